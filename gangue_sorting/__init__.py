@@ -1,0 +1,1 @@
+"""Multi-arm gangue sorting on a moving coal conveyor."""

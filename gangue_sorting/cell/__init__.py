@@ -1,0 +1,1 @@
+"""The plant's description: configuration, geometry and shared value types."""

@@ -1,0 +1,1 @@
+"""Axis and arm loops, safety monitors and the cell's state."""

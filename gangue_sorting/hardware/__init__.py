@@ -1,0 +1,1 @@
+"""Modbus ports, drive profiles and I/O."""

@@ -1,0 +1,1 @@
+"""From encoder counts and detections to belt travel and lumps."""

@@ -1,0 +1,1 @@
+"""Who picks what, when, and along which path."""

@@ -1,0 +1,1 @@
+"""Streams, run folders, indices and reports."""

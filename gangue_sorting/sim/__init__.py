@@ -1,0 +1,1 @@
+"""Physics, fake devices and the stepped run. A real plant never imports this."""

@@ -1,0 +1,45 @@
+"""One simulated arm: four motors, a gripper and a heartbeat relay."""
+
+import math
+import random
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import X, Z, axis_limits, home_pose, waiting_pose
+from gangue_sorting.sim.motor import Motor
+
+
+class SimulatedArm:
+    def __init__(self, config: Config, arm: int, rng: random.Random) -> None:
+        mock, drives = config.mock, config.drives
+        pose = list(waiting_pose(config, arm))
+        if mock.start_x:
+            pose[X] = mock.start_x[arm]
+        if mock.start_z is not None:
+            pose[Z] = mock.start_z
+        self.motors: list[Motor] = []
+        for start, home, limits in zip(pose, home_pose(config, arm), axis_limits(config), strict=True):
+            gain = 1 + rng.choice((-1, 1)) * drives.gain_error
+            motor = Motor(start, home, limits.acceleration, drives.velocity_lag, gain)
+            motor.homed, motor.zero = mock.homed, home if mock.homed else start
+            self.motors.append(motor)
+        self.valve_closed = False
+        self.holding = False  # the grip sensor
+        self.relay_timeout: float | None = None  # set where a heartbeat relay is wired
+        self._last_beat = -math.inf
+
+    @property
+    def on_home_switch(self) -> bool:
+        return self.motors[X].position < self.motors[X].home
+
+    def beat(self, time: float) -> None:
+        """The heartbeat output changed state."""
+        self._last_beat = time
+
+    def advance(self, time: float, emergency_stop: bool) -> None:
+        drops = math.inf if self.relay_timeout is None else self._last_beat + self.relay_timeout
+        halted = emergency_stop or drops < time
+        for motor in self.motors:
+            if halted and not emergency_stop:
+                motor.advance(drops)
+            motor.halted = halted
+            motor.advance(time)

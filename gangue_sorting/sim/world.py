@@ -1,0 +1,126 @@
+"""The simulated plant. `simulate` and the fake hardware both run on it."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable, Iterable
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.truth import TraceRow, TrueFate
+from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
+from gangue_sorting.sim.grasping import Jaws, Rock
+from gangue_sorting.sim.machine import SimulatedArm
+
+TRACE_STEP = 0.01
+RUN_OUT = 0.3  # m past the rail's end at which a lump counts as gone
+
+
+class World:
+    """Call `advance` up to a moment, then read or act. Time never runs backwards here.
+
+    Until `begin`, the belt runs empty whatever its permit, and nothing is traced.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        now: float,
+        stream: Iterable[StreamLump] = (),
+        belt_profile: SpeedProfile = (),
+        seed: int = 0,
+    ) -> None:
+        rng = random.Random(seed)
+        self.time = now
+        self.start_time = math.inf  # the run's time 0
+        self.belt = Conveyor(config.belt, belt_profile)
+        self.arms = [SimulatedArm(config, arm, rng) for arm in range(config.arms.count)]
+        self.rocks: list[Rock] = []
+        self.belt_permit = True
+        self.emergency_stop = False
+        self.air_ok = True
+        self.encoder_frozen = False
+        self.encoder_travel = 0.0
+        self.on_trace: Callable[[TraceRow], None] = lambda row: None
+        self.on_fate: Callable[[TrueFate], None] = lambda fate: None
+        self.jaws = [
+            Jaws(config, index, arm, TRACE_STEP, lambda fate: self.on_fate(fate))
+            for index, arm in enumerate(self.arms)
+        ]
+        self._coming = deque(sorted(stream, key=lambda lump: lump.time))
+        self._last_x = config.rail.x_max + RUN_OUT
+        self._samples = 0
+        self._start_travel = 0.0
+        for arm in self.arms:
+            for motor in arm.motors:
+                motor.time = now
+
+    @property
+    def begun(self) -> bool:
+        return self.start_time < math.inf
+
+    @property
+    def stream_passed(self) -> bool:
+        """No lump is left that could still be sorted."""
+        waiting = self._coming or (self.rocks and not self.belt.stopped_for_good)
+        return self.begun and not waiting and not any(jaws.busy for jaws in self.jaws)
+
+    @property
+    def failed_grasps(self) -> int:
+        return sum(jaws.failed_grasps for jaws in self.jaws)
+
+    def begin(self) -> None:
+        """Make this moment time 0 of the stream, the belt profile and the trace."""
+        self.start_time, self._start_travel = self.time, self.belt.travel
+
+    def advance(self, time: float) -> None:
+        while (due := self.start_time + self._samples * TRACE_STEP) <= time:
+            self._move(due)
+            self._sample(self._samples * TRACE_STEP)
+            self._samples += 1
+        while not self.begun and self.time + TRACE_STEP < time:
+            self._move(self.time + TRACE_STEP)
+        self._move(time)
+
+    def lumps_between(self, x_min: float, x_max: float) -> list[tuple[StreamLump, float]]:
+        """The lumps whose centres are on that stretch of belt, each with its x."""
+        travel = self.belt.travel
+        placed = ((rock.lump, rock.position + travel) for rock in self.rocks)
+        return [(lump, x) for lump, x in placed if x_min <= x <= x_max]
+
+    def finish(self) -> None:
+        """Report the lumps that an early end leaves on the belt or in a gripper."""
+        run_time = max(0.0, self.time - self.start_time)
+        for jaws in self.jaws:
+            jaws.let_fall(run_time, "unfinished")
+        for rock in self.rocks:
+            self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
+        self.rocks.clear()
+
+    def _move(self, time: float) -> None:
+        span = time - self.time
+        if span <= 0:
+            return
+        self.time, belt, before = time, self.belt, self.belt.travel
+        run_time = time - self.start_time
+        belt.permit = (self.belt_permit or not self.begun) and not self.emergency_stop
+        belt.advance(max(run_time, 0.0), span)
+        if not self.encoder_frozen:
+            self.encoder_travel += belt.travel - before
+        while self._coming and self._coming[0].time <= run_time:
+            lump = self._coming.popleft()
+            self.rocks.append(Rock(lump, belt.speed * (run_time - lump.time) - belt.travel))
+        for arm in self.arms:
+            arm.advance(time, self.emergency_stop)
+
+    def _sample(self, run_time: float) -> None:
+        belt, rocks = self.belt, self.rocks
+        travel = belt.travel - self._start_travel
+        for number, (arm, jaws) in enumerate(zip(self.arms, self.jaws, strict=True), start=1):
+            jaws.sample(run_time, belt, rocks, self.air_ok)
+            x, y, z, yaw = arm.motors
+            pose = (x.position, y.position, z.position, yaw.position)
+            self.on_trace((run_time, travel, number, *pose, int(arm.valve_closed)))
+        while rocks and rocks[0].position + belt.travel > self._last_x:
+            rock = rocks.pop(0)
+            self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
