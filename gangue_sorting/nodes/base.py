@@ -1,0 +1,196 @@
+"""How a node starts, loops and ends.
+
+A node is a plain loop on the monotonic clock:
+
+    def loop(node: CellNode) -> None:
+        belt, gangue = node.inbox(topics.BELT), node.outbox(topics.GANGUE)
+        node.diagnose(lambda now: [Health("camera", OK, "OK", {"frames": 12})])
+        for now in node.ticks(0.02):
+            for state in belt.drain(): ...
+            gangue.send(lumps)
+
+    def main() -> None:
+        run_node("vision", loop)
+
+Services and parameters are served by an executor in a side thread, under `CellNode.lock`.
+"""
+
+import gc
+import os
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.nodes import topics
+from gangue_sorting.nodes.health import WARN, Health, to_status
+from gangue_sorting.nodes.lifetime import Lifetime
+from gangue_sorting.nodes.mail import Inbox, Outbox, Reader, best_effort
+from gangue_sorting.nodes.manifest import MANIFEST_VARIABLE, Manifest
+from gangue_sorting.nodes.pacing import Pacer, ask_for_real_time
+from gangue_sorting.nodes.topics import Heartbeat, Topic, Value
+
+DIAGNOSTICS_PERIOD = 1.0
+FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
+
+
+class CellNode:
+    """One process of a running stack. `ros` is its rclpy node."""
+
+    def __init__(self, ros: Node, manifest: Manifest, lifetime: Lifetime) -> None:
+        self.ros, self.manifest, self.lifetime = ros, manifest, lifetime
+        self.config, self.name = manifest.config, str(ros.get_name())
+        self.lock = threading.Lock()  # held by the loop, except while it sleeps
+        self.pacer = Pacer(1.0, 0.0, 1.0)
+        self._inboxes: list[Inbox[Any]] = []
+        self._unconnected: list[Inbox[Any]] = []
+        self._reporters: list[Callable[[float], Iterable[Health]]] = []
+        self._heartbeats = self.outbox(topics.HEARTBEATS)
+        self._diagnostics = ros.create_publisher(DiagnosticArray, "diagnostics", 10)
+        self._beat_due = self._diagnostics_due = self._foreign_until = 0.0
+        self._foreign = 0
+        self._executor = SingleThreadedExecutor()
+        self._server = threading.Thread(target=self._serve, name="services", daemon=True)
+
+    def inbox(
+        self, topic: Topic[Value], senders: int = 1, depth: int = 4, required: bool = True
+    ) -> Inbox[Value]:
+        """The node sends no heartbeat, so nothing moves, until each required inbox is connected."""
+        inbox = Inbox(self.ros, topic, self.manifest.stack, senders, depth)
+        self._inboxes.append(inbox)
+        if required:
+            self._unconnected.append(inbox)
+        return inbox
+
+    def outbox(self, topic: Topic[Value]) -> Outbox[Value]:
+        return Outbox(self.ros, topic, self.manifest.stack)
+
+    def reader(self, kind: Any, name: str, depth: int = 32) -> Reader:
+        """For messages from outside the stack. Best-effort, so it matches any publisher."""
+        return Reader(self.ros, kind, name, best_effort(depth))
+
+    def diagnose(self, reporter: Callable[[float], Iterable[Health]]) -> None:
+        """`reporter(now)` is called from the loop once a second."""
+        self._reporters.append(reporter)
+
+    @property
+    def connected(self) -> bool:
+        self._unconnected = [inbox for inbox in self._unconnected if not inbox.connected]
+        return not self._unconnected
+
+    def hears_another_stack(self, now: float) -> bool:
+        if (count := sum(inbox.foreign for inbox in self._inboxes)) > self._foreign:
+            self._foreign, self._foreign_until = count, now + FOREIGN_MEMORY
+        return now < self._foreign_until
+
+    def wait_for(self, condition: Callable[[], bool]) -> bool:
+        """False if the node was told to end first."""
+        while not self.lifetime.ending and not condition():
+            time.sleep(0.02)
+        return not self.lifetime.ending
+
+    def wait_for_ports(self) -> bool:
+        return self.wait_for(lambda: not self.manifest.mock or self.manifest.ports_ready.exists())
+
+    def ticks(
+        self,
+        period: float,
+        phase: float = 0.0,
+        priority: int = 0,
+        until: Callable[[], bool] | None = None,
+        idle: Callable[[float], None] | None = None,
+    ) -> Iterator[float]:
+        """The time, once a period, until the node is told to end or else until `until()`.
+
+        `priority` is for SCHED_FIFO. `idle(due)` passes the time between ticks in place of sleep.
+        """
+        self._settle(priority)
+        stall = max(period, self.config.arms.reaction_time / 2)
+        self.pacer = pacer = Pacer(period, phase, stall)
+        while not (until() if until else self.lifetime.ending):
+            due = pacer.next_due()
+            if idle:
+                idle(due)
+            else:
+                time.sleep(max(0.0, due - time.monotonic()))
+            with self.lock:
+                now = time.monotonic()
+                pacer.woke(due, now)
+                yield now
+                self._report(now)
+
+    def close(self) -> None:
+        self._executor.shutdown(timeout_sec=0.2)
+        if self._server.is_alive():
+            self._server.join(0.5)
+        self.ros.destroy_node()
+
+    def _settle(self, priority: int) -> None:
+        self._executor.add_node(self.ros)
+        self._server.start()
+        gc.collect()
+        gc.freeze()
+        sys.setswitchinterval(0.0005)
+        if priority and self.config.host.real_time:
+            ask_for_real_time(priority, spared=set())
+
+    def _serve(self) -> None:
+        while not self.lifetime.ending:
+            # A client that vanishes before its answer raises here, and must not end the service.
+            with suppress(Exception):
+                self._executor.spin_once(timeout_sec=1.0)
+
+    def _report(self, now: float) -> None:
+        if now >= self._beat_due and self.connected:
+            self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6)
+            self._heartbeats.send(Heartbeat(self.name))
+        if now < self._diagnostics_due:
+            return
+        self._diagnostics_due = now + DIAGNOSTICS_PERIOD
+        parts = [self.pacer.health(now)]
+        parts += [health for reporter in self._reporters for health in reporter(now)]
+        if self.hears_another_stack(now):
+            remedy = "another stack uses this domain and namespace; its messages are ignored"
+            parts.append(Health("network", WARN, remedy, {"ignored": self._foreign}))
+        kind = "mock" if self.manifest.mock else "plant"
+        array = DiagnosticArray(status=[to_status(self.name, kind, part) for part in parts])
+        array.header.stamp = self.ros.get_clock().now().to_msg()
+        self._diagnostics.publish(array)
+
+
+def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
+    """Run `loop` as this process's node, then exit."""
+    if MANIFEST_VARIABLE not in os.environ:
+        sys.exit(f"{name}: start the nodes together, with `gangue-sorting up` or plant.launch.py")
+    try:
+        manifest = Manifest.model_validate_json(Path(os.environ[MANIFEST_VARIABLE]).read_bytes())
+    except FileNotFoundError:
+        sys.exit(f"{name}: its launcher has ended")
+    lifetime = Lifetime(manifest.launcher)
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node, code = CellNode(Node(name), manifest, lifetime), 0
+    try:
+        loop(node)
+    except InputError as error:
+        print(f"{node.name}: {error}", file=sys.stderr)
+        code = 2
+    except Exception:
+        traceback.print_exc()
+        code = 1
+    lifetime.end()
+    node.close()
+    rclpy.try_shutdown()
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(code)  # a compiler warming up in a side thread must not hold the process

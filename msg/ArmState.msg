@@ -1,0 +1,16 @@
+# One arm in one control cycle.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time  # when x was measured
+int32 arm
+AxisState x
+AxisState y
+AxisState z
+AxisState yaw
+bool enabled
+bool at_rest
+bool valve_closed
+bool on_home_switch
+int64 epoch
+int64 plan    # the newest plan received
+int64 resets  # the newest reset request dealt with
+Fault fault

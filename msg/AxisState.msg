@@ -1,0 +1,6 @@
+# One axis in one control cycle, in m or rad.
+float64 set_point
+float64 position
+float64 velocity
+float64 error
+bool homed

@@ -1,0 +1,10 @@
+# The belt's estimated motion, and the inputs wired to the same I/O module.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+float64 travel        # m
+float64 speed         # m/s
+float64 acceleration  # m/s^2
+float64 unsteadiness  # the largest acceleration seen lately, m/s^2
+bool emergency_stop
+bool air_ok
+string fault          # why the estimate cannot be trusted; empty if it can

@@ -1,0 +1,13 @@
+# The supervisor's word on the cell.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+string state          # idle, homing, ready, sorting, stopping or fault
+int64 epoch           # rises with each homing; plans from an earlier epoch are void
+int64 resets          # rises with each reset request
+string homing_step    # empty, enable, lift, cross, rail or park
+int32 homing_arm      # 0: none
+int32 retiring_arm    # being parked to go out of service; 0: none
+bool belt_permit
+Fault fault
+Blockage[] out_of_service
+string[] waiting_for  # nodes not yet heard; nothing moves until this is empty

@@ -1,0 +1,6 @@
+# Why the cell stopped. An empty code means that it did not.
+string code
+string source
+string cause
+string remedy
+float64 time

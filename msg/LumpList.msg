@@ -1,0 +1,4 @@
+# Every lump between the camera and the end of the rail, picked or not.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time  # s on the host's monotonic clock, like every time in these messages
+Lump[] lumps

@@ -1,0 +1,7 @@
+# The run so far.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 run_time              # s since sorting began
+float64 sorting_rate_percent  # by mass, of the lumps whose fate is known
+int64 lumps                   # whose fate is known
+int64 lumps_sorted
+int64 faults
