@@ -1,0 +1,81 @@
+"""The belt as the controller saw it: when a lump crossed x = 0, and a profile to replay."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.values import BeltState
+
+MARK_SPACING = 0.005  # m of travel between remembered moments
+PROFILE_STEP = 0.2  # s over which a row's speed is averaged
+PROFILE_BAND = 0.001  # m/s within which the speed counts as unchanged
+
+
+class BeltHistory:
+    """Remembers the travel for as long as a lump can be in the cell."""
+
+    def __init__(self, config: Config) -> None:
+        self.state: BeltState | None = None
+        self._nominal_speed = config.belt.speed
+        self._marks = int((abs(config.rail.x_max) + 5) / MARK_SPACING)
+        self._times: list[float] = []
+        self._travels: list[float] = []
+
+    def add(self, state: BeltState) -> None:
+        self.state = state
+        times, travels = self._times, self._travels
+        if travels and state.travel < travels[-1] - 0.5:  # the count has started again
+            times.clear()
+            travels.clear()
+        if not travels or state.travel >= travels[-1] + MARK_SPACING:
+            times.append(state.time)
+            travels.append(state.travel)
+            if len(times) > self._marks + 200:
+                del times[:200], travels[:200]
+
+    def travel_at(self, time: float) -> float:
+        return self.state.travel_at(time) if self.state else 0.0
+
+    def time_at(self, travel: float) -> float:
+        """When the belt had come that far; beyond what is remembered, at the nominal speed."""
+        times, travels = self._times, self._travels
+        if not times:
+            return math.nan
+        after = bisect_left(travels, travel)
+        if after in (0, len(times)):
+            end = max(after - 1, 0)
+            return times[end] + (travel - travels[end]) / self._nominal_speed
+        share = (travel - travels[after - 1]) / (travels[after] - travels[after - 1])
+        return times[after - 1] + share * (times[after] - times[after - 1])
+
+
+class SpeedLog:
+    """Writes mean speeds, so that the profile adds up to the travel; few rows on a steady belt."""
+
+    def __init__(self, write: Callable[[str], None]) -> None:
+        self._write = write
+        self._start: tuple[float, float] | None = None
+        self._written_speed = math.inf
+        self._skipped = ""
+
+    def add(self, time: float, travel: float) -> None:
+        if self._start is None:
+            self._start = time, travel
+        start_time, start_travel = self._start
+        if time - start_time < PROFILE_STEP - 1e-6:
+            return
+        self._start = time, travel
+        speed = max(0.0, (travel - start_travel) / (time - start_time))
+        line = f"{(start_time + time) / 2:.3f},{speed:.5f}\n"
+        if abs(speed - self._written_speed) <= PROFILE_BAND and (speed or not self._written_speed):
+            self._skipped = line
+            return
+        self.finish()
+        self._write(line)
+        self._written_speed = speed
+
+    def finish(self) -> None:
+        if self._skipped:
+            self._write(self._skipped)
+        self._skipped = ""

@@ -1,0 +1,182 @@
+"""Writes a run's files so that no trouble with the disk reaches the caller."""
+
+import contextlib
+import json
+import math
+import os
+import threading
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from gangue_sorting.runs.folder import SUMMARY, older_part
+
+BATCH = 256  # lines per write; the GIL is released between batches
+BACKLOG = 50_000  # lines that one file may keep waiting for a stalled disk
+WRITE_PERIOD = 0.05  # s
+CLOSE_TIMEOUT = 5.0  # s
+
+
+class LogFile:
+    """A CSV file that only ever holds whole lines. One thread adds, and one flushes."""
+
+    def __init__(
+        self, path: Path, header: str, max_bytes: float = math.inf, retry: bool = False
+    ) -> None:
+        """With `retry`, lines that the disk refused wait for it to recover."""
+        self.path = path
+        self.waiting: deque[str] = deque()
+        self.finished = False  # set after the last line; the file is closed once that is written
+        self.overflowed = self.refused = 0  # lines lost; a counter for each thread
+        self._header, self._max_bytes, self._retry = f"{header}\n".encode(), max_bytes, retry
+        self._descriptor: int | None = None
+        self._size = 0
+
+    def add(self, line: str) -> None:
+        if len(self.waiting) < BACKLOG:
+            self.waiting.append(line)
+        else:
+            self.overflowed += 1
+
+    def flush(self) -> None:
+        waiting = self.waiting
+        while waiting or not self._size:
+            lines = [waiting.popleft() for _ in range(min(BATCH, len(waiting)))]
+            try:
+                self._write("".join(lines).encode(errors="replace"))
+            except OSError:
+                if self._retry:
+                    waiting.extendleft(reversed(lines))
+                else:
+                    self.refused += len(lines)
+                    for _ in range(len(waiting)):
+                        waiting.popleft()
+                        self.refused += 1
+                raise
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            os.close(descriptor)
+
+    def _write(self, data: bytes) -> None:
+        if self._size > len(self._header) and self._size + len(data) > self._max_bytes:
+            self.close()
+            self._size = 0
+            self.path.replace(older_part(self.path))
+        if self._descriptor is None:
+            self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+        if not self._size:
+            data = self._header + data
+        written = 0
+        try:
+            while written < len(data):
+                written += os.pwrite(self._descriptor, data[written:], self._size + written)
+        except OSError:
+            with contextlib.suppress(OSError):
+                os.ftruncate(self._descriptor, self._size)
+            raise
+        self._size += written
+
+
+class Disk:
+    """A folder's open files. Live, a thread writes them; otherwise the caller does, in `nudge`."""
+
+    def __init__(self, folder: Path, live: bool) -> None:
+        self.folder = folder
+        self.summary: dict[str, Any] | None = None  # the newest; never changed in place
+        self._written_summary: dict[str, Any] | None = None
+        self._error = ""
+        self._lost_in_closed_files = 0
+        self._files: list[LogFile] = []
+        self._unwanted: deque[LogFile] = deque()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="record", daemon=True)
+        self._live = live
+        if live:
+            self._thread.start()
+
+    @property
+    def problem(self) -> str:
+        """Empty while every write has gone through."""
+        lost = self._lost_in_closed_files + sum(f.overflowed + f.refused for f in self._files)
+        if not lost:
+            return self._error
+        return f"{self._error or 'the disk cannot keep up'}; {lost} rows were lost"
+
+    def open(
+        self, name: str, header: str, max_bytes: float = math.inf, retry: bool = False
+    ) -> LogFile:
+        file = LogFile(self.folder / name, header, max_bytes, retry)
+        self._files.append(file)
+        return file
+
+    def delete(self, file: LogFile) -> None:
+        self._unwanted.append(file)
+
+    def nudge(self) -> None:
+        if not self._live:
+            self._flush()
+
+    def close(self) -> None:
+        """Write what is waiting. Gives up on a disk that does not answer."""
+        self._closing.set()
+        if not self._live:
+            self._finish()
+            return
+        self._thread.join(CLOSE_TIMEOUT)
+        if self._thread.is_alive():
+            self._error = f"{self.folder}: the disk does not answer"
+
+    def _serve(self) -> None:
+        while not self._closing.wait(WRITE_PERIOD):
+            self._flush()
+        self._finish()
+
+    def _finish(self) -> None:
+        for file in self._files:
+            file.finished = True
+        self._flush()
+
+    def _flush(self) -> None:
+        summary = self.summary  # taken first, so that it never counts a pick that is not on disk
+        unwanted = [self._unwanted.popleft() for _ in range(len(self._unwanted))]
+        for file in list(self._files):
+            finished = file.finished
+            try:
+                file.flush()
+            except OSError as error:
+                self._note(file.path, error)
+            if finished:
+                self._files.remove(file)
+                self._lost_in_closed_files += file.overflowed + file.refused + len(file.waiting)
+                with contextlib.suppress(OSError):
+                    file.close()
+        for file in unwanted:
+            with contextlib.suppress(OSError):
+                file.path.unlink()
+        if summary is not None and (summary is not self._written_summary or self._closing.is_set()):
+            self._written_summary = summary
+            self._write_summary(summary)
+
+    def _write_summary(self, summary: dict[str, Any]) -> None:
+        path = self.folder / SUMMARY
+        draft = path.with_suffix(".tmp")
+
+        def text() -> str:
+            return json.dumps(summary | {"record_problem": self.problem}, indent=2) + "\n"
+
+        try:
+            draft.write_text(text())
+            draft.replace(path)
+        except OSError as error:
+            self._note(path, error)
+            with contextlib.suppress(OSError):
+                draft.unlink()
+            # A full disk has no room for a draft, but the old summary's block can be reused.
+            with contextlib.suppress(OSError), path.open("r+") as file:
+                file.write(text())
+                file.truncate()
+
+    def _note(self, path: Path, error: OSError) -> None:
+        self._error = self._error or f"{path}: {error.strerror}"

@@ -1,0 +1,73 @@
+"""The run folder: its file names and columns, and making a new one."""
+
+import itertools
+import time
+from pathlib import Path
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.loading import dump_config
+
+FORMAT_VERSION = 1  # of the whole folder; summary.json carries it
+
+CONFIG = "config.yaml"
+SUMMARY = "summary.json"
+PICKS = "picks.csv"
+TRACE = "trace.csv"
+EVENTS = "events.csv"
+TRACKING = "tracking.csv"
+DETECTIONS = "detections.csv"
+STREAM = "stream.csv"
+BELT = "belt.csv"
+
+HEADERS = {
+    PICKS: "id,time_s,y_m,size_m,mass_kg,angle_rad,outcome,reason,arm,"
+    "grasp_time_s,end_time_s,grasp_error_mm,grasp_slip_mm_s,track",
+    TRACE: "time_s,belt_m,arm,x_m,y_m,z_m,yaw_rad,grip",
+    EVENTS: "time_s,state,fault,source,cause,remedy",
+    TRACKING: "time_s,arm,x_mm,y_mm,z_mm,yaw_mrad",
+    DETECTIONS: "time_s,x_m,y_m,size_m,mass_kg,angle_rad,label,score",
+    STREAM: "id,time_s,y_m,size_m,mass_kg,angle_rad",
+    BELT: "time_s,speed_m_s",
+}
+
+
+def older_part(path: Path) -> Path:
+    """Where a file goes when it reaches its size limit."""
+    return path.with_suffix(".older" + path.suffix)
+
+
+def unused_folder(wanted: Path) -> Path:
+    """Make `wanted`, or `wanted-2`, `wanted-3`… if it is taken."""
+    wanted.parent.mkdir(parents=True, exist_ok=True)
+    attempts = itertools.count(2)
+    folder = wanted
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            folder = wanted.with_name(f"{wanted.name}-{next(attempts)}")
+        else:
+            return folder
+
+
+def create_run_folder(out: Path | None, config: Config, name: str = "") -> Path:
+    """Claim `out`, which must be new or empty, or else a new folder in runs/. Stores `config`."""
+    folder = out or Path(
+        "runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{name or config.planning.strategy}"
+    )
+    try:
+        if out is None:
+            folder = unused_folder(folder)
+        elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(
+                f"{folder}: already exists and is not an empty folder. "
+                "Results are never overwritten: name another folder, or remove this one"
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        # Exclusive, so that of two runs started at once only one gets the folder.
+        with (folder / CONFIG).open("x", encoding="utf-8") as file:
+            file.write(dump_config(config))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write results here: {error.strerror}") from None
+    return folder

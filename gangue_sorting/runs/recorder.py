@@ -1,0 +1,241 @@
+"""Turns what the controller says, and what a simulated machine does, into a run folder."""
+
+import math
+from collections import deque
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.plan import Plan
+from gangue_sorting.cell.status import ArmState, CellStatus, Fault, Outcome, PickEvent, State
+from gangue_sorting.cell.truth import TraceRow, TrueFate
+from gangue_sorting.cell.values import BeltState, LumpList, StreamLump
+from gangue_sorting.runs import folder as names
+from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
+from gangue_sorting.runs.cells import number_cell, text_cell
+from gangue_sorting.runs.disk import Disk, LogFile
+from gangue_sorting.runs.ledger import Ledger
+from gangue_sorting.runs.motion_log import FaultTraces, TrackingLog
+from gangue_sorting.runs.picks import LumpRecord, stream_cells
+from gangue_sorting.runs.summary import Tally
+
+if TYPE_CHECKING:
+    from gangue_sorting.cell.detections import Frame
+
+Mode = Literal["simulate", "mock", "plant"]
+
+TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
+LEDGER_PERIOD = 0.1  # s
+SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
+TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
+
+
+class Recorder:
+    """Call it from one thread. Live, only the constructor and `close` touch the disk.
+
+    With no folder it only counts. Times are on the controller's clock, but for the simulator's
+    trace rows and fates, which count from `begin`.
+    """
+
+    def __init__(self, config: Config, folder: Path | None, mode: Mode) -> None:
+        if folder and (folder / names.SUMMARY).exists():  # a restarted node must not overwrite
+            folder = names.create_run_folder(names.unused_folder(folder / "restarted"), config)
+        self.folder = folder
+        self._config, self._mode = config, mode
+        self._belt, self._tally = BeltHistory(config), Tally(config)
+        self._ledger = Ledger(config, self._belt, mode != "plant", self._record, self._track)
+        self._started = datetime.now().astimezone().isoformat(timespec="seconds")
+        self._begun = self._closed = False
+        self._origin = self._now = self._ledger_due = self._summary_due = 0.0
+        self._sorting_time = self._travel = self._start_travel = 0.0
+        self._status: CellStatus | None = None
+        self._early_changes: deque[CellStatus] = deque(maxlen=1000)
+        self._faults = self._failed_grasps = 0
+        self._last_fault = Fault()
+        self._disk = Disk(folder, live=mode != "simulate") if folder else None
+        self._files = self._open(self._disk) if self._disk else {}
+        self._trace = self._files.get(names.TRACE)
+        self._speeds = SpeedLog(lambda line: self._write(names.BELT, line))
+        self._tracking = TrackingLog(lambda line: self._write(names.TRACKING, line))
+        on_plant = mode == "plant"
+        self._fault_traces = FaultTraces(config, self._disk) if self._disk and on_plant else None
+        self._save_summary()
+
+    @property
+    def problem(self) -> str:
+        """Why the record is incomplete, such as a full disk. Empty if it is whole."""
+        return self._disk.problem if self._disk else ""
+
+    def begin(self, now: float) -> None:
+        """Make `now` time 0. Later calls change nothing."""
+        if self._begun:
+            return
+        self._begun = True
+        self._origin = self._now = self._ledger.origin = self._ledger_due = now
+        self._summary_due = now + SUMMARY_PERIOD
+        self._start_travel = self._belt.travel_at(now)
+        while self._early_changes:
+            self._write_change(self._early_changes.popleft())
+
+    def lumps(self, lumps: LumpList) -> None:
+        if self._begun:
+            self._ledger.see(lumps)
+
+    def belt(self, state: BeltState) -> None:
+        previous = self._belt.state
+        self._belt.add(state)
+        if not self._begun:
+            return
+        if previous is None:
+            self._start_travel = state.travel_at(self._origin)
+        self._travel = state.travel - self._start_travel
+        if self._disk and state.time >= self._origin:
+            self._speeds.add(state.time - self._origin, state.travel)
+        self._advance(state.time)
+
+    def plan(self, plan: Plan) -> None:
+        self._ledger.plan(plan)
+
+    def event(self, event: PickEvent) -> None:
+        self._failed_grasps += event.outcome is Outcome.EMPTY
+        self._ledger.note(event)
+
+    def status(self, status: CellStatus) -> None:
+        self._advance(status.time)
+        previous, self._status = self._status, status
+        self._ledger.sorting = status.state is State.SORTING
+        new_fault = bool(status.fault) and (previous is None or status.fault != previous.fault)
+        if previous and previous.state is status.state and not new_fault:
+            return
+        if new_fault:
+            self._faults += 1
+            self._last_fault = status.fault
+            if self._fault_traces:
+                self._fault_traces.keep(self._faults)
+        if self._begun:
+            self._write_change(status)
+        else:
+            self._early_changes.append(status)
+        self._save_summary()
+
+    def frame(self, frame: "Frame") -> None:
+        if not (self._disk and self._begun and frame.time >= self._origin):
+            return
+        time = f"{frame.time - self._origin:.4f}"
+        for seen in frame.detections:
+            if math.isfinite(seen.x + seen.y):
+                values = map(number_cell, (seen.x, seen.y, seen.size, seen.mass, seen.angle))
+                cells = (time, *values, text_cell(seen.label), number_cell(seen.score, 3))
+                self._write(names.DETECTIONS, ",".join(cells) + "\n")
+
+    def arm(self, state: ArmState) -> None:
+        """Gives tracking.csv in any mode, and on a plant the trace."""
+        time = state.time - self._origin
+        if not (self._trace and self._begun and time >= 0):
+            return
+        self._tracking.add(time, state)
+        if self._fault_traces:
+            travel = self._belt.travel_at(state.time) - self._start_travel
+            pose = (state.x.position, state.y.position, state.z.position, state.yaw.position)
+            line = TRACE_LINE % (time, travel, state.arm + 1, *pose, state.valve_closed)
+            self._trace.add(line)
+            self._fault_traces.add(line)
+
+    def trace(self, row: TraceRow) -> None:
+        if (file := self._trace) is not None:
+            file.add(TRACE_LINE % row)
+            if len(file.waiting) >= TRACE_BUFFER and self._disk:
+                self._disk.nudge()
+
+    def fate(self, fate: TrueFate) -> None:
+        self._advance(self._origin + fate.time)
+        self._ledger.settle(fate)
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json, so far."""
+        config, duration = self._config, self._now - self._origin
+        belt_time = self._belt.state.time - self._origin if self._belt.state else 0.0
+        moved = self._begun and belt_time > 0
+        return {
+            "format_version": names.FORMAT_VERSION,
+            "mode": self._mode,
+            "simulated": self._mode != "plant",
+            "closed": self._closed,
+            # Left out of `simulate`, whose folder is the same every time for a seed.
+            "started": None if self._mode == "simulate" else self._started,
+            "strategy": config.planning.strategy,
+            "arms": config.arms.count,
+            "belt_speed_mean": round(self._travel / belt_time, 4) if moved else None,
+            "duration_s": round(duration, 2),
+            "sorting_time_s": round(self._sorting_time, 2),
+            **self._tally.indices(self._sorting_time),
+            "failed_grasps": self._failed_grasps,
+            "faults": self._faults,
+            "last_fault": str(self._last_fault),
+            "record_problem": self.problem,
+        }
+
+    def close(self, now: float, failed_grasps: int = 0) -> dict[str, Any]:
+        """Finish the folder. `failed_grasps` is the simulated machine's count."""
+        if not self._closed:
+            self.begin(now)
+            self._advance(now)
+            self._ledger.finish(now)
+            self._speeds.finish()
+            self._tracking.finish()
+            if self._mode != "plant":
+                self._failed_grasps = failed_grasps
+            self._closed = True
+            if self._disk:
+                self._disk.summary = self.summary()
+                self._disk.close()
+            self._files, self._trace = {}, None
+        return self.summary()
+
+    def _open(self, disk: Disk) -> dict[str, LogFile]:
+        files, record = {}, self._config.record
+        for name, header in names.HEADERS.items():
+            megabytes = record.trace_megabytes if name == names.TRACE else record.file_megabytes
+            limit = 1e6 * megabytes if self._mode == "plant" else math.inf
+            files[name] = disk.open(name, header, limit, retry=name in (names.PICKS, names.EVENTS))
+        return files
+
+    def _advance(self, now: float) -> None:
+        if not self._begun or self._closed or not self._now < now < math.inf:
+            return
+        if self._status is None or self._status.state in (State.SORTING, State.STOPPING):
+            self._sorting_time += now - self._now
+        self._now = now
+        if now >= self._ledger_due:
+            self._ledger_due = now + LEDGER_PERIOD
+            self._ledger.advance(now)
+        if now >= self._summary_due:
+            self._save_summary()
+
+    def _write(self, name: str, line: str) -> None:
+        if file := self._files.get(name):
+            file.add(line)
+
+    def _write_change(self, status: CellStatus) -> None:
+        fault = status.fault
+        words = (status.state.value, fault.code, fault.source, fault.cause, fault.remedy)
+        cells = (f"{status.time - self._origin:.3f}", *map(text_cell, words))
+        self._write(names.EVENTS, ",".join(cells) + "\n")
+
+    def _record(self, record: LumpRecord) -> None:
+        self._tally.add(record)
+        if self._disk:
+            self._write(names.PICKS, record.line())
+            if record.outcome != "unfinished":
+                self._save_summary()
+
+    def _track(self, lump: StreamLump) -> None:
+        if self._disk and lump.time >= 0:
+            self._write(names.STREAM, stream_cells(lump) + "\n")
+
+    def _save_summary(self) -> None:
+        self._summary_due = self._now + SUMMARY_PERIOD
+        if self._disk and not self._closed:
+            self._disk.summary = self.summary()
+            self._disk.nudge()

@@ -1,0 +1,118 @@
+"""Judges a motion trace by the cell's safety rules, knowing nothing of the controller."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import AXES, X, Y, Z, axis_limits
+from gangue_sorting.cell.profile import Floats
+from gangue_sorting.cell.truth import TraceRow
+
+DIFFERENCE_SPAN = 0.02  # s over which a speed or an acceleration is taken
+SPEED_ALLOWANCE, ACCELERATION_ALLOWANCE = 1.015, 1.02
+POSITION_ALLOWANCE = 0.005  # m, on the workspace and the clear height
+GAP_ALLOWANCE = 0.001  # m
+PLOUGHING_SPEED = 0.05  # m/s against the belt
+MIN_SAMPLES = 10
+
+_Checks = Iterator[tuple[str, NDArray[np.bool_]]]
+
+
+class _Motion:
+    """A trace as arrays indexed by arm, axis and sample."""
+
+    def __init__(self, rows: Sequence[TraceRow] | Floats, arms: int) -> None:
+        table = np.asarray(rows, dtype=float).reshape(-1, 8)
+        if not np.isfinite(table).all():
+            raise ValueError("the trace holds a value that is not a finite number")
+        by_arm = [table[table[:, 2] == number].T for number in range(1, arms + 1)]
+        self.time = by_arm[0][0]
+        samples = len(self.time)
+        aligned = all(np.array_equal(columns[0], self.time) for columns in by_arm)
+        if samples < MIN_SAMPLES or not aligned or samples * arms != len(table):
+            raise ValueError(f"the trace needs {MIN_SAMPLES} samples, each with all {arms} arms")
+        self._step = float(self.time[-1] - self.time[0]) / (samples - 1)
+        if self._step <= 0 or not np.allclose(np.diff(self.time), self._step, rtol=0, atol=1e-5):
+            raise ValueError("the trace's samples are not evenly spaced")
+        self.position = np.array([columns[3:7] for columns in by_arm])
+        self.velocity = self._derivative(self.position)
+        self.acceleration = self._derivative(self.velocity)
+        self.belt_speed = self._derivative(by_arm[0][1])
+
+    def _derivative(self, values: Floats) -> Floats:
+        reach, samples = max(1, round(DIFFERENCE_SPAN / (2 * self._step))), len(self.time)
+        centre = np.clip(np.arange(samples), reach, samples - 1 - reach)
+        return (values[..., centre + reach] - values[..., centre - reach]) / (
+            2 * reach * self._step
+        )
+
+
+def violations(
+    config: Config, rows: Sequence[TraceRow] | Floats, faults: bool = False
+) -> dict[str, str]:
+    """Each broken rule, with how often and when first. Empty for a clean trace.
+
+    With `faults`, only what must hold even then: axis limits, hard stops and no contact.
+    Raises ValueError for a trace that cannot be judged.
+    """
+    motion = _Motion(rows, config.arms.count)
+    checks = list(_always(config, motion))
+    if not faults:
+        checks += [*_workspace(config, motion), *_clearance(config, motion)]
+    return {
+        rule: f"{np.count_nonzero(broken)} samples, first at {motion.time[broken.argmax()]:.2f} s"
+        for rule, broken in checks
+        if broken.any()
+    }
+
+
+def _hard_stops(config: Config) -> tuple[float, float]:
+    rail = config.rail
+    return rail.x_min - rail.overtravel, rail.x_max + rail.overtravel
+
+
+def _always(config: Config, motion: _Motion) -> _Checks:
+    low, high = _hard_stops(config)
+    x = motion.position[:, X]
+    for arm in range(config.arms.count):
+        for axis, limits in enumerate(axis_limits(config)):
+            name = f"arm {arm + 1} {AXES[axis]}"
+            speed, acceleration = abs(motion.velocity[arm, axis]), motion.acceleration[arm, axis]
+            yield f"{name} speed", speed > SPEED_ALLOWANCE * limits.speed
+            allowed = ACCELERATION_ALLOWANCE * limits.acceleration
+            yield f"{name} acceleration", abs(acceleration) > allowed
+        yield f"arm {arm + 1} hard stop", ~((low < x[arm]) & (x[arm] < high))
+        if arm:
+            yield f"arms {arm},{arm + 1} contact", x[arm] <= x[arm - 1]
+
+
+def _workspace(config: Config, motion: _Motion) -> _Checks:
+    limits = axis_limits(config)
+    for arm, (position, velocity) in enumerate(zip(motion.position, motion.velocity, strict=True)):
+        for axis in (X, Y, Z):
+            excess = np.maximum(
+                limits[axis].low - position[axis], position[axis] - limits[axis].high
+            )
+            yield f"arm {arm + 1} {AXES[axis]} workspace", excess > POSITION_ALLOWANCE
+        among_coal = position[Z] < config.gripper.clear_height - POSITION_ALLOWANCE
+        among_coal &= (position[Y] > 0) & (position[Y] < config.belt.width)
+        dragging = abs(velocity[X] - motion.belt_speed) > PLOUGHING_SPEED
+        dragging |= abs(velocity[Y]) > PLOUGHING_SPEED
+        yield f"arm {arm + 1} ploughing", among_coal & dragging
+
+
+def _clearance(config: Config, motion: _Motion) -> _Checks:
+    arms, (low, high) = config.arms, _hard_stops(config)
+    x, speed = motion.position[:, X], motion.velocity[:, X]
+    # Where each arm would come to rest, braking at once or only after the reaction time.
+    prompt = x + np.sign(speed) * speed**2 / (2 * arms.max_acceleration)
+    late = prompt + speed * arms.reaction_time
+    upstream, downstream = np.minimum(prompt, late), np.maximum(prompt, late)
+    for arm in range(arms.count):
+        beyond = (upstream[arm] < low) | (downstream[arm] > high)
+        yield f"arm {arm + 1} braking to the rail end", beyond
+        if arm:
+            yield f"arms {arm},{arm + 1} gap", x[arm] - x[arm - 1] < arms.gap - GAP_ALLOWANCE
+            yield f"arms {arm},{arm + 1} braking", downstream[arm - 1] > upstream[arm]
