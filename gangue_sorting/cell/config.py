@@ -11,7 +11,7 @@ from gangue_sorting.cell.motion_config import Control, Planning, Safety
 from gangue_sorting.cell.plant_config import Arms, Belt, Drives, Gripper, Homing, Placement, Rail
 from gangue_sorting.cell.record_config import Record
 from gangue_sorting.cell.section import Section
-from gangue_sorting.cell.vision_config import Camera
+from gangue_sorting.cell.vision_config import Camera, Detector
 
 
 class Config(Section):
@@ -20,6 +20,7 @@ class Config(Section):
     format_version: Literal[1] = Field(1, description="Version of this file's format.")
     belt: Belt = Belt()
     camera: Camera = Camera()
+    detector: Detector = Detector()
     rail: Rail = Rail()
     placement: Placement = Placement()
     arms: Arms = Arms()

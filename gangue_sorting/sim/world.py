@@ -88,6 +88,15 @@ class World:
         placed = ((rock.lump, rock.position + travel) for rock in self.rocks)
         return [(lump, x) for lump, x in placed if x_min <= x <= x_max]
 
+    def lumps_due(self, distance: float) -> list[tuple[StreamLump, float]]:
+        """The lumps within `distance` upstream of x = 0, each with its x if the speed holds."""
+        run_time, due = self.time - self.start_time, []
+        for lump in self._coming if self.begun else ():
+            if (x := self.belt.speed * (run_time - lump.time)) < -distance:
+                break
+            due.append((lump, x))
+        return due
+
     def finish(self) -> None:
         """Report the lumps that an early end leaves on the belt or in a gripper."""
         run_time = max(0.0, self.time - self.start_time)

@@ -1,0 +1,70 @@
+"""Text files in whatever encoding Excel or Notepad gave them."""
+
+import codecs
+import re
+from pathlib import Path
+
+from gangue_sorting.cell.errors import InputError
+
+MEGABYTE = 1_000_000
+
+# UTF-32's marks begin like UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "an Excel workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
+    b"\x1f\x8b": "compressed with gzip",
+}
+# In Western text a letter with an accent stands beside plain letters. Read as GBK, it swallows
+# its neighbour and gives a rare character; Chinese text is nearly all in the common range.
+_COMMON_CHINESE = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+
+
+def read_text(path: Path, limit: int = MEGABYTE) -> str:
+    """The file's text with plain line ends, if it has at most `limit` bytes."""
+    too_large = f"{path}: larger than the limit of {limit / MEGABYTE:g} MB for this kind of file"
+    try:
+        if path.stat().st_size > limit:
+            raise InputError(too_large)
+        with path.open("rb") as file:
+            data = file.read(limit + 1)  # a pipe has no size
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(too_large)
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path}: this is {kind}, not text; save it as CSV or plain text")
+    text = _decode(path, data)
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file; save it as CSV or plain text")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "")
+    head = data[:4096]
+    if not encoding and head.count(0) > len(head) / 8:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if not encoding:
+        chinese = 2 * len(_COMMON_CHINESE.findall(data)) >= 0.6 * len(_NOT_ASCII.findall(data))
+        for legacy in ("gb18030", "cp1252") if chinese else ("cp1252", "gb18030"):
+            try:
+                return data.decode(legacy)
+            except UnicodeDecodeError:
+                continue
+    raise InputError(f"{path}, line {line}: the text's encoding is damaged; save it as UTF-8")

@@ -1,0 +1,156 @@
+"""One object's sightings, and what they add up to."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.detections import Detection
+from gangue_sorting.cell.values import Lump
+
+# exposure time, belt coordinate, the detection
+Sighting = tuple[float, float, Detection]
+
+MOST_SIGHTINGS = 120  # a standing belt would add more for ever
+ENOUGH_SIGHTINGS = 15
+CLEAR_MAJORITY = 0.8
+LEAST_NOISE = 0.001  # m
+
+
+class Track:
+    """Sightings that are taken for one object."""
+
+    __slots__ = (
+        "coal_votes",
+        "count",
+        "estimated_at",
+        "extent",
+        "gangue_votes",
+        "id",
+        "last_frame",
+        "last_position",
+        "last_time",
+        "last_x",
+        "lump",
+        "position",
+        "sightings",
+        "timed_until",
+        "y",
+    )
+
+    def __init__(self, position: float, y: float) -> None:
+        self.id = 0  # given once it is confirmed as gangue
+        self.sightings: list[Sighting] = []
+        self.count = 0
+        self.position, self.y = position, y  # running means, for matching
+        self.last_time, self.last_position, self.last_x = -math.inf, position, 0.0
+        self.last_frame = 0
+        self.extent = 0.0  # the largest size seen
+        self.gangue_votes = self.coal_votes = 0.0
+        self.timed_until = -math.inf  # sightings up to here have gone into a speed measurement
+        self.lump: Lump | None = None
+        self.estimated_at = 0  # the count when `lump` was worked out
+
+    def add(self, time: float, position: float, detection: Detection, gangue: bool) -> None:
+        if len(self.sightings) >= MOST_SIGHTINGS:
+            del self.sightings[::2]
+        self.sightings.append((time, position, detection))
+        self.count += 1
+        weight = 1 / self.count if self.count < 8 else 0.125
+        self.position += weight * (position - self.position)
+        self.y += weight * (detection.y - self.y)
+        if time > self.last_time:
+            self.last_time, self.last_position, self.last_x = time, position, detection.x
+        if detection.size > self.extent:
+            self.extent = detection.size
+        vote = detection.score if detection.score > 0 else 1.0
+        if gangue:
+            self.gangue_votes += vote
+        else:
+            self.coal_votes += vote
+
+    def estimate(self, config: Config, final: bool) -> Lump:
+        """The lump that best explains the sightings. `final` says that no more will come."""
+        detector, noise = config.detector, max(config.camera.position_noise, LEAST_NOISE)
+        sightings, inside = self.whole_sightings(config)
+        _, positions, detections = zip(*sightings, strict=True)
+        _, ys, sizes, masses, angles, *_ = zip(*detections, strict=True)
+        size, mass = _median(sizes), _median(masses)
+        mass_per_cube = detector.density * detector.shape_factor
+        if math.isnan(size):
+            size = detector.default_size if math.isnan(mass) else (mass / mass_per_cube) ** (1 / 3)
+        votes = self.gangue_votes + self.coal_votes
+        sure = inside >= ENOUGH_SIGHTINGS and self.gangue_votes >= CLEAR_MAJORITY * votes
+        return Lump(
+            self.id,
+            _trimmed_mean(positions, noise),
+            min(max(_trimmed_mean(ys, noise), 0.0), config.belt.width),
+            size,
+            mass_per_cube * size**3 if math.isnan(mass) else mass,
+            _mean_angle(angles),
+            final or sure,
+        )
+
+    def whole_sightings(self, config: Config) -> tuple[list[Sighting], int]:
+        """The sightings whose boxes were not cut off, and how many lay clear of both edges.
+
+        A cut box's centre is pulled into the view. Some detectors report the whole lump even
+        then, so sightings at an edge are left out only if they show that pull.
+        """
+        camera, sightings = config.camera, self.sightings
+        extent = max([0.0] + [d.length if d.length > 0 else d.size for _, _, d in sightings])
+        extent = extent or config.detector.default_size
+        low, high = camera.x_min + extent / 2, camera.x_max - extent / 2
+        inside = [each for each in sightings if low <= each[2].x <= high]
+        if len(inside) == len(sightings):
+            return sightings, len(inside)
+        middle = (camera.x_min + camera.x_max) / 2
+        core = inside or [min(sightings, key=lambda each: abs(each[2].x - middle))]
+        centre = _median([position for _, position, _ in core])
+        pulls = [
+            position - centre if detection.x < middle else centre - position
+            for _, position, detection in sightings
+            if not low <= detection.x <= high
+        ]
+        chance = max(camera.position_noise, LEAST_NOISE) * math.sqrt(1 / len(pulls) + 1 / len(core))
+        return core if sum(pulls) / len(pulls) > 2 * chance else sightings, len(inside)
+
+
+def fit_speed(sightings: Sequence[Sighting], noise: float) -> tuple[float, float, float] | None:
+    """The mean time, the speed, and its weight, from a straight line through x against time."""
+    points = [(time, detection.x) for time, _, detection in sightings]
+    for _ in range(3):
+        if len(points) < 4:
+            break
+        mean_time = sum([time for time, _ in points]) / len(points)
+        mean_x = sum([x for _, x in points]) / len(points)
+        weight = sum([(time - mean_time) ** 2 for time, _ in points])
+        if weight == 0:
+            break
+        speed = sum([(time - mean_time) * (x - mean_x) for time, x in points]) / weight
+        errors = [abs(x - mean_x - speed * (time - mean_time)) for time, x in points]
+        if (worst := max(errors)) < max(4 * noise, 6 * _median(errors), 4 * LEAST_NOISE):
+            return mean_time, speed, weight
+        del points[errors.index(worst)]
+    return None
+
+
+def _median(values: Iterable[float]) -> float:
+    """Of the values that are given."""
+    given = sorted([value for value in values if value == value])
+    return (given[len(given) // 2] + given[(len(given) - 1) // 2]) / 2 if given else math.nan
+
+
+def _trimmed_mean(values: Sequence[float], noise: float) -> float:
+    """The mean, without a ghost or a neighbour that was matched by mistake."""
+    if max(values) - min(values) < 6 * noise:
+        return sum(values) / len(values)
+    middle = _median(values)
+    reach = max(4 * noise, 5 * _median([abs(value - middle) for value in values]))
+    kept = [value for value in values if abs(value - middle) <= reach]
+    return sum(kept) / len(kept)
+
+
+def _mean_angle(angles: Sequence[float]) -> float:
+    """Modulo π, and 0 if none is given."""
+    doubled = [2 * angle for angle in angles if angle == angle]
+    return math.atan2(sum(map(math.sin, doubled)), sum(map(math.cos, doubled))) / 2

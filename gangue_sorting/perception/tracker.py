@@ -1,0 +1,220 @@
+"""Fuses repeated, noisy, late detections into one lump each."""
+
+import math
+from bisect import bisect_left
+from collections import Counter, deque
+from collections.abc import Callable
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.detections import Frame
+from gangue_sorting.cell.values import BeltState, Lump, LumpList
+from gangue_sorting.perception.matching import match
+from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
+from gangue_sorting.perception.track import Track, fit_speed
+
+RUN_OUT = 0.5  # m past the rail's end at which a lump is forgotten
+LATEST_FRAME = 0.5  # s beyond camera.latency; the belt's history goes back this far
+STRAGGLERS = 0.1  # s for which a track waits for frames that arrive out of order
+GHOST_FRAMES = 10  # frame periods after which an unconfirmed track is given up
+VANISHED_FRAMES = 60  # frames without it after which an object still in view has been removed
+TIMING_SPAN = 1.0  # s of sightings that measure a slow belt's speed before the lump has left
+MOST_TRACKS = 4000
+REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
+
+
+class Tracker:
+    """Keeps each object's belt coordinate, which is constant whatever the belt does.
+
+    `on_leave` hears of each lump of gangue once, when it has left the view.
+    """
+
+    def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None) -> None:
+        self.camera_speed: tuple[float, float] | None = None  # time, speed
+        self._config, self._on_leave = config, on_leave
+        self._screen = Screen(config)
+        self._belt: list[BeltState] = []
+        self._belt_times: list[float] = []
+        self._memory = config.camera.latency + max(LATEST_FRAME, config.detector.clock_tolerance)
+        self._in_view: list[Track] = []
+        self._downstream: deque[Lump] = deque()
+        self._recent_frames: deque[tuple[object, ...]] = deque(maxlen=64)
+        self._frames = self._last_id = 0
+        self._heard_at = math.nan
+        self._offered = 0
+        self._review: tuple[float, int, Counter[str]] = (-math.inf, 0, Counter())
+        self._complaints: list[str] = []
+
+    @property
+    def counts(self) -> Counter[str]:
+        """Skipped detections, by cause."""
+        return self._screen.counts
+
+    def follow(self, belt: BeltState) -> None:
+        states, times = self._belt, self._belt_times
+        if belt.fault:
+            # Belt coordinates mean nothing across a gap in the travel.
+            for known in (states, times, self._in_view, self._downstream):
+                known.clear()
+            return
+        if times and belt.time <= times[-1]:
+            return
+        if belt.unsteadiness and not self._config.belt.encoder:
+            self._downstream.clear()  # nothing measured how far these went meanwhile
+        states.append(belt)
+        times.append(belt.time)
+        if times[0] < belt.time - 2 * self._memory:
+            stale = bisect_left(times, belt.time - self._memory) - 1
+            del states[:stale], times[:stale]
+        end = self._config.rail.x_max + RUN_OUT - belt.travel
+        while self._downstream and self._downstream[0].position > end:
+            self._downstream.popleft()
+
+    def add(self, frame: Frame, now: float) -> bool:
+        """Take in a frame that arrived at `now`. False if the whole frame was skipped."""
+        self._heard_at = now
+        self._offered += len(frame.detections)
+        if cause := self._objection(frame, now):
+            if frame.detections:
+                self.counts[cause] += len(frame.detections)
+            return False
+        self._frames += 1
+        time, travel = frame.time, self._travel_at(frame.time)
+        self._retire(time - STRAGGLERS)
+        if detections := self._screen.passed(frame.detections):
+            pairs, new = match(self._config, self._in_view, detections, travel)
+            for detection in new[: MOST_TRACKS - len(self._in_view)]:
+                self._in_view.append(Track(detection.x - travel, detection.y))
+                pairs.append((self._in_view[-1], detection))
+            is_gangue = self._screen.is_gangue
+            for track, detection in pairs:
+                track.add(time, detection.x - travel, detection, is_gangue(detection.label))
+                track.last_frame = self._frames
+        return True
+
+    def lumps(self, now: float) -> LumpList:
+        """The confirmed gangue, downstream first."""
+        if self._belt and not now - self._heard_at < STRAGGLERS:
+            self._retire(now - self._memory)  # no frame has come to do it
+        lumps = list(self._downstream)
+        for track in self._in_view:
+            if self._is_gangue(track):
+                if track.lump is None or track.count >= track.estimated_at + 3:
+                    track.lump = track.estimate(self._config, final=False)
+                    track.estimated_at = track.count
+                lumps.append(track.lump)
+        return LumpList(now, tuple(lumps))
+
+    def finish(self) -> None:
+        """No more frames will come: settle whatever is still in view."""
+        leaving, self._in_view = self._in_view, []
+        self._settle(leaving)
+
+    def warnings(self, now: float) -> list[str]:
+        """What an operator should look into."""
+        if math.isnan(self._heard_at):
+            self._heard_at = now
+        if now >= self._review[0] + REVIEW_PERIOD:
+            self._complaints = self._review_skips(now)
+        found = list(self._complaints)
+        if (silence := now - self._heard_at) > self._config.detector.silence_timeout:
+            found.append(
+                f"the detector is silent: no frame for {silence:.0f} s. Check that it runs, and "
+                "that it sends empty frames too"
+            )
+        labels = self._screen.labels
+        if labels and not any(labels.values()) and {*map(str.casefold, labels)} - {"coal", "煤"}:
+            seen = ", ".join(repr(label[:20]) for label in list(labels)[:5])
+            found.append(
+                f"no label so far means gangue (seen: {seen}). "
+                "Check detector.gangue_labels and detector.class_names"
+            )
+        return found
+
+    def _review_skips(self, now: float) -> list[str]:
+        _, offered_before, counts_before = self._review
+        self._review = (now, self._offered, self.counts.copy())
+        offered = self._offered - offered_before
+        return [
+            f"{count} of the last {offered} detections were skipped: {cause}. {REMEDIES[cause]}"
+            for cause, count in (self.counts - counts_before).items()
+            if count >= 5 and count > (0.9 if cause == "low score" else 0.2) * offered
+        ]
+
+    def _objection(self, frame: Frame, now: float) -> str:
+        if not math.isfinite(frame.time):
+            return "not a number"
+        if len(frame.detections) > MOST_DETECTIONS:
+            return "crowded frame"
+        if not self._belt or max(now, frame.time) > self._belt_times[-1] + self._memory:
+            return "belt unknown"
+        if frame.time < now - self._memory:
+            return "late frame"
+        if frame.time < self._belt_times[0] - self._config.period:
+            return "belt unknown"
+        key = (frame.time, len(frame.detections), *(d[:2] for d in frame.detections[:1]))
+        if key in self._recent_frames:
+            return "repeated frame"
+        self._recent_frames.append(key)
+        return ""
+
+    def _travel_at(self, time: float) -> float:
+        after = bisect_left(self._belt_times, time)
+        if after in (0, len(self._belt)):
+            return self._belt[max(after - 1, 0)].travel_at(time)
+        early, late = self._belt[after - 1], self._belt[after]
+        share = (time - early.time) / (late.time - early.time)
+        return early.travel + share * (late.travel - early.travel)
+
+    def _is_gangue(self, track: Track) -> bool:
+        """Whether it is confirmed, and mostly labelled gangue. If so it has an id."""
+        if track.count < self._config.detector.min_frames or track.gangue_votes <= track.coal_votes:
+            return False
+        if not track.id:
+            self._last_id = track.id = self._last_id + 1
+        return True
+
+    def _retire(self, time: float) -> None:
+        """Close the tracks that no frame exposed after `time` can add to."""
+        if not self._in_view:
+            return
+        camera, min_frames = self._config.camera, self._config.detector.min_frames
+        edge = camera.x_max - self._travel_at(time)
+        given_up = time - GHOST_FRAMES / camera.frame_rate
+        vanished = self._frames - VANISHED_FRAMES
+        staying, leaving, lingering = [], [], []
+        for track in self._in_view:
+            if track.last_position > edge and track.last_time < time:
+                leaving.append(track)
+            elif track.count >= min_frames or track.last_time > given_up:
+                if track.last_frame > vanished:
+                    staying.append(track)
+                    if max(track.timed_until, track.sightings[0][0]) < time - TIMING_SPAN:
+                        lingering.append(track)
+        self._in_view = staying
+        if leaving or lingering:
+            self._measure_speed(leaving + lingering, time)
+            self._settle(leaving)
+
+    def _settle(self, tracks: list[Track]) -> None:
+        for track in sorted(tracks, key=lambda track: -track.position):
+            if self._is_gangue(track):
+                lump = track.estimate(self._config, final=True)
+                self._downstream.append(lump)
+                if self._on_leave:
+                    self._on_leave(lump)
+
+    def _measure_speed(self, tracks: list[Track], time: float) -> None:
+        fits = []
+        for track in tracks[:4]:  # more would cost time and add little
+            whole, _ = track.whole_sightings(self._config)
+            fresh = [sighting for sighting in whole if sighting[0] > track.timed_until]
+            fit = fit_speed(fresh, self._config.camera.position_noise)
+            if fit and (not track.timed_until > -math.inf or len(fresh) * 2 > min(len(whole), 30)):
+                fits.append(fit)
+        for track in tracks:
+            track.timed_until = max(time, track.last_time)
+        if weight := sum(weight for _, _, weight in fits):
+            self.camera_speed = (
+                fits[0][0] + sum((when - fits[0][0]) * w for when, _, w in fits) / weight,
+                sum(speed * w for _, speed, w in fits) / weight,
+            )
