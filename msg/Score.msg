@@ -5,3 +5,4 @@ float64 sorting_rate_percent  # by mass, of the lumps whose fate is known
 int64 lumps                   # whose fate is known
 int64 lumps_sorted
 int64 faults
+bool stream_passed            # a mock run has nothing left to sort

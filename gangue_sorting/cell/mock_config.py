@@ -32,3 +32,6 @@ class Mock(Section):
     )
     start_z: float | None = Field(None, description="Tool height at power-up, m. None: raised.")
     camera: MockCamera = MockCamera()
+    operator: bool = Field(
+        False, description="In a mock run that starts by itself, reset and restart after a fault."
+    )

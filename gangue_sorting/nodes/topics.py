@@ -30,6 +30,7 @@ class Score:
     lumps: int
     lumps_sorted: int
     faults: int
+    stream_passed: bool = False
 
 
 BELT = Topic("belt_state", BeltState)
