@@ -17,6 +17,7 @@ Services and parameters are served by an executor in a side thread, under `CellN
 
 import gc
 import os
+import shutil
 import sys
 import threading
 import time
@@ -110,13 +111,15 @@ class CellNode:
         priority: int = 0,
         until: Callable[[], bool] | None = None,
         idle: Callable[[float], None] | None = None,
+        stall: float | None = None,
     ) -> Iterator[float]:
         """The time, once a period, until the node is told to end or else until `until()`.
 
         `priority` is for SCHED_FIFO. `idle(due)` passes the time between ticks in place of sleep.
+        A tick that is `stall` seconds late counts as a stall; by default, half the reaction time.
         """
         self._settle(priority)
-        stall = max(period, self.config.arms.reaction_time / 2)
+        stall = stall or max(period, self.config.arms.reaction_time / 2)
         self.pacer = pacer = Pacer(period, phase, stall)
         while not (until() if until else self.lifetime.ending):
             due = pacer.next_due()
@@ -143,7 +146,7 @@ class CellNode:
         gc.freeze()
         sys.setswitchinterval(0.0005)
         if priority and self.config.host.real_time:
-            ask_for_real_time(priority, spared=set())
+            ask_for_real_time(priority)
 
     def _serve(self) -> None:
         while not self.lifetime.ending:
@@ -191,6 +194,6 @@ def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
     lifetime.end()
     node.close()
     rclpy.try_shutdown()
-    with suppress(OSError):
-        sys.stdout.flush()
+    if lifetime.orphaned:
+        shutil.rmtree(manifest.scratch, ignore_errors=True)
     os._exit(code)  # a compiler warming up in a side thread must not hold the process

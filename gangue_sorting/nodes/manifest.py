@@ -9,16 +9,12 @@ from gangue_sorting.cell.config import Config
 MANIFEST_VARIABLE = "GANGUE_SORTING_MANIFEST"
 
 
-class Manifest(BaseModel):
-    """One running stack."""
+class Request(BaseModel):
+    """What the user asked for."""
 
     model_config = ConfigDict(frozen=True)
 
-    stack: int  # its identity, carried by every message that can lead to motion
-    launcher: int  # process id
-    config: Config  # in a mock run, wired to the fake devices
-    scratch: Path  # private to this stack, and removed with it
-    folder: Path  # the run's record
+    config: Config
     mock: bool = False
     autostart: bool = False
     duration: float | None = None
@@ -26,6 +22,15 @@ class Manifest(BaseModel):
     belt_profile: Path | None = None
     seed: int = 0
     faults: tuple[str, ...] = ()
+
+
+class Manifest(Request):
+    """One running stack. In a mock run its config is wired to the fake devices."""
+
+    stack: int  # its identity, carried by every message that can lead to motion
+    launcher: int  # process id
+    scratch: Path  # private to this stack, and removed with it
+    folder: Path  # the run's record
 
     @property
     def ports_ready(self) -> Path:

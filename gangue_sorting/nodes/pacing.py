@@ -70,14 +70,14 @@ class Pacer:
         return 0.0
 
 
-def ask_for_real_time(priority: int, spared: set[int]) -> None:
+def ask_for_real_time(priority: int) -> None:
     """Put this thread under SCHED_FIFO, and DDS's threads, which feed it, just below.
 
-    Threads in `spared` stay as they are. Without the permission nothing changes.
+    Without the permission nothing changes.
     """
     me = threading.get_native_id()
     try:
-        for thread in {int(name) for name in os.listdir("/proc/self/task")} - spared:
+        for thread in map(int, os.listdir("/proc/self/task")):
             level = priority if thread == me else priority - 5
             os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(level))
     except OSError:

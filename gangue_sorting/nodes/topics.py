@@ -24,6 +24,12 @@ class Heartbeat:
 
 
 @dataclass(frozen=True, slots=True)
+class CameraSpeed:
+    time: float
+    speed: float
+
+
+@dataclass(frozen=True, slots=True)
 class Score:
     run_time: float
     sorting_rate_percent: float
@@ -34,6 +40,7 @@ class Score:
 
 
 BELT = Topic("belt_state", BeltState)
+CAMERA_SPEED = Topic("camera_speed", CameraSpeed)
 CELL = Topic("cell_state", CellStatus)
 GANGUE = Topic("gangue", LumpList)
 HEARTBEATS = Topic("heartbeats", Heartbeat)
