@@ -1,0 +1,33 @@
+"""The cell as a URDF model, from the configuration that the controller runs on."""
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import AXES, axis_limits
+from gangue_sorting.cell.resources import share_dir
+
+
+def joint_names(config: Config) -> list[str]:
+    """The moving joints, in the order of `joint_states`."""
+    return [f"arm_{arm + 1}_{axis}" for arm in range(config.arms.count) for axis in AXES]
+
+
+def robot_description(config: Config) -> str:
+    """URDF whose root link is `world`. Arm N grasps at the origin of `arm_N_tool`."""
+    import xacro  # here, so that a node that only names joints does not load it
+
+    arguments: dict[str, float] = {
+        "arms": config.arms.count,
+        "overtravel": config.rail.overtravel,
+        "belt_width": config.belt.width,
+        "strip_width": config.placement.strip_width,
+        "camera_x_min": config.camera.x_min,
+        "camera_x_max": config.camera.x_max,
+    }
+    for axis, limits in zip(AXES, axis_limits(config), strict=True):
+        arguments[f"{axis}_low"] = limits.low
+        arguments[f"{axis}_high"] = limits.high
+        arguments[f"{axis}_speed"] = limits.speed
+    model = xacro.process_file(
+        str(share_dir() / "urdf" / "cell.urdf.xacro"),
+        mappings={name: repr(value) for name, value in arguments.items()},
+    )
+    return str(model.documentElement.toprettyxml(indent="  "))

@@ -1,0 +1,78 @@
+<?xml version="1.0"?>
+<!-- The sorting cell. `cell/urdf.py` supplies every argument from the configuration.
+     `world` is the controller's frame: x with the belt, y from one edge, z from grasp height. -->
+<robot name="gangue_sorting" xmlns:xacro="http://www.ros.org/wiki/xacro">
+  <xacro:include filename="parts.xacro"/>
+  <xacro:include filename="arm.xacro"/>
+
+  <xacro:property name="x_min" value="$(arg x_low)"/>
+  <xacro:property name="x_max" value="$(arg x_high)"/>
+  <xacro:property name="y_min" value="$(arg y_low)"/>
+  <xacro:property name="y_max" value="$(arg y_high)"/>
+  <xacro:property name="z_max" value="$(arg z_high)"/>
+  <xacro:property name="overtravel" value="$(arg overtravel)"/>
+  <xacro:property name="belt_width" value="$(arg belt_width)"/>
+  <xacro:property name="strip_width" value="$(arg strip_width)"/>
+  <xacro:property name="view_min" value="$(arg camera_x_min)"/>
+  <xacro:property name="view_max" value="$(arg camera_x_max)"/>
+
+  <!-- These only shape the picture. -->
+  <xacro:property name="beam" value="0.06"/>
+  <xacro:property name="belt_top" value="-0.05"/>
+  <xacro:property name="floor" value="-0.6"/>
+  <xacro:property name="rail_height" value="${z_max + 0.45}"/>
+  <xacro:property name="truss_min" value="${x_min - overtravel - beam}"/>
+  <xacro:property name="truss_max" value="${x_max + overtravel + beam}"/>
+  <xacro:property name="near_side" value="${y_min - 2 * beam}"/>
+  <xacro:property name="far_side" value="${y_max + 2 * beam}"/>
+
+  <link name="world"/>
+
+  <xacro:fixed_link name="belt">
+    <parts>
+      <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 0.5}" y0="0" y1="${belt_width}"
+                   z0="${belt_top - 0.04}" z1="${belt_top}" colour="rubber"/>
+    </parts>
+  </xacro:fixed_link>
+
+  <xacro:macro name="strip" params="name y0">
+    <xacro:fixed_link name="${name}">
+      <parts>
+        <xacro:block x0="${x_min}" x1="${x_max}" y0="${y0}" y1="${y0 + strip_width}"
+                     z0="${belt_top - 0.08}" z1="${belt_top - 0.06}" colour="strip"/>
+      </parts>
+    </xacro:fixed_link>
+  </xacro:macro>
+  <xacro:strip name="near_strip" y0="${-strip_width}"/>
+  <xacro:strip name="far_strip" y0="${belt_width}"/>
+
+  <xacro:fixed_link name="camera_view">
+    <parts>
+      <xacro:block x0="${view_min}" x1="${view_max}" y0="0" y1="${belt_width}"
+                   z0="${belt_top}" z1="${belt_top + 0.002}" colour="light"/>
+    </parts>
+  </xacro:fixed_link>
+
+  <xacro:macro name="truss_side" params="y0">
+    <xacro:block x0="${truss_min}" x1="${truss_max}" y0="${y0}" y1="${y0 + beam}"
+                 z0="${rail_height - beam}" z1="${rail_height}" colour="steel"/>
+    <xacro:block x0="${truss_min}" x1="${truss_min + beam}" y0="${y0}" y1="${y0 + beam}"
+                 z0="${floor}" z1="${rail_height - beam}" colour="steel"/>
+    <xacro:block x0="${truss_max - beam}" x1="${truss_max}" y0="${y0}" y1="${y0 + beam}"
+                 z0="${floor}" z1="${rail_height - beam}" colour="steel"/>
+  </xacro:macro>
+  <xacro:fixed_link name="truss">
+    <parts>
+      <xacro:truss_side y0="${near_side}"/>
+      <xacro:truss_side y0="${far_side - beam}"/>
+    </parts>
+  </xacro:fixed_link>
+
+  <xacro:macro name="arms" params="count">
+    <xacro:if value="${count > 0}">
+      <xacro:arms count="${count - 1}"/>
+      <xacro:arm name="arm_${count}"/>
+    </xacro:if>
+  </xacro:macro>
+  <xacro:arms count="$(arg arms)"/>
+</robot>

@@ -1,0 +1,25 @@
+<?xml version="1.0"?>
+<robot xmlns:xacro="http://www.ros.org/wiki/xacro">
+  <material name="rubber"><color rgba="0.12 0.12 0.13 1"/></material>
+  <material name="steel"><color rgba="0.62 0.65 0.68 1"/></material>
+  <material name="paint"><color rgba="0.95 0.6 0.1 1"/></material>
+  <material name="strip"><color rgba="0.3 0.5 0.35 1"/></material>
+  <material name="light"><color rgba="0.4 0.65 1 0.35"/></material>
+
+  <!-- A box, given by where its faces are. -->
+  <xacro:macro name="block" params="x0 x1 y0 y1 z0 z1 colour">
+    <visual>
+      <origin xyz="${(x0 + x1) / 2} ${(y0 + y1) / 2} ${(z0 + z1) / 2}"/>
+      <geometry><box size="${x1 - x0} ${y1 - y0} ${z1 - z0}"/></geometry>
+      <material name="${colour}"/>
+    </visual>
+  </xacro:macro>
+
+  <xacro:macro name="fixed_link" params="name **parts">
+    <link name="${name}"><xacro:insert_block name="parts"/></link>
+    <joint name="${name}_mount" type="fixed">
+      <parent link="world"/>
+      <child link="${name}"/>
+    </joint>
+  </xacro:macro>
+</robot>
