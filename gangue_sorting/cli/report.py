@@ -1,0 +1,35 @@
+"""`gangue-sorting report`."""
+
+import argparse
+from pathlib import Path
+
+from gangue_sorting.cell.errors import InputError
+
+PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("runs", type=Path, nargs="+", metavar="RUN", help="a run's folder")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="the page (default: in the first folder); .png, .svg or .pdf gives a still picture",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    out = arguments.out
+    if out and out.suffix.lower() in PICTURE_SUFFIXES:
+        from gangue_sorting.runs.picture import write_picture
+
+        if len(arguments.runs) > 1:
+            raise InputError(
+                f"{out}: a picture shows one run; use an .html file to compare several"
+            )
+        print(f"Picture: {write_picture(arguments.runs[0], out)}")
+    else:
+        from gangue_sorting.runs.report import write_report
+
+        print(f"Report: {write_report(arguments.runs, out)}")
+    return 0

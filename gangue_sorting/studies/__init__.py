@@ -1,0 +1,1 @@
+"""Many simulated runs, as tables and plots."""

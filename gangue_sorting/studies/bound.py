@@ -1,0 +1,64 @@
+"""A sorting rate that no plan can beat, even one that knows the whole stream."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import nearer_strip
+from gangue_sorting.cell.values import StreamLump
+
+
+def time_at_speed(config: Config, distance: float) -> float:
+    """The least time to cover `distance` from rest, ending at any speed."""
+    speed, acceleration = config.arms.max_speed, config.arms.max_acceleration
+    if 2 * acceleration * distance <= speed**2:
+        return math.sqrt(2 * distance / acceleration)
+    return distance / speed + speed / (2 * acceleration)
+
+
+def crossing_time(config: Config, y: float) -> float:
+    """From rest over a lump to rest where it may first be let go, or back."""
+    distance = max(0.0, abs(nearer_strip(config, y) - y) - config.placement.tolerance)
+    return 2 * time_at_speed(config, distance / 2)
+
+
+def time_among_coal(config: Config) -> float:
+    return 2 * time_at_speed(config, config.gripper.clear_height) + config.gripper.close_time
+
+
+def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
+    """Percent of the stream's mass, on a belt at constant speed.
+
+    A pick costs an arm the crossing from a strip, its time among the coal and the crossing back,
+    all about when the lump passes the rail. Everything else is forgiven: travel in x, conflicts,
+    opening the gripper. The arms pool their time and may take part of a lump: a linear programme.
+    """
+    speed, arms = config.belt.speed, config.arms
+    # An arm needs rail to reach the belt's speed, and again to stop.
+    rail = config.rail.x_max - config.rail.x_min - speed**2 / arms.max_acceleration
+    liftable = [lump for lump in stream if lump.mass <= config.gripper.payload]
+    if not liftable or rail / speed < time_among_coal(config):
+        return 0.0
+    liftable.sort(key=lambda lump: lump.time)
+    crossings = np.array([crossing_time(config, lump.y) for lump in liftable])
+    opens = np.array([lump.time for lump in liftable])  # but for a shift common to all
+    closes = opens + rail / speed + 2 * crossings.max()
+    work = sparse.diags((2 * crossings + time_among_coal(config)) / arms.count)
+
+    # The windows are equally long, so working in order of arrival is as good as any order.
+    # The unknowns are the share taken of each lump, then when the work on each ends.
+    count = len(liftable)
+    own_end, previous_end = sparse.eye(count), sparse.eye(count, k=-1)
+    solution = linprog(
+        np.concatenate([[-lump.mass for lump in liftable], np.zeros(count)]),
+        A_ub=sparse.bmat([[work, -own_end], [work, previous_end - own_end]]),
+        b_ub=np.concatenate([-opens, np.zeros(count)]),
+        bounds=[(0, 1)] * count + [(0, close) for close in closes],
+    )
+    if not solution.success:
+        raise RuntimeError(f"the bound's linear programme failed: {solution.message}")
+    return min(100.0, 100 * abs(float(solution.fun)) / sum(lump.mass for lump in stream))
