@@ -17,6 +17,9 @@ class Camera(Section):
     x_max: float = Field(0.5, description="End of the field of view, m.")
     frame_rate: float = Field(30.0, gt=0, le=1000, description="Frames a second.")
     latency: float = Field(0.08, ge=0, le=5, description="From exposure to delivery, s.")
+    stamp_delay: float = Field(
+        0.0, ge=-5, le=5, description="From exposure to the time that the detector stamps on it, s."
+    )
     position_noise: float = Field(
         0.003, ge=0, le=0.1, description="Standard deviation each frame, m."
     )
@@ -62,10 +65,10 @@ class Detector(Section):
         2.0, gt=0, description="With no frame for this long, the diagnostic warns, s."
     )
     clock_tolerance: float = Field(
-        0.25,
+        0.15,
         gt=0,
         le=5,
-        description="Stamps are distrusted if their age is off camera.latency by more than this, s.",
+        description="Stamps are corrected if their age is further than this from the latency, s.",
     )
     tcp_port: int | None = Field(
         None, ge=1, le=65535, description="Listen here for JSON lines. None: do not listen."

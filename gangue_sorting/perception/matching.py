@@ -1,6 +1,8 @@
 """Which of a frame's detections belongs to which track."""
 
 import itertools
+import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -55,13 +57,22 @@ def match(
             pairs.append((tracks[row], detections[column]))
         elif distance < max(least_gate * 2 / 3, DOUBLE_BOX * tracks[row].extent) ** 2:
             doubles.add(column)
-    new: list[Detection] = []
-    for column in sorted(set(range(len(detections))) - used - doubles):
-        detection = detections[column]
-        reach = max(least_gate * 2 / 3, DOUBLE_BOX * detection.size)
-        if all((detection.x - d.x) ** 2 + (detection.y - d.y) ** 2 >= reach**2 for d in new):
-            new.append(detection)
-    return pairs, new
+    left = [
+        each
+        for column, each in enumerate(detections)
+        if column not in used and column not in doubles
+    ]
+    return pairs, _without_doubles(left, least_gate * 2 / 3)
+
+
+def _without_doubles(detections: Sequence[Detection], least_reach: float) -> list[Detection]:
+    kept: list[Detection] = []
+    for detection in sorted(detections, key=lambda each: each.y):
+        reach = max(least_reach, DOUBLE_BOX * detection.size)
+        beside = kept[bisect_left(kept, detection.y - reach, key=lambda each: each.y) :]
+        if all(math.hypot(detection.x - d.x, detection.y - d.y) >= reach for d in beside):
+            kept.append(detection)
+    return kept
 
 
 def _nearby(

@@ -18,7 +18,8 @@ STRAGGLERS = 0.1  # s for which a track waits for frames that arrive out of orde
 GHOST_FRAMES = 10  # frame periods after which an unconfirmed track is given up
 VANISHED_FRAMES = 60  # frames without it after which an object still in view has been removed
 TIMING_SPAN = 1.0  # s of sightings that measure a slow belt's speed before the lump has left
-MOST_TRACKS = 4000
+MOST_TRACKS = 4000  # in view
+MOST_LUMPS = 500  # listed at once; no cell could pick a tenth of them
 REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
 
 
@@ -48,6 +49,11 @@ class Tracker:
     def counts(self) -> Counter[str]:
         """Skipped detections, by cause."""
         return self._screen.counts
+
+    @property
+    def other_labels(self) -> list[str]:
+        """The labels seen so far that do not mean gangue."""
+        return [label for label, gangue in self._screen.labels.items() if not gangue]
 
     def follow(self, belt: BeltState) -> None:
         states, times = self._belt, self._belt_times
@@ -97,7 +103,7 @@ class Tracker:
             self._retire(now - self._memory)  # no frame has come to do it
         lumps = list(self._downstream)
         for track in self._in_view:
-            if self._is_gangue(track):
+            if len(lumps) < MOST_LUMPS and self._is_gangue(track):
                 if track.lump is None or track.count >= track.estimated_at + 3:
                     track.lump = track.estimate(self._config, final=False)
                     track.estimated_at = track.count
@@ -185,11 +191,13 @@ class Tracker:
         for track in self._in_view:
             if track.last_position > edge and track.last_time < time:
                 leaving.append(track)
-            elif track.count >= min_frames or track.last_time > given_up:
-                if track.last_frame > vanished:
-                    staying.append(track)
-                    if max(track.timed_until, track.sightings[0][0]) < time - TIMING_SPAN:
-                        lingering.append(track)
+                continue
+            ghost = track.count < min_frames and track.last_time < given_up
+            removed = track.last_frame <= vanished and track.last_time < time - TIMING_SPAN
+            if not (ghost or removed):
+                staying.append(track)
+                if max(track.timed_until, track.sightings[0][0]) < time - TIMING_SPAN:
+                    lingering.append(track)
         self._in_view = staying
         if leaving or lingering:
             self._measure_speed(leaving + lingering, time)
@@ -199,7 +207,8 @@ class Tracker:
         for track in sorted(tracks, key=lambda track: -track.position):
             if self._is_gangue(track):
                 lump = track.estimate(self._config, final=True)
-                self._downstream.append(lump)
+                if len(self._downstream) < MOST_LUMPS:
+                    self._downstream.append(lump)
                 if self._on_leave:
                     self._on_leave(lump)
 
@@ -209,7 +218,7 @@ class Tracker:
             whole, _ = track.whole_sightings(self._config)
             fresh = [sighting for sighting in whole if sighting[0] > track.timed_until]
             fit = fit_speed(fresh, self._config.camera.position_noise)
-            if fit and (not track.timed_until > -math.inf or len(fresh) * 2 > min(len(whole), 30)):
+            if fit and (track.timed_until == -math.inf or len(fresh) * 2 > min(len(whole), 30)):
                 fits.append(fit)
         for track in tracks:
             track.timed_until = max(time, track.last_time)

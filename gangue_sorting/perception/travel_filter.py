@@ -10,8 +10,8 @@ import math
 # travel, speed, acceleration, and the upper triangle of their covariance, row by row
 Estimate = tuple[float, float, float, float, float, float, float, float, float]
 
-SMOOTH_JERK, ABRUPT_JERK = 2e-4, 2.0  # power of the white jerk in each model, m²/s⁵
-ONSET_RATE, CALMING_RATE = 0.5, 8.0  # changes of model a second
+SMOOTH_JERK, ABRUPT_JERK = 2e-4, 1.0  # power of the white jerk in each model, m²/s⁵
+ONSET_RATE, CALMING_RATE = 0.02, 25.0  # changes of model a second
 COUNT_NOISE = 6e-5  # m
 STAMP_NOISE = 3e-4  # s
 OUTLIER = 4.5  # standard deviations beyond which a sample loses weight
@@ -24,7 +24,6 @@ class TravelFilter:
     def __init__(self, time: float, travel: float) -> None:
         self.time = time
         self.travel, self.speed, self.acceleration = travel, 0.0, 0.0
-        self.acceleration_noise = math.inf  # standard deviation, were the belt steady
         self._smooth: Estimate = (travel, 0.0, 0.0, 1e-6, 0.0, 0.0, 4.0, 0.0, 1e-3)
         self._abrupt = self._smooth
         self._abrupt_share = 0.1
@@ -63,7 +62,6 @@ class TravelFilter:
         self.travel = smooth[0] + share * (abrupt[0] - smooth[0])
         self.speed = smooth[1] + share * (abrupt[1] - smooth[1])
         self.acceleration = smooth[2] + share * (abrupt[2] - smooth[2])
-        self.acceleration_noise = math.sqrt(smooth[8])
         return True
 
 

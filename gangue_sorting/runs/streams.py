@@ -1,6 +1,5 @@
 """Streams of lumps and belt profiles: what a simulated belt carries, and how it runs."""
 
-import csv
 import logging
 import math
 from collections.abc import Iterable
@@ -12,13 +11,14 @@ from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.runs.cells import number_cell, original_text, text_cell
 from gangue_sorting.runs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
 from gangue_sorting.runs.tables import Table, read_table
 
 STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 20 * MEGABYTE
 LONGEST_RUN = 7 * 86400.0  # s
 DENSEST = 30_000.0  # kg/m³ of a cube of the lump's size; no rock comes near it
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+EARLIEST_LUMP = -1.0  # s; a recording may begin with lumps in view
 
 TIME_COLUMN = Column("time", TIME, aliases=("时间",))
 SIZE_ALIASES, MASS_ALIASES = ("尺寸", "粒度"), ("weight", "质量", "重量")
@@ -70,12 +70,10 @@ def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
 def write_stream(path: Path, lumps: Iterable[StreamLump]) -> None:
     """Write what `read_stream` reads. An id that looks like a formula stays text in Excel."""
     with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(column.heading for column in STREAM_COLUMNS)
+        file.write(",".join(column.heading for column in STREAM_COLUMNS) + "\n")
         for lump in lumps:
-            name = "'" + lump.id if lump.id.startswith(FORMULA_STARTS) else lump.id
-            numbers = (f"{value:.4f}" for value in (lump.time, lump.y, max(lump.size, 1e-4)))
-            writer.writerow((name, *numbers, f"{max(lump.mass, 1e-4):.4f}", f"{lump.angle:.4f}"))
+            values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
+            file.write(",".join((text_cell(lump.id), *map(number_cell, values))) + "\n")
 
 
 def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
@@ -115,7 +113,7 @@ def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
 
 def _check_times(table: Table) -> None:
     times = table.numbers["time"]
-    table.refuse("time", times < 0, "before the start of the run")
+    table.refuse("time", times <= EARLIEST_LUMP, "before the start of the run")
     table.refuse("time", times > LONGEST_RUN, "past the limit of 7 days; times count from 0")
 
 
@@ -125,7 +123,7 @@ def _ids(table: Table, order: list[int]) -> dict[int, str]:
         return {row: str(number) for number, row in enumerate(order, start=1)}
     rows: dict[str, int] = {}
     for row, text in enumerate(table.texts["id"]):
-        name = text[1:] if text.startswith("'") and text[1:].startswith(FORMULA_STARTS) else text
+        name = original_text(text)
         if not name:
             raise table.error(row, "the id is blank")
         if name in rows:

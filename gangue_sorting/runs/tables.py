@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,7 +99,7 @@ def read_table(path: Path, columns: Sequence[Column], limit: int) -> Table:
     return Table(path, np.concatenate(line_numbers), found, joined, texts)
 
 
-def _split(lines: Iterator[str], separator: str) -> "csv._reader":
+def _split(lines: Iterator[str], separator: str) -> Any:
     if separator == " ":
         lines = (line.strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -1,0 +1,141 @@
+"""YAML as people type it, read so that every key remembers its line."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.text import read_text
+
+KeyPath = tuple[str | int, ...]
+
+SIZE_LIMIT = 200_000  # bytes
+MOST_VALUES, DEEPEST = 50_000, 20  # aliases can make a small file stand for a huge one
+_TAG = "tag:yaml.org,2002:"
+# YAML 1.1 reads 010 as 8 and 1:30 as 90, and does not know 1e-3.
+_WHOLE = re.compile(r"[-+]?\d{1,30}")
+_REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FULL_WIDTH_COLON = re.compile(r"^([ -]*\w+) *： *", re.MULTILINE)
+_TITLE = re.compile(r"[^:#{\[\-%]+")
+
+
+@dataclass
+class YamlFile:
+    """A file's values, and the line of each."""
+
+    path: Path
+    values: dict[str, Any] = field(default_factory=dict)
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def place(self, keys: KeyPath) -> str:
+        return f"{self.path}, line {self.lines[keys]}"
+
+
+def read_yaml(path: Path) -> YamlFile:
+    text = _tidy(read_text(path, SIZE_LIMIT))
+    file = YamlFile(path)
+    try:
+        documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value]
+    except yaml.MarkedYAMLError as error:
+        marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
+        unclosed = "flow" in (error.context or "") or "scanning" in (error.context or "")
+        line = marks[-1 if unclosed else 0].line + 1
+        raise InputError(
+            f"{path}, line {line}: not valid YAML: {error.problem}. Check the indentation, the "
+            "brackets and the space after each colon"
+        ) from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{path}, line {line}: a control character; remove it") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+    if len(documents) > 1:
+        line = documents[1].start_mark.line + 1
+        raise InputError(f"{path}, line {line}: a second document; remove the --- before it")
+    for root in documents:
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError(
+                f"{path}, line {root.start_mark.line + 1}: expected sections of keys and values, "
+                "such as `belt: {speed: 0.7}`"
+            )
+        file.values = _value(file, root, ())
+    return file
+
+
+def _tidy(text: str) -> str:
+    """Undo what a Chinese input method, a word processor or the Tab key did, line for line."""
+    text = text.replace("\u3000", "  ").replace("\xa0", " ").replace("\u200b", "")
+    lines = _FULL_WIDTH_COLON.sub(r"\1: ", text).split("\n")
+    indents = {char for line in lines if line.strip() for char in line[: -len(line.lstrip())]}
+    if indents != {" ", "\t"}:  # with both, a tab's width would be a guess
+        lines = [line.replace("\t", "  ") for line in lines]
+    filled = [n for n, line in enumerate(lines) if line.strip() and line.lstrip()[0] != "#"]
+    if len(filled) > 1 and _TITLE.fullmatch(lines[filled[0]]) and lines[filled[1]][0] not in " \t":
+        title = lines[filled[0]]
+        if not re.fullmatch(r"\s*[a-z_.]+\s*[= ]\s*[\d.]+\s*", title):  # a key that lost its colon
+            lines[filled[0]] = ""
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _value(file: YamlFile, node: yaml.Node, keys: KeyPath) -> Any:
+    line = file.lines.setdefault(keys, node.start_mark.line + 1)
+    if len(keys) > DEEPEST or len(file.lines) > MOST_VALUES:
+        raise InputError(f"{file.path}, line {line}: nested too deeply, or too many values")
+    if not node.tag.startswith(_TAG) or "python" in node.tag:
+        raise InputError(f"{file.path}, line {line}: the tag {node.tag} is not supported")
+    if isinstance(node, yaml.MappingNode):
+        return _mapping(file, node, keys)
+    if isinstance(node, yaml.SequenceNode):
+        return [_value(file, item, (*keys, index)) for index, item in enumerate(node.value)]
+    assert isinstance(node, yaml.ScalarNode)
+    return _scalar(node)
+
+
+def _mapping(file: YamlFile, node: yaml.MappingNode, keys: KeyPath) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    inherited: dict[str, Any] = {}
+    for key_node, value_node in node.value:
+        line = key_node.start_mark.line + 1
+        if not isinstance(key_node, yaml.ScalarNode):
+            raise InputError(f"{file.path}, line {line}: a key must be a plain name")
+        key = key_node.value
+        if key in values:
+            name, first = dotted((*keys, key)), file.lines[(*keys, key)]
+            raise InputError(
+                f"{file.path}, line {line}: {name} is already given on line {first}; join the two"
+            )
+        file.lines[(*keys, key)] = line
+        value = _value(file, value_node, (*keys, key))
+        if key != "<<":
+            values[key] = value
+            continue
+        for parent in value if isinstance(value, list) else [value]:
+            if not isinstance(parent, dict):
+                raise InputError(f"{file.path}, line {line}: << needs a section to copy")
+            inherited = parent | inherited
+    return inherited | values
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    text = str(node.value)
+    if node.style:  # quoted
+        return text
+    if _WHOLE.fullmatch(text):
+        return int(text)
+    if _REAL.fullmatch(text):
+        return float(text)
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
+        return int(text, 16)
+    if node.tag == _TAG + "null":
+        return None
+    if node.tag == _TAG + "bool":
+        return text.lower() in ("true", "yes", "on")
+    return text
+
+
+def dotted(keys: KeyPath) -> str:
+    """`arms.count`, or `mock.start_x[0]`."""
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")

@@ -1,0 +1,76 @@
+"""The TCP source's format: one JSON object to a line, one line to a frame."""
+
+import json
+import math
+from collections.abc import Collection
+from typing import Any
+
+from gangue_sorting.cell.detections import Detection
+from gangue_sorting.cell.vision_config import Homography
+from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
+from gangue_sorting.perception.screening import MOST_DETECTIONS
+
+FRAME_KEYS = ("time_s", "detections")
+DETECTION_KEYS = ("x_m", "y_m", "box_px", "size_m", "mass_kg", "angle_rad", "label", "score")
+LONGEST_LABEL = 64
+
+
+def parse_line(line: bytes, homography: Homography | None) -> tuple[float, tuple[Detection, ...]]:
+    """The stamp, NaN if there is none, and the detections. ValueError says what is wrong."""
+    try:
+        frame = json.loads(line, parse_int=float)
+    except (ValueError, RecursionError):
+        raise ValueError("the line is not JSON in UTF-8") from None
+    _check_keys(frame, FRAME_KEYS, "a line")
+    entries = frame.get("detections")
+    if not isinstance(entries, list):
+        raise ValueError('a line needs "detections", a list that may be empty')
+    if len(entries) > MOST_DETECTIONS:
+        raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
+    return _number(frame, "time_s"), tuple(_detection(entry, homography) for entry in entries)
+
+
+def _detection(entry: Any, homography: Homography | None) -> Detection:
+    _check_keys(entry, DETECTION_KEYS, "a detection")
+    label = entry.get("label")
+    if not isinstance(label, str | float | None):
+        raise ValueError('"label" must be a name or a class id')
+    name = f"{label:g}" if isinstance(label, float) else (label or "")[:LONGEST_LABEL]
+    name = name.encode(errors="replace").decode()  # JSON can spell what UTF-8 cannot
+    size, mass, angle, score = (
+        _number(entry, key) for key in ("size_m", "mass_kg", "angle_rad", "score")
+    )
+    given = [key for key in DETECTION_KEYS[:3] if key in entry]
+    if given == ["x_m", "y_m"]:
+        x, y = _number(entry, "x_m"), _number(entry, "y_m")
+        return Detection(x, y, size, mass, angle, name, score)
+    if given != ["box_px"]:
+        raise ValueError('a detection needs either "x_m" and "y_m", or "box_px"')
+    corners = entry["box_px"]
+    if not isinstance(corners, list) or [type(corner) for corner in corners] != [float] * 4:
+        raise ValueError('"box_px" must be four numbers: left, top, right, bottom')
+    left, top, right, bottom = corners
+    if right < left or bottom < top:
+        raise ValueError('"box_px" is left, top, right, bottom, not a centre and a size')
+    if homography is None:
+        raise ValueError(NOT_CALIBRATED)
+    box = Box((left + right) / 2, (top + bottom) / 2, right - left, bottom - top)
+    seen = to_belt(box._replace(mass=mass, label=name, score=score), homography)
+    return seen._replace(size=seen.size if math.isnan(size) else size, angle=angle)
+
+
+def _check_keys(value: Any, known: Collection[str], what: str) -> None:
+    if not isinstance(value, dict):
+        raise ValueError(f"{what} must be a JSON object")
+    for key in value:
+        if key not in known:
+            raise ValueError(f"{what} has the unknown key {key[:40]!r}; use {', '.join(known)}")
+
+
+def _number(entry: dict[str, Any], key: str) -> float:
+    value = entry.get(key)
+    if value is None:
+        return math.nan
+    if not isinstance(value, float):
+        raise ValueError(f'"{key}" must be a number')
+    return value
