@@ -1,0 +1,83 @@
+"""A wheel, installed with its declared dependencies alone, far from the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import venv
+import zipfile
+from importlib import metadata
+
+import pytest
+from package.checkout import ROOT, bare_environment
+
+pytestmark = pytest.mark.skipif(
+    not list(metadata.distributions(name="ros-ament-cmake-core")),
+    reason="a wheel is built on the ROS 2 wheels, and this is a system ROS 2",
+)
+
+STREAM = "id,time_s,y_m,size_m,mass_kg,angle_rad\nrock,0.5,0.3,0.15,4.0,0.2\n"
+# A short approach, and time enough to react on a busy machine.
+CELL = "rail: {x_min: 1.5, x_max: 3.5}\narms: {count: 1, reaction_time: 0.4}\n"
+
+
+def call(*command, cwd):
+    result = subprocess.run(
+        command, cwd=cwd, env=bare_environment(), capture_output=True, text=True, timeout=1200
+    )
+    assert result.returncode == 0, result.stdout[-4000:] + result.stderr[-4000:]
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    source = folder / "source"
+    source.mkdir()
+    for name in ("cmake", "config", "gangue_sorting", "launch", "msg", "srv", "urdf"):
+        shutil.copytree(ROOT / name, source / name)
+    for name in ("CMakeLists.txt", "LICENSE", "package.xml", "pyproject.toml", "setup.py"):
+        shutil.copy(ROOT / name, source)
+    # The lock holds the build requirements, so installing them again would only take time.
+    pip = (sys.executable, "-m", "pip")
+    call(*pip, "wheel", "--no-deps", "--no-build-isolation", source, cwd=folder)
+    shutil.rmtree(source)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def prefix(wheel, tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("venv")
+    venv.create(prefix, with_pip=True, symlinks=True)
+    pip = (prefix / "bin" / "python", "-m", "pip")
+    call(*pip, "install", "--no-compile", "-c", ROOT / "requirements.lock", wheel, cwd=prefix)
+    yield prefix
+    shutil.rmtree(prefix)
+
+
+def test_the_wheel_holds_every_file_of_the_package_and_its_shipped_folders(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        shipped = {name.split("/share/gangue_sorting/")[-1] for name in archive.namelist()}
+    sources = {
+        str(file.relative_to(ROOT))
+        for folder in ("gangue_sorting", "config", "launch", "urdf")
+        for file in (ROOT / folder).rglob("*")
+        if file.is_file() and "__pycache__" not in file.parts
+    }
+    assert "launch/plant.launch.py" in sources
+    assert not sources - shipped
+
+
+@pytest.mark.parametrize("job", ["simulate", "up --mock"])
+def test_the_installed_command_sorts_a_lump(job, prefix, tmp_path):
+    (tmp_path / "stream.csv").write_text(STREAM)
+    (tmp_path / "cell.yaml").write_text(CELL)
+    options = "--config cell.yaml --stream stream.csv --strategy hungarian --out run"
+    call(prefix / "bin" / "gangue-sorting", *job.split(), *options.split(), cwd=tmp_path)
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert summary["sorting_rate_percent"] == 100
+
+
+def test_the_executables_for_ros2_run_find_the_environments_python(prefix, tmp_path):
+    executable = prefix / "lib" / "gangue_sorting" / "gangue-sorting"
+    assert "simulate" in call(executable, "--help", cwd=tmp_path)
