@@ -74,7 +74,9 @@ def _figure(
     for method, colour, marker in zip(METHODS, COLOURS, "osD^vx", strict=False):
         line = matching(table, method=method)
         xs, means, margins = (np.array([row[key] for row in line]) for key in (x, y, f"{y}_ci95"))
-        axes.errorbar(xs, means, margins, marker + "-", color=colour, label=method, elinewidth=0.8)
+        axes.errorbar(
+            xs, means, margins, fmt=f"{marker}-", color=colour, label=method, elinewidth=0.8
+        )
     tidy(axes, x_label, y_label)
     axes.set_ylim(0, 103 if y == "sorting_rate_percent" else None)
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)

@@ -1,0 +1,69 @@
+"""Runs whose every message is made up, so that a test knows what the record must say."""
+
+import csv
+import math
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.status import ArmState, AxisState, CellStatus, Fault, PickEvent, State
+from gangue_sorting.cell.truth import TrueFate
+from gangue_sorting.cell.values import BeltState, Lump, LumpList, StreamLump
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.recorder import Recorder
+
+ORIGIN, TRAVEL, SPEED = 500.0, 40.0, 0.7  # the controller's clock and the belt at time 0
+JAM = Fault("following_error", "arm 1", "x fell behind", "Free the axis", ORIGIN)
+
+
+class Script:
+    """Times given to it count from the start of the run."""
+
+    def __init__(self, folder, mode="simulate", config=None):
+        self.config = config or Config()
+        self.folder = folder and create_run_folder(folder, self.config)
+        self.recorder = Recorder(self.config, self.folder, mode)
+        self.time = 0.0
+        self.recorder.belt(BeltState(ORIGIN, TRAVEL, SPEED))
+        self.recorder.begin(ORIGIN)
+        self.state(State.SORTING)
+
+    def run_to(self, time, step=0.1, arms=False):
+        while self.time < time - 1e-9:
+            self.time = min(time, self.time + step)
+            now = ORIGIN + self.time
+            self.recorder.belt(BeltState(now, TRAVEL + SPEED * self.time, SPEED))
+            for arm in range(self.config.arms.count if arms else 0):
+                x = AxisState(position=3.0 + 2 * arm + 0.5 * math.sin(self.time), error=0.002)
+                self.recorder.arm(ArmState(now, arm, x, z=AxisState(position=0.3)))
+
+    def state(self, state, fault=None):
+        self.recorder.status(CellStatus(ORIGIN + self.time, state, fault=fault or Fault()))
+
+    def see(self, number, arrival=0.0, y=0.4, mass=2.0, settled=True):
+        lump = Lump(number, -TRAVEL - SPEED * arrival, y, 0.1, mass, 0.0, settled)
+        self.recorder.lumps(LumpList(ORIGIN + self.time, (lump,)))
+        return lump
+
+    def event(self, number, outcome, arm=0, error=0.001):
+        self.recorder.event(PickEvent(ORIGIN + self.time, arm, number, outcome, error))
+
+    def fate(self, name, outcome, arrival=0.0, y=0.4, mass=2.0, shift=0.0):
+        lump = StreamLump(name, arrival, y, 0.1, mass, 0.0)
+        grasp = (0, self.time - 1, 0.002, 0.004) if outcome in ("sorted", "dropped") else ()
+        position = shift - TRAVEL - SPEED * arrival
+        self.recorder.fate(TrueFate(lump, position, outcome, self.time, *grasp))
+
+    def close(self):
+        return self.recorder.close(ORIGIN + self.time)
+
+    def rows(self, name="picks.csv"):
+        with (self.folder / name).open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file))
+
+
+def swaying_rows(seconds, arms=2):
+    """A trace that breaks no rule: raised tools that sway together, 1 m apart."""
+    return [
+        (n / 100, SPEED * n / 100, arm, 2 + arm + 0.5 * math.sin(n / 100), 0.4, 0.3, 0.0, 0)
+        for n in range(round(seconds * 100))
+        for arm in range(1, arms + 1)
+    ]
