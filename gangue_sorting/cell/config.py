@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from gangue_sorting.cell.hardware_config import Hardware
 from gangue_sorting.cell.host_config import Host
 from gangue_sorting.cell.mock_config import Mock
-from gangue_sorting.cell.motion_config import Control, Planning, Safety
+from gangue_sorting.cell.motion_config import Control, Planning, Safety, chase_complaint
 from gangue_sorting.cell.plant_config import Arms, Belt, Drives, Gripper, Homing, Placement, Rail
 from gangue_sorting.cell.record_config import Record
 from gangue_sorting.cell.section import Section
@@ -47,7 +47,9 @@ class Config(Section):
         packed = (arms.count - 1) * (arms.gap + 0.03) + 0.1
         start_x = self.mock.start_x
         stops = (rail.x_min - rail.overtravel, *start_x, rail.x_max + rail.overtravel)
+        mismatch = chase_complaint(self.planning.strategy, self.planning.trajectory)
         rules = [
+            (not mismatch, mismatch),
             (length > 0, f"rail.x_max ({rail.x_max:g}) must be above rail.x_min ({rail.x_min:g})"),
             (
                 length >= packed,

@@ -10,6 +10,16 @@ StrategyName = Literal["lookahead", "hungarian", "fixed-zones", "fixed-point", "
 STRATEGIES: tuple[str, ...] = get_args(StrategyName)
 
 
+def chase_complaint(strategy: str, trajectory: str) -> str:
+    """Why the two do not go together, if they do not."""
+    if (strategy, trajectory) != ("lookahead", "chase"):
+        return ""
+    return (
+        "planning.trajectory `chase` starts from an idle arm, so it cannot serve `lookahead`; "
+        "choose another strategy, such as hungarian"
+    )
+
+
 class Planning(Section):
     """Allocation and coordination."""
 
@@ -22,7 +32,10 @@ class Planning(Section):
         1.0, ge=0, description="The paper's b: a lump is a candidate this far before the rail, m."
     )
     acceleration_share: float = Field(
-        0.95, ge=0.3, le=0.97, description="Share of each limit that plans use; the PID has the rest."
+        0.95,
+        ge=0.3,
+        le=0.97,
+        description="Share of each limit that plans use; the PID has the rest.",
     )
     settle_time: float = Field(
         0.02, ge=0, le=1, description="The tool matches the belt this long before the coal, s."
@@ -66,5 +79,8 @@ class Safety(Section):
     )
     wrist_following_error: float = Field(0.6, gt=0, description="The same for the wrist, rad.")
     node_timeout: float = Field(
-        0.6, ge=0.1, le=10, description="Silence of any node but an arm's driver that is a fault, s."
+        0.6,
+        ge=0.1,
+        le=10,
+        description="Silence of any node but an arm's driver that is a fault, s.",
     )

@@ -41,3 +41,37 @@ class Profile:
         velocity = np.interp(inside, knots, velocities)
         travelled = (velocities[knot] + velocity) / 2 * (inside - knots[knot])
         return np.asarray(self.positions)[knot] + travelled, velocity
+
+    @property
+    def end(self) -> float:
+        return self.times[-1]
+
+    @property
+    def final(self) -> float:
+        return self.positions[-1]
+
+    def then(self, move: "Profile") -> "Profile":
+        """This, followed by a move that starts where it ends, and no sooner."""
+        skip = int(move.times[0] - self.end < 1e-7)
+        return Profile(
+            self.times + move.times[skip:],
+            self.positions + move.positions[skip:],
+            self.velocities + move.velocities[skip:],
+        )
+
+    def until_rest(self, time: float) -> "Profile":
+        """Finish the move under way at `time`, and begin no other."""
+        speeds = self.velocities
+        last = max(bisect_right(self.times, time + 1e-6) - 1, 0)
+        if speeds[last] == 0 and time > self.times[last] + 1e-6 and any(speeds[last : last + 2]):
+            last += 1
+        while speeds[last] != 0:
+            last += 1
+        return self._part(slice(last + 1))
+
+    def since(self, time: float) -> "Profile":
+        """The same from `time` on, without the knots that no longer matter."""
+        return self._part(slice(max(bisect_right(self.times, time) - 1, 0), None))
+
+    def _part(self, knots: slice) -> "Profile":
+        return Profile(self.times[knots], self.positions[knots], self.velocities[knots])

@@ -90,6 +90,7 @@ class ArmState:
     plan: int = -1  # the newest plan received
     resets: int = 0  # the newest reset request dealt with
     fault: Fault = Fault()
+    homed_step: HomingStep = HomingStep.NONE  # the last step finished in this epoch
 
 
 class Outcome(str, Enum):

@@ -1,0 +1,81 @@
+"""How long each part of a pick takes.
+
+A pick is a *ride*, during which the tool is among the coal and stands still in the belt's frame,
+then a crossing to a strip. The grasp lies inside the ride.
+"""
+
+import math
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import cruise_height
+from gangue_sorting.cell.kinematics import Mover
+from gangue_sorting.cell.plan import Pick
+
+CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
+CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
+RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
+
+
+class Timing:
+    def __init__(self, config: Config) -> None:
+        arms, gripper, period = config.arms, config.gripper, config.period
+        share = config.planning.acceleration_share
+        # The PID must have room above this, even on a drive that runs slow.
+        self.speed = arms.max_speed * (share + 0.02) * (1 - config.drives.gain_error) ** 2
+        self.acceleration = arms.max_acceleration * share
+        self.linear = Mover(self.speed, self.speed, self.acceleration)
+        wrist_speed = arms.wrist_speed * self.speed / arms.max_speed
+        self.wrist = Mover(wrist_speed, wrist_speed, arms.wrist_acceleration * share)
+
+        # Averaging every axis over this window bounds jerk, and keeps limits and gaps intact.
+        self.smoothing = 2 * arms.max_acceleration / arms.max_jerk if arms.max_jerk else 0.0
+        self.commit_time = config.planning.commit_time + self.smoothing / 2
+        self.reaction = arms.reaction_time + config.drives.velocity_lag
+
+        self.height = cruise_height(config)
+        self.stroke = self.linear.time(self.height)
+        emerge = self._time_to_rise(gripper.clear_height + CLEAR_MARGIN) + self.smoothing
+
+        # The valve gets two cycles in which to find the tool on the lump.
+        self.close_early = math.sqrt(
+            2 * min(CREEP, gripper.height_tolerance / 2) / self.acceleration
+        )
+        self.close_window = 2 * period
+        hold = max(0.0, gripper.close_time + self.close_window - 2 * self.close_early)
+        self.bottom_before = self.smoothing / 2
+        self.bottom_after = hold + self.smoothing / 2
+        self.ride_before = self.bottom_before + emerge + config.planning.settle_time
+        self.ride_after = self.bottom_after + emerge
+        self.ride = self.ride_before + self.ride_after
+        self.z_cycle = self.bottom_before + self.bottom_after + 2 * self.stroke
+
+        # The lump is let go while y turns round over the strip.
+        near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.acceleration)
+        self.open_early = near - self.smoothing / 2
+        self.opening = gripper.open_time + period + 0.01
+        self.strip_dwell = max(0.0, self.opening - 2 * self.open_early)
+
+    def along_belt(self, belt_speed: float, unsteadiness: float = 0.0) -> Mover:
+        """x as seen from the belt."""
+        margin = min(unsteadiness, self.acceleration / 2)
+        forward = max(self.speed - belt_speed, 0.02 * self.speed)
+        return Mover(forward, self.speed + belt_speed, self.acceleration - margin)
+
+    def ride_span(self, pick: Pick) -> tuple[float, float]:
+        return pick.grasp_time - self.ride_before, pick.grasp_time + self.ride_after
+
+    def descent_start(self, pick: Pick) -> float:
+        return pick.grasp_time - self.bottom_before - self.stroke
+
+    def strip_free(self, pick: Pick) -> float:
+        """When y may leave the strip."""
+        return pick.release_time + self.opening - self.open_early
+
+    def _time_to_rise(self, height: float) -> float:
+        _, rise, cruise, _ = self.linear.phases(self.height, 0.0)
+        rate, ramp = self.acceleration, self.acceleration * rise * rise / 2
+        if height <= ramp:
+            return math.sqrt(2 * height / rate)
+        if height <= self.height - ramp:
+            return rise + (height - ramp) / (rate * rise)
+        return 2 * rise + cruise - math.sqrt(2 * (self.height - height) / rate)

@@ -1,0 +1,59 @@
+"""`gangue-sorting simulate`: stepped time, no ROS, repeatable for a seed."""
+
+import argparse
+import math
+
+from tqdm import tqdm
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.cli.options import add_run_options, config_from
+from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.runs.streams import read_belt_profile, read_stream
+from gangue_sorting.runs.summary import format_summary
+from gangue_sorting.sim.faults import parse_injection
+from gangue_sorting.sim.stepped import simulate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    config = config_from(arguments)
+    check_budget(config)
+    stream = read_stream(arguments.stream or share_dir() / "config/streams/short.csv", config)
+    profile = read_belt_profile(arguments.belt_profile, config) if arguments.belt_profile else []
+    injections = [parse_injection(text, config.arms.count) for text in arguments.fault]
+    folder = create_run_folder(arguments.out, config)
+    recorder = Recorder(config, folder, "simulate")
+    passing = (
+        max((lump.time for lump in stream), default=0.0) + config.rail.x_max / config.belt.speed
+    )
+    total = math.ceil(min(passing, arguments.duration or math.inf))
+    status = 0
+    with tqdm(total=total, unit="s", desc="simulated", delay=2, leave=False, disable=None) as bar:
+
+        def progress(seconds: float) -> None:
+            bar.update(min(int(seconds), total) - bar.n)
+
+        try:
+            simulate(
+                config,
+                stream,
+                profile,
+                arguments.seed,
+                injections,
+                recorder,
+                arguments.duration,
+                progress,
+            )
+        except KeyboardInterrupt:
+            status = 130
+    print(format_summary(recorder.summary()))
+    print(f"Run folder: {folder}")
+    if recorder.problem:
+        raise InputError(recorder.problem)
+    return status

@@ -1,0 +1,28 @@
+"""Every fault's code, and what to do about it."""
+
+from gangue_sorting.cell.status import Fault
+
+REMEDIES = {
+    "drive-silent": "Check its power, cable and adapter with `gangue-sorting check`, then reset",
+    "drive-alarm": "Look the code up in the drive's manual and clear its cause, then reset",
+    "drive-disabled": "Check the emergency stop, the heartbeat relay and drive power, then reset",
+    "io-silent": "Check the I/O module's power and cable, then reset",
+    "following-error": "Look for a jam, then reset. If it recurs, run `gangue-sorting tune`",
+    "soft-limit": "Check the axis's scale and direction with `gangue-sorting jog`, then reset",
+    "too-close": "Look for a jam or a slipping axis, then reset",
+    "neighbour": "Clear that arm's fault, then reset",
+    "node-silent": "If it has ended, restart the stack. If the host stalled, lighten it and reset",
+    "plan-lost": "Check the host's load, then reset",
+    "belt-off-plan": "Check that belt.max_acceleration covers the belt's starts and stops; reset",
+    "belt": "Then reset",
+    "emergency-stop": "Make the cell safe, release the button, then reset",
+    "air": "Restore the air supply, then reset",
+    "grip": "Check the jaws, the grip sensor and the camera's calibration, then reset",
+    "placement": "Reset and home; the lump is then placed",
+    "homing": "Check the home switches and the drives' homing settings, then reset",
+    "shutdown": "Start the stack again",
+}
+
+
+def fault(code: str, source: str, cause: str, time: float) -> Fault:
+    return Fault(code, source, cause, REMEDIES[code], time)

@@ -1,0 +1,139 @@
+"""What an arm's driver watches for itself, from measurements, whatever the planner says."""
+
+import math
+from collections.abc import Sequence
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import AXES, X, axis_limits
+from gangue_sorting.cell.signals import ArmReading
+from gangue_sorting.cell.status import ArmState, CellStatus, Fault, State
+from gangue_sorting.cell.values import BeltState
+from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.control.faults import fault
+
+LAST_CLEARANCE = 0.008  # m; plans leave at least 0.02 after the worst stop
+BELT_SILENCE = 2.5  # reaction times; all arms extrapolate alike meanwhile, so gaps hold
+
+
+class Monitors:
+    """Each check returns the first fault it finds, or None."""
+
+    def __init__(self, config: Config, arm: int) -> None:
+        self._config, self._arm, self._name = config, arm, f"arm {arm + 1}"
+        self._limits = axis_limits(config)
+        safety, reaction = config.safety, config.arms.reaction_time
+        # The last cycle that still gets a zero to the drive within the reaction time.
+        self._silence = reaction - 1.5 * config.period
+        self._errors = (*[safety.following_error] * 3, safety.wrist_following_error)
+        self._beyond = (config.rail.overtravel / 2, 0.03, 0.03, 0.3)
+        self._behind_since = math.inf
+
+    def devices(self, now: float, reading: ArmReading, running: bool) -> Fault | None:
+        """`running`: the drives should be taking velocities."""
+        patience = self._silence if running else self._config.safety.node_timeout
+        for axis, drive in zip(AXES, reading.axes, strict=True):
+            if drive.alarm:
+                return self._fault("drive-alarm", f"drive alarm 0x{drive.alarm:02X}", now, axis)
+            if drive.problem and now - drive.time > patience:
+                return self._fault("drive-silent", f"no answer ({drive.problem})", now, axis)
+            if running and not drive.running:
+                return self._fault("drive-disabled", "the drive stopped taking commands", now, axis)
+        if reading.io_problem and now - reading.io_time > 2 * patience:
+            return self._fault("io-silent", f"no answer ({reading.io_problem})", now, "I/O")
+        return None
+
+    def tracking(self, now: float, loops: Sequence[AxisLoop]) -> Fault | None:
+        reaction = self._config.arms.reaction_time
+        for axis, loop, limits, most in zip(AXES, loops, self._limits, self._errors, strict=True):
+            if abs(loop.error) > most or abs(loop.velocity_error) > limits.acceleration * reaction:
+                unit = "rad" if axis == "yaw" else "m"
+                cause = (
+                    f"{loop.error:+.3f} {unit} and {loop.velocity_error:+.2f} {unit}/s "
+                    "from its set point"
+                )
+                return self._fault("following-error", cause, now, axis)
+        return None
+
+    def soft_limits(self, now: float, loops: Sequence[AxisLoop]) -> Fault | None:
+        """An axis that a stop left outside may still move back in."""
+        for axis, loop, limits, beyond in zip(AXES, loops, self._limits, self._beyond, strict=True):
+            stop, outwards = loop.stop_point, loop.stop_point - loop.expected_position
+            if (stop < limits.low - beyond and outwards < -0.001) or (
+                stop > limits.high + beyond and outwards > 0.001
+            ):
+                cause = f"it would stop at {stop:.3f}, outside {limits.low:g} to {limits.high:g}"
+                return self._fault("soft-limit", cause, now, axis)
+        return None
+
+    def inputs(self, now: float, status: CellStatus, belt: BeltState | None) -> Fault | None:
+        config = self._config
+        if now - status.time > config.safety.node_timeout:
+            return silence_fault("supervisor", now, status.time)
+        if belt is None or now - belt.time > BELT_SILENCE * config.arms.reaction_time:
+            return silence_fault("belt", now, belt.time if belt else -math.inf)
+        return belt_fault(now, belt)
+
+    def neighbours(
+        self, now: float, status: CellStatus, others: Sequence[ArmState], plan: int
+    ) -> Fault | None:
+        """They must be heard, sound, and on the same plan."""
+        out = [block.arm for block in status.out_of_service]
+        behind = False
+        for arm in (self._arm - 1, self._arm + 1):
+            if arm in out or not 0 <= arm < self._config.arms.count:
+                continue
+            other = next((state for state in others if state.arm == arm), None)
+            if other and other.fault and other.resets == status.resets:
+                return self._fault("neighbour", f"arm {arm + 1} has stopped", now)
+            patience = self._silence if plan >= 0 else self._config.safety.node_timeout
+            if other is None or now - other.time > patience:
+                return silence_fault(f"arm {arm + 1}", now, other.time if other else -math.inf)
+            behind |= other.plan > plan and other.epoch == status.epoch
+        self._behind_since = min(self._behind_since, now) if behind else math.inf
+        if now - self._behind_since > self._silence:
+            return self._fault("plan-lost", "a neighbour has a plan that never came here", now)
+        return None
+
+    def distance(
+        self, now: float, status: CellStatus, others: Sequence[ArmState], loops: Sequence[AxisLoop]
+    ) -> Fault | None:
+        """Brake now if one more cycle would leave no room to stop short of a neighbour."""
+        config, x = self._config, loops[X]
+        obstacles = [
+            (block.arm, block.low if block.arm > self._arm else block.high, 0.0, 0.0)
+            for block in status.out_of_service
+        ]
+        out = [arm for arm, *_ in obstacles]
+        obstacles += [
+            (s.arm, s.x.position, s.x.velocity, now - s.time) for s in others if s.arm not in out
+        ]
+        for arm, position, speed, age in obstacles:
+            side = 1.0 if arm > self._arm else -1.0
+            nearest = position + speed * abs(speed) / (2 * config.arms.max_acceleration)
+            if side * speed < 0:
+                nearest += speed * min(age + 1.5 * config.period, config.arms.reaction_time)
+            approaching = side * (x.stop_point - x.expected_position) > 0.0005
+            apart = side * (position + speed * age - x.expected_position)
+            crowded = status.state is State.SORTING and apart < config.arms.gap / 4
+            if approaching and (crowded or side * (nearest - x.stop_point) < LAST_CLEARANCE):
+                return self._fault(
+                    "too-close", f"closing on arm {arm + 1}, {apart:.2f} m away", now
+                )
+        return None
+
+    def _fault(self, code: str, cause: str, now: float, part: str = "") -> Fault:
+        return fault(code, f"{self._name} {part}".strip(), cause, now)
+
+
+def belt_fault(now: float, belt: BeltState) -> Fault | None:
+    """What the cell's I/O module has to say."""
+    if belt.emergency_stop:
+        return fault("emergency-stop", "cell", "the emergency stop is pressed", now)
+    if not belt.air_ok:
+        return fault("air", "cell", "the air pressure is low", now)
+    return fault("belt", "belt", belt.fault.rstrip("."), now) if belt.fault else None
+
+
+def silence_fault(name: str, now: float, heard: float) -> Fault:
+    since = f"for {1000 * (now - heard):.0f} ms" if heard > -math.inf else "yet"
+    return fault("node-silent", name, f"not heard {since}", now)

@@ -1,0 +1,237 @@
+"""The cell's state, and the operator's requests."""
+
+import math
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.plan import Plan
+from gangue_sorting.cell.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
+from gangue_sorting.cell.values import BeltState
+from gangue_sorting.control.faults import fault
+from gangue_sorting.control.homing import HomingRun, Stage
+from gangue_sorting.control.monitors import belt_fault, silence_fault
+from gangue_sorting.control.service import blockage, obstacle_to_work, tool_clear
+
+NODES = ("vision", "allocator", "coordinator")
+STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
+RESET_TIMEOUT = 4.0
+# A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
+CAUSE_WINDOW = 1.0
+ECHOES = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
+
+Answer = tuple[bool, str]
+
+
+class Supervisor:
+    def __init__(self, config: Config, autostart: bool) -> None:
+        self._config, self._autostart = config, autostart
+        self._state, self._fault = State.IDLE, Fault()
+        self._epoch = self._resets = 0
+        self._heard: dict[str, float] = {}
+        self._arms: dict[int, ArmState] = {}
+        self._belt: BeltState | None = None
+        self._plan: Plan | None = None
+        self._homing: HomingRun | None = None
+        self._blocks: dict[int, Blockage] = {}
+        self._retiring = -1
+        self._wanted = ""  # "home" or "start", to follow the reset or the homing under way
+        self._reset_at = self._stop_at = self._fault_at = math.inf
+
+    @property
+    def missing(self) -> list[str]:
+        arms = [f"arm {n + 1}" for n in range(self._config.arms.count) if n not in self._arms]
+        belt = [] if self._belt else ["belt"]
+        return [name for name in NODES if name not in self._heard] + belt + arms
+
+    def hear_node(self, name: str, now: float) -> None:
+        self._heard[name] = now
+
+    def hear_belt(self, belt: BeltState) -> None:
+        self._belt = belt
+
+    def hear_arm(self, state: ArmState) -> None:
+        if state.time > -math.inf or state.fault:
+            self._arms[state.arm] = state
+
+    def hear_plan(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def report(self, found: Fault) -> None:
+        """Latch a fault."""
+        if self._state is not State.FAULT:
+            self._state, self._fault, self._fault_at = State.FAULT, found, found.time
+            self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
+
+    def request(self, now: float, action: str) -> Answer:
+        if action == "reset":
+            return self._reset(now)
+        if action == "stop":
+            return self._stop(now)
+        if action not in ("home", "start"):
+            return False, f"unknown request {action!r}"
+        if self.missing:
+            return False, f"still waiting for {', '.join(self.missing)}"
+        state = self._state
+        if state is State.FAULT and self._reset_at == math.inf:
+            return False, f"reset the fault first. {self._fault}"
+        if state in (State.FAULT, State.HOMING):
+            self._wanted = action
+            return True, f"will {action} once the {'reset' if self._fault else 'homing'} is done"
+        if action == "start" and state is not State.IDLE:
+            self._state = State.SORTING
+            return True, "sorting"
+        if state in (State.SORTING, State.STOPPING):
+            return False, f"the cell is {state.value}; stop it and wait until it is ready"
+        return self._home(now, action)
+
+    def set_in_service(self, now: float, arm: int, in_service: bool) -> Answer:
+        config, name = self._config, f"arm {arm + 1}"
+        if not 0 <= arm < config.arms.count:
+            return False, f"there is no {name}; the arms are 1 to {config.arms.count}"
+        if in_service == (arm not in self._blocks):
+            return True, f"{name} is already {'in' if in_service else 'out of'} service"
+        if self._state not in (State.IDLE, State.READY, State.FAULT):
+            return False, f"the cell is {self._state.value}; stop it and wait until it is ready"
+        if in_service:
+            del self._blocks[arm]
+            self._state = State.IDLE if self._state is State.READY else self._state
+            return True, f"{name} is back in service; home or start the cell"
+        state = self._arms.get(arm)
+        if state is None or not state.x.homed:
+            return False, f"{name} was never homed, so nobody knows which rail it leaves free"
+        if len(self._blocks) + 1 == config.arms.count:
+            return False, "no arm would be left in service"
+        if self._state is State.READY:
+            self._retiring = arm
+            self._begin_homing(now)
+            return True, f"parking {name} out of the way"
+        block = self._blocks[arm] = blockage(config, now, state)
+        return (
+            True,
+            f"{name} is out of service where it stands, x = {(block.low + block.high) / 2:.2f} m",
+        )
+
+    def step(self, now: float) -> CellStatus:
+        self._watch(now)
+        if self._autostart and not self.missing:
+            self._autostart = False
+            self.request(now, "start")
+        if self._homing:
+            self._advance_homing(now, self._homing)
+        elif self._state is State.STOPPING and self._has_stopped(now):
+            self._state = State.READY
+        stage = self._homing.stage if self._homing else Stage(HomingStep.NONE)
+        return CellStatus(
+            now,
+            self._state,
+            self._epoch,
+            self._resets,
+            stage.step,
+            stage.arm,
+            self._retiring,
+            self._belt_permit(now),
+            self._fault,
+            tuple(self._blocks.values()),
+        )
+
+    def _working(self) -> dict[int, ArmState]:
+        return {arm: state for arm, state in self._arms.items() if arm not in self._blocks}
+
+    def _cell_faults(self, now: float) -> list[Fault]:
+        """Those that need no reset of an arm to go away."""
+        heard = dict(self._heard)
+        found = []
+        if self._belt:
+            heard["belt"] = self._belt.time
+            found += filter(None, [belt_fault(now, self._belt)])
+        heard |= {f"arm {arm + 1}": state.time for arm, state in self._working().items()}
+        timeout = self._config.safety.node_timeout
+        return found + [
+            silence_fault(n, now, time) for n, time in heard.items() if now - time > timeout
+        ]
+
+    def _watch(self, now: float) -> None:
+        arms = self._working().values()
+        found = [arm.fault for arm in arms if arm.fault and arm.resets == self._resets]
+        found += self._cell_faults(now)
+        cause = min(found, key=_remoteness) if found else None
+        if self._state is not State.FAULT:
+            if cause:
+                self.report(cause)
+        elif self._reset_at < math.inf:
+            if all(arm.resets == self._resets for arm in arms):
+                self._finish_reset(now, cause)
+            elif now > self._reset_at + RESET_TIMEOUT:
+                self._finish_reset(now, cause or self._fault)
+        elif cause and now < self._fault_at + CAUSE_WINDOW:
+            self._fault = min(self._fault, cause, key=_remoteness)
+
+    def _reset(self, now: float) -> Answer:
+        if self._state is not State.FAULT:
+            return True, "there is no fault"
+        if remaining := self._cell_faults(now):
+            return False, f"the cause has not gone. {remaining[0]}"
+        if self._reset_at == math.inf:
+            self._resets, self._reset_at = self._resets + 1, now
+        return True, "resetting; nothing moves until the cell is homed or started"
+
+    def _finish_reset(self, now: float, remaining: Fault | None) -> None:
+        wanted, self._wanted, self._reset_at = self._wanted, "", math.inf
+        self._fault = remaining or Fault()
+        if not remaining:
+            self._state = State.IDLE
+            if wanted:
+                self._home(now, wanted)
+
+    def _stop(self, now: float) -> Answer:
+        self._wanted, self._autostart = "", False
+        if self._state is State.SORTING:
+            self._state, self._stop_at = State.STOPPING, now
+            return True, "finishing the picks under way"
+        if self._state is State.HOMING:
+            self._state, self._homing, self._retiring = State.IDLE, None, -1
+            return True, "homing stopped"
+        return True, f"the cell is {self._state.value}"
+
+    def _has_stopped(self, now: float) -> bool:
+        end = max(self._stop_at + STOP_DWELL, self._plan.end_time if self._plan else -math.inf)
+        return now > end and all(state.at_rest for state in self._working().values())
+
+    def _home(self, now: float, action: str) -> Answer:
+        if obstacle := obstacle_to_work(self._config, now, self._arms, list(self._blocks.values())):
+            return False, obstacle
+        self._wanted = action
+        self._begin_homing(now)
+        return True, "homing, then sorting" if action == "start" else "homing"
+
+    def _begin_homing(self, now: float) -> None:
+        self._epoch += 1
+        self._state = State.HOMING
+        self._homing = HomingRun(self._config, now, self._epoch, self._working())
+
+    def _advance_homing(self, now: float, homing: HomingRun) -> None:
+        homing.advance(now, self._working(), self._plan)
+        if homing.done and self._retiring >= 0:
+            arm, self._retiring, self._homing = self._retiring, -1, None
+            self._blocks[arm] = blockage(self._config, now, self._arms[arm])
+            self._state = State.IDLE
+            self._home(now, self._wanted)
+        elif homing.done:
+            self._state = State.SORTING if self._wanted == "start" else State.READY
+            self._homing, self._wanted = None, ""
+        elif homing.overdue(now, self._plan):
+            stage = homing.stage
+            source = f"arm {stage.arm + 1}" if stage.arm >= 0 else "cell"
+            self.report(fault("homing", source, f"the {stage.step.value} step did not finish", now))
+
+    def _belt_permit(self, now: float) -> bool:
+        """The belt may run while the arms are under control, or while every tool is up."""
+        if self.missing or (self._belt and self._belt.emergency_stop):
+            return False
+        if self._state in (State.SORTING, State.STOPPING):
+            return True
+        return all(tool_clear(self._config, now, state) for state in self._arms.values())
+
+
+def _remoteness(found: Fault) -> tuple[int, float]:
+    """Orders faults by how likely each is to be a mere consequence of another."""
+    return ECHOES.index(found.code) if found.code in ECHOES else -1, found.time

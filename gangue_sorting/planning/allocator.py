@@ -1,0 +1,144 @@
+"""Runs the strategy when an arm needs work, and turns its choice into a proposal."""
+
+import math
+from collections import Counter
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.motion_config import STRATEGIES, chase_complaint
+from gangue_sorting.cell.plan import Pick, Plan, Proposal, Verdict
+from gangue_sorting.cell.room import bays
+from gangue_sorting.cell.status import CellStatus, Outcome, PickEvent, State
+from gangue_sorting.cell.timing import Timing
+from gangue_sorting.cell.values import BeltState, Lump, LumpList
+from gangue_sorting.planning.paper import Fifo, FixedPoint, FixedZones, Hungarian
+from gangue_sorting.planning.situation import Situation
+from gangue_sorting.planning.strategy import Choice, Strategy
+
+ANSWER_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
+PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
+MAX_ATTEMPTS = 2
+MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its own
+
+
+class Allocator:
+    def __init__(self, config: Config, live: bool) -> None:
+        self._config, self._live = config, live
+        self._timing = Timing(config)
+        self._strategies: dict[str, Strategy] = {}
+        self._name: str = config.planning.strategy
+        self._lumps: tuple[Lump, ...] = ()
+        self._plan: Plan | None = None
+        self._attempts: Counter[int] = Counter()
+        self._not_before: dict[tuple[int, int], float] = {}
+        self._asked: Proposal | None = None
+        self._asked_at = -math.inf
+        self._needed_plan = self._number = self._known = 0
+        self._waiting_x: tuple[float, ...] = ()
+        self._next_round = -math.inf
+        self._wanting: list[int] = []
+        self.rounds = 0
+
+    def warm_up(self) -> None:
+        """Load and compile now what would otherwise stall a round. Live, any strategy may be set."""
+        for name in STRATEGIES if self._live else (self._name,):
+            self._strategy(name)
+
+    def set_strategy(self, name: str) -> None:
+        if name not in STRATEGIES:
+            raise ValueError(f"unknown strategy {name!r}; choose from {', '.join(STRATEGIES)}")
+        if complaint := chase_complaint(name, self._config.planning.trajectory):
+            raise ValueError(complaint)
+        self._name, self._next_round = name, -math.inf
+
+    def see(self, lumps: LumpList) -> None:
+        self._lumps = lumps.lumps
+        known = hash(tuple(lump.id for lump in lumps.lumps if lump.settled))
+        if known != self._known:
+            self._known, self._next_round = known, -math.inf
+            ids = {lump.id for lump in lumps.lumps}
+            self._attempts = Counter({k: n for k, n in self._attempts.items() if k in ids})
+            self._not_before = {k: time for k, time in self._not_before.items() if k[1] in ids}
+
+    def receive(self, plan: Plan) -> None:
+        old, self._plan = self._plan, plan
+        if old is None or old.epoch != plan.epoch:
+            self._waiting_x, self._needed_plan, self._asked = (), 0, None
+        if old is None or old.picks != plan.picks:
+            self._next_round = -math.inf
+
+    def hear(self, verdict: Verdict) -> None:
+        if self._asked is None or verdict.proposal != self._asked.number:
+            return
+        for pick in self._asked.picks:
+            if pick.lump.id in verdict.refused:
+                later = self._timing.ride_span(pick)[0] + PUT_OFF
+                self._not_before[pick.arm, pick.lump.id] = later
+                self._next_round = -math.inf
+        self._asked, self._needed_plan = None, verdict.plan
+
+    def note(self, event: PickEvent) -> None:
+        """A lump that the jaws never touched may be tried again."""
+        self._attempts[event.lump_id] += 1 if event.outcome is Outcome.ABANDONED else MAX_ATTEMPTS
+
+    def step(self, now: float, belt: BeltState, status: CellStatus) -> Proposal | None:
+        plan = self._plan
+        if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
+            return None
+        unanswered = self._asked is not None or plan.number < self._needed_plan
+        if unanswered and now < self._asked_at + ANSWER_TIMEOUT:
+            return None
+        time = now + self._config.planning.allocation_time + self._timing.commit_time
+        strategy = self._strategy(self._name)
+        last: dict[int, Pick] = {pick.arm: pick for pick in plan.picks}
+        out = {block.arm for block in status.out_of_service}
+        wanting = [
+            arm
+            for arm in range(self._config.arms.count)
+            if arm not in out and (arm not in last or strategy.needs_work_at(last[arm]) <= time)
+        ]
+        unchanged, self._wanting = wanting == self._wanting, wanting
+        if not wanting or (unchanged and now < self._next_round):
+            return None
+        self.rounds += 1
+        choice = strategy.choose(self._situation(time, plan, belt, status))
+        self._next_round = now + choice.think_again - 1e-3
+        if not choice.picks and not self._moves_free_arm(choice, wanting):
+            return None
+        self._number += 1
+        self._waiting_x, self._asked_at = choice.waiting_x, now
+        self._asked = Proposal(
+            plan.epoch, self._number, choice.picks, choice.zones, choice.waiting_x
+        )
+        return self._asked
+
+    def _moves_free_arm(self, choice: Choice, wanting: list[int]) -> bool:
+        old, new = self._waiting_x, choice.waiting_x
+        return not old or any(abs(old[arm] - new[arm]) > MOVED for arm in wanting)
+
+    def _situation(self, time: float, plan: Plan, belt: BeltState, status: CellStatus) -> Situation:
+        config = self._config
+        taken = {pick.lump.id for pick in plan.picks}
+        last_position = config.rail.x_max - belt.travel_at(time)
+        lumps = [
+            lump
+            for lump in self._lumps
+            if lump.id not in taken
+            and self._attempts[lump.id] < MAX_ATTEMPTS
+            and 0 < lump.mass <= config.gripper.payload
+            and 0 <= lump.y <= config.belt.width
+            and lump.position < last_position
+        ]
+        usable = bays(config, status.out_of_service)
+        return Situation(config, self._timing, time, plan, belt, usable, lumps, self._not_before)
+
+    def _strategy(self, name: str) -> Strategy:
+        if name not in self._strategies:
+            if name == "lookahead":
+                # Importing it compiles the search, which the other strategies need not wait for.
+                from gangue_sorting.planning.lookahead import Lookahead
+
+                self._strategies[name] = Lookahead(self._config, self._timing, self._live)
+            else:
+                kinds = {"fixed-zones": FixedZones, "fixed-point": FixedPoint, "fifo": Fifo}
+                self._strategies[name] = kinds.get(name, Hungarian)(self._config, self._timing)
+        return self._strategies[name]

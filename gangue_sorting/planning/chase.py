@@ -1,0 +1,63 @@
+"""The paper's way to make a trajectory: a cascade PID pursues the lump, with no feed-forward.
+
+The pursuit is computed ahead of time, as in the paper, so the coordinator can check it.
+"""
+
+import math
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.profile import Profile
+from gangue_sorting.cell.timing import Timing
+from gangue_sorting.control.pid import Pid
+
+# The position loop's p, i and d, with time counted in units of speed limit / acceleration limit.
+# The paper gives no gains; these minimise the mean time to catch a lump.
+GAINS = (5.0, 6.0, 0.8)
+VELOCITY_GAIN = 0.5  # share of a velocity error removed in each step
+STEP = 0.02
+CAUGHT = 0.004, 0.03  # m and m/s
+GIVE_UP = 8.0  # s
+
+
+class Chaser:
+    def __init__(self, config: Config, timing: Timing) -> None:
+        self._mover, self._speed = timing.linear, timing.speed
+        unit = config.arms.max_speed / config.arms.max_acceleration
+        self._gains = GAINS[0] / unit, GAINS[1] / unit**2, GAINS[2]
+
+    def along(
+        self,
+        start: float,
+        x: float,
+        speed: float,
+        lump_x: float,
+        lump_speed: float,
+        low: float = -math.inf,
+        until: float | None = None,
+    ) -> Profile:
+        """Pursue a lump until it is caught, or up to `until`. Upstream of `low`, wait for it."""
+        position_loop, change = Pid(*self._gains), self._mover.acceleration * STEP
+        if not lump_speed:
+            position_loop.i = 0.0  # only a moving target leaves a lag to integrate away
+        times, positions, speeds = [start], [x], [speed]
+        while times[-1] < (start + GIVE_UP if until is None else until):
+            near = abs(lump_x - x) < CAUGHT[0] and abs(lump_speed - speed) < CAUGHT[1]
+            if near and until is None:
+                break
+            wanted = position_loop.update(max(lump_x, low) - x, STEP, self._speed)
+            step = min(max(VELOCITY_GAIN * (wanted - speed), -change), change)
+            x, speed, lump_x = (
+                x + (speed + step / 2) * STEP,
+                speed + step,
+                lump_x + lump_speed * STEP,
+            )
+            times.append(times[-1] + STEP)
+            positions.append(x)
+            speeds.append(speed)
+        return Profile(tuple(times), tuple(positions), tuple(speeds))
+
+    def across(self, origin: float, target: float) -> Profile:
+        """The pursuit of a lump's y, timed from 0 and brought to rest on it."""
+        pursuit = self.along(0.0, origin, 0.0, target, 0.0)
+        last = self._mover.move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
+        return pursuit.then(last)

@@ -1,0 +1,182 @@
+"""The paper's method, its two baselines, and first come, first picked.
+
+Each gives an arm one pick at a time, once that arm is idle.
+"""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.plan import Pick
+from gangue_sorting.cell.profile import Floats
+from gangue_sorting.cell.timing import Timing
+from gangue_sorting.planning.assignment import priority_lists
+from gangue_sorting.planning.benefit import ANYWHERE, Task, Zone, screened, task_for
+from gangue_sorting.planning.chase import Chaser
+from gangue_sorting.planning.conflicts import Conflict, Course, classify, upstream_gives_way
+from gangue_sorting.planning.situation import Ride, Situation
+from gangue_sorting.planning.strategy import Choice, waiting_places
+
+NODE_STEP = 0.04
+ROUND_INTERVAL = 0.06  # s between rounds while an arm stays idle
+WAITING_SPREAD = 0.5
+FIXED_POINT = 0.5  # share of its zone at which an arm's fixed placement point lies
+
+
+class Hungarian:
+    """One workspace for all arms, and the nearer strip."""
+
+    def __init__(self, config: Config, timing: Timing) -> None:
+        self._config = config
+        self._chaser = Chaser(config, timing) if config.planning.trajectory == "chase" else None
+
+    def needs_work_at(self, last: Pick) -> float:
+        return last.release_time + self._config.gripper.open_time - 0.02
+
+    def choose(self, situation: Situation) -> Choice:
+        idle = [
+            arm
+            for arm, outlook in situation.arms.items()
+            if outlook.last is None or self.needs_work_at(outlook.last) <= situation.time
+        ]
+        tasks = self._coordinate(situation, self._rank(self.tasks(situation, idle)))
+        picks = tuple(task.pick for task in tasks)
+        return Choice(picks, self._waiting(situation), self._zones(situation), ROUND_INTERVAL)
+
+    def tasks(self, situation: Situation, arms: list[int]) -> dict[int, list[Task | None]]:
+        """For each arm, its task on each screened lump."""
+        lumps, found = screened(situation), {}
+        for arm in arms:
+            zone, release_x = self._zone(situation, arm), self._release_x(situation, arm)
+            found[arm] = [
+                task_for(situation, arm, lump, zone, release_x, self._chaser) for lump in lumps
+            ]
+        return found
+
+    def _zone(self, situation: Situation, arm: int) -> Zone:
+        return ANYWHERE
+
+    def _zones(self, situation: Situation) -> tuple[float, ...]:
+        return ()
+
+    def _release_x(self, situation: Situation, arm: int) -> float:
+        return math.nan
+
+    def _waiting(self, situation: Situation) -> tuple[float, ...]:
+        return waiting_places(situation, WAITING_SPREAD)
+
+    def _rank(self, tasks: dict[int, list[Task | None]]) -> dict[int, list[Task]]:
+        """Each arm's priority list; then, should all those fall through, its other lumps."""
+        if not tasks:
+            return {}
+        benefits = np.array(
+            [[task.benefit if task else 0.0 for task in row] for row in tasks.values()]
+        )
+        ranked = {}
+        for (arm, row), own, values in zip(
+            tasks.items(), priority_lists(benefits), benefits, strict=True
+        ):
+            others = [lump for lump in np.argsort(-values).tolist() if lump not in own]
+            ranked[arm] = [task for lump in own + others if (task := row[lump])]
+        return ranked
+
+    def _coordinate(self, situation: Situation, queues: dict[int, list[Task]]) -> list[Task]:
+        """Work down the priority lists until the tasks at their heads can all be done."""
+        while heads := {arm: queue[0] for arm, queue in queues.items() if queue}:
+            loser = self._task_conflict(situation, heads)
+            if loser is None:
+                fitted = retime(situation, list(heads.values()))
+                loser = next((arm for arm in heads if arm not in fitted), None)
+                if loser is None:
+                    return list(fitted.values())
+            queues[loser].pop(0)
+        return []
+
+    def _task_conflict(self, situation: Situation, heads: dict[int, Task]) -> int | None:
+        """The arm that must give up its task, if any."""
+        for first, second in combinations(heads.values(), 2):
+            if first.pick.lump.id == second.pick.lump.id:
+                return min(first, second, key=lambda task: task.benefit).ride.arm
+        longest = max(task.sorting_time for task in heads.values())
+        nodes = situation.time + np.arange(0.0, longest, NODE_STEP)
+        courses = {arm: _planned_course(situation, task, nodes) for arm, task in heads.items()}
+        for arm, outlook in situation.arms.items():
+            if arm not in courses and outlook.x_free > situation.time:
+                x = situation.plan.arms[arm].x.sample(nodes)[0]
+                courses[arm] = Course(np.where(nodes <= outlook.x_free, x, np.nan), 0, 0, busy=True)
+        for up, down in combinations(sorted(courses), 2):
+            pair = courses[up], courses[down]
+            if down not in situation.arms[up].bay.arms or (pair[0].busy and pair[1].busy):
+                continue
+            if classify(*pair, self._config.arms.gap, down - up - 1) is Conflict.TASK:
+                return up if upstream_gives_way(*pair) else down
+        return None
+
+
+class FixedZones(Hungarian):
+    """Each arm keeps to an equal share of the rail."""
+
+    def _zone(self, situation: Situation, arm: int) -> Zone:
+        bay = situation.arms[arm].bay
+        length = (bay.high - bay.low) / len(bay.arms)
+        low = bay.low + (arm - bay.arms[0]) * length
+        return low, low + length
+
+    def _zones(self, situation: Situation) -> tuple[float, ...]:
+        rail, zones = self._config.rail, []
+        for arm in range(self._config.arms.count):
+            working = arm in situation.arms
+            zones += self._zone(situation, arm) if working else [rail.x_min, rail.x_max]
+        return tuple(zones)
+
+    def _waiting(self, situation: Situation) -> tuple[float, ...]:
+        return waiting_places(situation, 1.0)
+
+
+class FixedPoint(FixedZones):
+    """Fixed zones, and each arm lets go at one x, on the nearer side."""
+
+    def _release_x(self, situation: Situation, arm: int) -> float:
+        low, high = self._zone(situation, arm)
+        first, last = situation.ranges[arm]
+        return min(max(low + FIXED_POINT * (high - low), first), last)
+
+
+class Fifo(Hungarian):
+    """The lump furthest downstream goes first, to the idle arm that would reach it soonest."""
+
+    def _rank(self, tasks: dict[int, list[Task | None]]) -> dict[int, list[Task]]:
+        return {arm: [task for task in row if task] for arm, row in tasks.items()}
+
+
+def retime(situation: Situation, tasks: list[Task]) -> dict[int, Task]:
+    """Trajectory coordination: in order of arrival, each ride waits until its way is clear.
+
+    A task whose lump would by then have left the area is missing from the result.
+    """
+    fitted: dict[int, Task] = {}
+    for task in sorted(tasks, key=lambda task: task.ride.start):
+        arm, lump = task.ride.arm, task.pick.lump
+        ride = replace(task.ride, start=max(task.ride.start, situation.way_clear(arm, lump)))
+        start = situation.retimed(ride, [other.ride for other in fitted.values()])
+        if start <= task.last_start:
+            pick = replace(task.pick, grasp_time=start + situation.timing.ride_before)
+            fitted[arm] = replace(task, pick=pick, ride=Ride(arm, lump.position, start))
+    return fitted
+
+
+def _planned_course(situation: Situation, task: Task, nodes: Floats) -> Course:
+    """Straight to the lump, or to the start of the area to wait for it; then along with it."""
+    ride, belt = task.ride, situation.belt
+    outlook = situation.arms[ride.arm]
+    approach = situation.mover.move(situation.time, outlook.position, ride.position, outlook.speed)
+    here = outlook.position + situation.travel
+    start_x = ride.position + belt.travel_at(ride.start)
+    x = approach.sample(nodes)[0] + situation.travel + belt.speed * (nodes - situation.time)
+    x = np.maximum(x, min(here, start_x - situation.mover.stopping_distance(belt.speed)))
+    x[nodes > ride.start + situation.timing.ride] = np.nan
+    grasp_x = ride.position + belt.travel_at(task.pick.grasp_time)
+    return Course(x, grasp_x - here, task.sorting_time)

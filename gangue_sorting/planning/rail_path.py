@@ -1,0 +1,240 @@
+"""x of all the arms in a bay, as one quadratic programme.
+
+Each arm must be on its lumps at their times. The solver finds the gentlest motion that does so
+within the limits, the gap and the braking rule, and so moves idle arms out of the way too.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import END_MARGIN, spacing
+from gangue_sorting.cell.profile import Floats, Profile
+from gangue_sorting.cell.room import Bay
+from gangue_sorting.cell.timing import Timing
+from gangue_sorting.planning.braking import Braking
+from gangue_sorting.planning.spline import Spline
+
+FINE_STEP, COARSE_STEP = 0.125, 0.5  # s between knots: while picking, and on the way to wait
+BRAKING_MARGIN = 0.045  # m left after the worst stop
+WAITING_PULL = 30.0  # 1/s⁴: how keenly a free arm heads for its waiting place
+GUIDE_PULL = 1e5
+# Margins are asked for in full only this far ahead, so that a plan that the belt has shifted a
+# little can always be continued.
+TIGHTENING_TIME = 0.5
+LIMIT_SLACK = 1.012  # over the limits that strategies plan with, to pay for the knots' spacing
+MAX_CUT_ROUNDS = 6
+EQUAL = 2e-4
+
+
+@dataclass(frozen=True)
+class Pin:
+    """From `start` to `end` the arm is at `x` + `speed` * (t - `start`)."""
+
+    start: float
+    end: float
+    x: float
+    speed: float
+
+
+@dataclass(frozen=True)
+class Errand:
+    """What is asked of one arm's x."""
+
+    motion: Callable[[Floats], tuple[Floats, Floats]]  # as committed, up to the new plan's start
+    pins: Sequence[Pin]
+    waiting_x: float
+    zone: tuple[float, float] = (-math.inf, math.inf)
+    guide: Profile | None = None  # a path to keep to where the rules allow
+
+
+class RailPlanner:
+    def __init__(self, config: Config, timing: Timing) -> None:
+        self.braking = Braking(config.arms.max_acceleration, timing.reaction)
+        self.spacing = spacing(config)
+        self.speed = timing.speed * LIMIT_SLACK
+        self.acceleration = timing.acceleration * LIMIT_SLACK
+        self.return_time = 1.0 + timing.linear.time(config.rail.x_max - config.rail.x_min)
+
+    def solve(self, bay: Bay, start: float, errands: Sequence[Errand]) -> list[Profile] | None:
+        """One x profile per arm of the bay, ending at rest. None if none was found."""
+        problem = _Problem(self, bay, start, errands)
+        if not problem.consistent:
+            return None
+        for _ in range(MAX_CUT_ROUNDS):
+            points = problem.optimum()
+            if points is None:
+                return None
+            if not problem.add_braking_cuts(points):
+                return [problem.spline.profile(row, start) for row in points]
+        return None
+
+    def knots(self, start: float, errands: Sequence[Errand]) -> Floats:
+        """Times from `start`. The grid is fixed to the clock, so the last plan stays possible."""
+        pinned = [
+            time for errand in errands for pin in errand.pins for time in (pin.start, pin.end)
+        ]
+        busy_until = max([start, *pinned]) + self.speed / self.acceleration
+
+        def grid(step: float, first: float, last: float) -> Floats:
+            return step * np.arange(math.ceil(first / step), math.ceil(last / step) + 1.0)
+
+        fine = grid(FINE_STEP, start, busy_until)
+        coarse = grid(COARSE_STEP, busy_until, busy_until + self.return_time)
+        times = np.sort(np.concatenate([[start], pinned, fine, coarse]) - start)
+        times = times[times >= 0]
+        return np.asarray(times[np.diff(times, prepend=-1.0) > 5e-4])
+
+
+def _tightening(times: Floats) -> Floats:
+    return np.clip(times / TIGHTENING_TIME, 0.0, 1.0)
+
+
+class _Problem:
+    """Control points by [arm, point]. Those that a pin or the present state fixes are left out."""
+
+    def __init__(
+        self, planner: RailPlanner, bay: Bay, start: float, errands: Sequence[Errand]
+    ) -> None:
+        self._planner, self._bay = planner, bay
+        self.spline = spline = Spline(planner.knots(start, errands))
+        nodes = planner.braking.nodes(0.0, spline.knots[-1])
+        self._nodes, self._node_rows = nodes, spline.rows_at(nodes)
+        past = nodes[: planner.braking.nodes_per_reaction + 1]
+        self._past = np.array([errand.motion(start + past) for errand in errands])
+        self._fixed = np.full((len(errands), spline.size), np.nan)
+        self.consistent = all(self._fix(arm, start, errand) for arm, errand in enumerate(errands))
+        self._free = np.isnan(self._fixed)
+        self._fixed[self._free] = 0.0
+        edges = np.concatenate([[0], np.cumsum(self._free.sum(axis=1))]).tolist()
+        self._columns = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        self._size: int = edges[-1]
+        self._rows: list[Floats] = []
+        self._low: list[Floats] = []
+        self._high: list[Floats] = []
+        self._hessian, self._gradient = np.zeros((self._size, self._size)), np.zeros(self._size)
+        if not self.consistent:
+            return
+        for arm, errand in enumerate(errands):
+            self._add_cost(arm, start, errand)
+            self._add_range(arm, errand)
+        for arm in range(len(errands)):
+            self._add_limits(arm)
+        identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
+        apart -= 0.008 * (1 - _tightening(spline.point_times))
+        for arm in range(1, len(errands)):
+            self._require({arm - 1: -identity, arm: identity}, apart, apart + np.inf)
+
+    def optimum(self) -> Floats | None:
+        if not self.consistent:
+            return None
+        low, high = (np.clip(np.concatenate(side), -1e30, 1e30) for side in (self._low, self._high))
+        rows = np.concatenate(self._rows)
+        solution, _, flag, _ = daqp.solve(self._hessian, self._gradient, rows, high, low)
+        if flag < 1:
+            return None
+        points = self._fixed.copy()
+        points[self._free] = solution
+        return points
+
+    def add_braking_cuts(self, points: Floats) -> bool:
+        """Linearise the braking rule wherever `points` break it. False if they do not."""
+        braking, bay = self._planner.braking, self._bay
+        x, speed = (points @ rows.T for rows in self._node_rows)
+        before = self._past.shape[2]
+        x[:, :before], speed[:, :before] = self._past[:, 0], self._past[:, 1]
+        reaches = braking.reaches(x, speed)
+        clearances = braking.clearances(reaches, bay.wall_low, bay.wall_high)
+        ahead = _tightening(self._nodes)
+        shortfall = BRAKING_MARGIN * (0.5 + 0.5 * ahead) - clearances
+        broken = np.flatnonzero((shortfall > 0).any(axis=1))
+        for gap in broken.tolist():
+            nodes = np.flatnonzero(shortfall[gap] > 0)
+            nodes = np.union1d(nodes[::3], [shortfall[gap].argmax()])
+            terms = {}
+            if gap > 0:
+                cases = reaches[:, gap - 1, nodes].argmax(axis=0)
+                terms[gap - 1] = -self._reach_slope(speed[gap - 1], nodes, cases)
+            if gap < len(points):
+                cases = reaches[:, gap, nodes].argmin(axis=0)
+                terms[gap] = self._reach_slope(speed[gap], nodes, cases)
+            present = sum(rows @ points[arm] for arm, rows in terms.items())
+            least = present + shortfall[gap, nodes] + 0.001 + 0.012 * ahead[nodes]
+            self._require(terms, least, least + np.inf)
+        return len(broken) > 0
+
+    def _reach_slope(self, speed: Floats, nodes: np.ndarray, cases: np.ndarray) -> Floats:
+        braking = self._planner.braking
+        coasts = cases > braking.nodes_per_reaction
+        at = np.minimum(np.where(coasts, nodes, nodes + cases), len(speed) - 1)
+        lever = np.abs(speed[at]) / braking.deceleration + coasts * braking.reaction
+        position_rows, speed_rows = self._node_rows
+        return np.asarray(position_rows[at] + lever[:, None] * speed_rows[at])
+
+    def _fix(self, arm: int, start: float, errand: Errand) -> bool:
+        times, fixed = self.spline.point_times, self._fixed[arm]
+        x, speed = self._past[arm, :, -1]
+        fixed[:2] = x + speed * times[:2]
+        for pin in errand.pins:
+            points = self.spline.points_within(pin.start - start, pin.end - start)
+            wanted = pin.x + pin.speed * (times[points] + start - pin.start)
+            if (np.abs(fixed[points] - wanted) > EQUAL).any():
+                return False
+            fixed[points] = np.where(np.isnan(fixed[points]), wanted, fixed[points])
+        return True
+
+    def _add_cost(self, arm: int, start: float, errand: Errand) -> None:
+        spline, times = self.spline, self.spline.point_times
+        free_from = max([0.0, *(pin.end - start for pin in errand.pins)])
+        pull = np.where(times > free_from, WAITING_PULL, 0.0)
+        target = np.full(spline.size, errand.waiting_x)
+        if errand.guide is not None:
+            guided = times + start < errand.guide.end
+            pull[guided], target[guided] = GUIDE_PULL, errand.guide.sample(times[guided] + start)[0]
+        pull *= np.gradient(times)
+        hessian = spline.speed_change.T @ (spline.speed_change / spline.spans[:, None])
+        hessian += np.diag(pull)
+        free, columns = self._free[arm], self._columns[arm]
+        self._hessian[columns, columns] = hessian[free][:, free]
+        self._gradient[columns] = (hessian @ self._fixed[arm] - pull * target)[free]
+
+    def _add_range(self, arm: int, errand: Errand) -> None:
+        """Bounds on single variables, which the solver takes before the rows."""
+        times = self.spline.point_times[self._free[arm]]
+        x, speed = self._past[arm, :, -1]
+        stop = x + speed * abs(speed) / (2 * self._planner.acceleration)
+        low, high = max(self._bay.low, errand.zone[0]), min(self._bay.high, errand.zone[1])
+        give = (END_MARGIN - 0.005) * (1 - _tightening(times))
+        lows, highs = low - give, high + give
+        soon = times < TIGHTENING_TIME + abs(speed) / self._planner.acceleration
+        lows[soon] = np.minimum(lows[soon], min(x, stop) - 0.008 * (speed < -0.01))
+        highs[soon] = np.maximum(highs[soon], max(x, stop) + 0.008 * (speed > 0.01))
+        self._low.append(lows)
+        self._high.append(highs)
+
+    def _add_limits(self, arm: int) -> None:
+        spline, planner = self.spline, self._planner
+        excess = max(0.0, abs(self._past[arm, 1, -1]) - planner.speed)
+        top = planner.speed + (excess + 0.005) * (1 - _tightening(spline.knots))
+        top[-1] = 0.0
+        self._require({arm: spline.speed}, -top, top)
+        change = planner.acceleration * spline.spans + 1e-5
+        self._require({arm: spline.speed_change}, -change, change)
+
+    def _require(self, terms: dict[int, Floats], low: Floats, high: Floats) -> None:
+        """low <= the sum over arms of rows @ points <= high."""
+        rows, known = np.zeros((len(low), self._size)), np.zeros(len(low))
+        for arm, matrix in terms.items():
+            rows[:, self._columns[arm]] = matrix[:, self._free[arm]]
+            known += matrix @ self._fixed[arm]
+        live = rows.any(axis=1)
+        low, high = low - known, high - known
+        if (low[~live] > EQUAL).any() or (high[~live] < -EQUAL).any():
+            self.consistent = False
+        self._rows.append(rows[live])
+        self._low.append(low[live])
+        self._high.append(high[live])

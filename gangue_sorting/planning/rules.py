@@ -1,0 +1,71 @@
+"""The last word on a plan: every rule, checked at time nodes on the finished profiles."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import AXES, axis_limits
+from gangue_sorting.cell.plan import Plan
+from gangue_sorting.cell.profile import Floats, Profile
+from gangue_sorting.cell.room import Bay
+from gangue_sorting.planning.braking import Braking
+
+SLIP = 0.01  # m/s against the belt that a plan may have among the coal
+LEAST_CLEARANCE = 0.02  # m after the worst stop
+
+
+def broken_rule(
+    config: Config,
+    braking: Braking,
+    bay: Bay,
+    plan: Plan,
+    past_x: Sequence[Callable[[Floats], tuple[Floats, Floats]]],
+) -> str:
+    """The first rule that the bay's arms would break, or an empty string.
+
+    `past_x` gives each arm's committed x and speed, for the moments up to the plan's start.
+    """
+    nodes = braking.nodes(plan.start_time, plan.end_time)
+    before = braking.nodes_per_reaction
+    xs, speeds = [], []
+    for index, past in zip(bay.arms, past_x, strict=True):
+        arm = plan.arms[index]
+        sampled = []
+        profiles = (arm.x, arm.y, arm.z, arm.yaw)
+        for axis, profile, limits in zip(AXES, profiles, axis_limits(config), strict=True):
+            position, speed = profile.sample(nodes[before:])
+            sampled.append((position, speed))
+            if not _within_limits(profile, limits.speed, limits.acceleration):
+                return f"arm {index + 1} {axis} limits"
+            if not (position.min() >= limits.low - 0.002 and position.max() <= limits.high + 0.002):
+                return f"arm {index + 1} {axis} workspace"
+        (x, x_speed), (y, y_speed), (z, _), _ = sampled
+        among_coal = (z < config.gripper.clear_height) & (y > 0) & (y < config.belt.width)
+        slip = np.maximum(np.abs(x_speed - plan.belt_speed), np.abs(y_speed))
+        if (slip[among_coal] > SLIP).any():
+            return f"arm {index + 1} ploughing"
+        old_x, old_speed = past(nodes[: before + 1])
+        if abs(old_x[-1] - x[0]) > 0.001 or abs(old_speed[-1] - x_speed[0]) > 0.01:
+            return f"arm {index + 1} continuity"
+        xs.append(np.concatenate([old_x[:-1], x]))
+        speeds.append(np.concatenate([old_speed[:-1], x_speed]))
+    if (np.diff(xs, axis=0) < config.arms.gap + 0.005).any():
+        return "gap"
+    reaches = braking.reaches(np.array(xs), np.array(speeds))
+    if (braking.clearances(reaches, bay.wall_low, bay.wall_high) < LEAST_CLEARANCE).any():
+        return "braking"
+    return ""
+
+
+def _within_limits(profile: Profile, top_speed: float, top_acceleration: float) -> bool:
+    """Also that it is continuous, and ends at rest."""
+    times, speeds = np.array(profile.times), np.array(profile.velocities)
+    spans = np.diff(times)
+    travelled = (speeds[1:] + speeds[:-1]) / 2 * spans
+    return bool(
+        speeds[-1] == 0
+        and np.abs(speeds).max() <= top_speed
+        and (np.abs(np.diff(speeds)) <= top_acceleration * spans + 1e-3).all()
+        and (np.abs(np.diff(profile.positions) - travelled) < 1e-4).all()
+    )

@@ -1,0 +1,172 @@
+"""Beam search over "skip this lump, or give it to arm i", compiled with Numba.
+
+It works on tables alone, so it knows nothing of any cell. Lumps are numbered in order of arrival.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from gangue_sorting.cell.profile import Floats
+
+Ints = NDArray[np.int64]
+SKIP = -1
+SAME_TIME = 0.08  # s: schedules whose arms end on the same lumps this close in time are twins
+TIE_BREAK = 0.02  # share of the price charged for lateness that delays no later lump
+
+
+class Tables(NamedTuple):
+    """Times are starts of rides. n lumps, then c committed rides; N arms."""
+
+    mass: Floats  # [n]
+    first: Floats  # [N, n] earliest, as the arm's next pick
+    opens: Floats  # [N, n] earliest in any case
+    closes: Floats  # [N, n] latest
+    follow: Floats  # [n, n] least time from one ride to the same arm's next
+    before: Floats  # [2N - 1, n + c, n] least lead over another arm's ride; 0 if they never meet
+    after: Floats  # the same, following it. The first index is N - 1 + own arm - other arm
+    bay: Ints  # [N] arms in different bays never meet
+    committed_arm: Ints  # [c]
+    committed_start: Floats  # [c]
+    backlog: Floats  # [n + N, n] how late an arm would be for the lump after b, less its last start
+    price: float  # kg for a second of backlog
+    crowding: float  # 1/s: how much the price rises with the backlog
+
+
+@njit(cache=True)
+def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: float) -> float:
+    """The first start from `start` on that is clear of all other arms' rides; inf if too late."""
+    own = len(tables.bay) - 1 + arm
+    start = max(start, tables.opens[arm, lump])
+    moved = True
+    while moved and start <= tables.closes[arm, lump]:
+        moved = False
+        for ride in range(len(arms)):
+            other = arms[ride]
+            if other == SKIP or other == arm or tables.bay[other] != tables.bay[arm]:
+                continue
+            clear = starts[ride] + tables.after[own - other, ride, lump]
+            if starts[ride] - tables.before[own - other, ride, lump] < start < clear:
+                start, moved = clear, True
+    return start if start <= tables.closes[arm, lump] else np.inf
+
+
+@njit(cache=True)
+def _earliest(tables: Tables, starts: Floats, arm: int, previous: int, lump: int) -> float:
+    if previous == SKIP:
+        return float(tables.first[arm, lump])
+    return float(starts[previous] + tables.follow[previous, lump])
+
+
+@njit(cache=True)
+def _charge(tables: Tables, arm: int, last: int, start: float, layer: int) -> float:
+    """What the arm's backlog is expected to cost the lumps after `layer`."""
+    if last == SKIP:
+        late = tables.backlog[len(tables.mass) + arm, layer]
+    else:
+        late = start + tables.backlog[last, layer]
+    cost = TIE_BREAK * late
+    if late > 0:
+        cost += late * (1 + tables.crowding * late)
+    return float(tables.price * cost)
+
+
+@njit(cache=True)
+def beam_search(tables: Tables, seed: Ints, width: int) -> tuple[Ints, Floats, float]:
+    """Each lump's arm (or SKIP) and start, and the schedule's score.
+
+    The schedule that follows `seed` as far as it fits is never pruned, so none worse is returned.
+    A lump may also go just ahead of the arm's last one.
+    """
+    count, arm_count = len(tables.mass), len(tables.bay)
+    rides = count + len(tables.committed_arm)
+    arms = np.full((2, width + 1, rides), SKIP)
+    starts = np.zeros((2, width + 1, rides))
+    last = np.full((2, width + 1, arm_count, 2), SKIP)  # each arm's last lump, and the one before
+    masses = np.zeros((2, width + 1))
+    arms[0, 0, count:], starts[0, 0, count:] = tables.committed_arm, tables.committed_start
+    most = (width + 1) * (1 + 2 * arm_count)
+    parents, movers = np.empty(most, np.int64), np.empty(most, np.int64)
+    new_starts, moved_starts, scores = np.empty(most), np.empty(most), np.empty(most)
+    charges = np.empty(arm_count)
+    seen = np.empty(4 * width + 7, np.int64)
+    size, best, best_score = 1, 0, 0.0
+    for lump in range(count):
+        old, new, found, seeded = lump % 2, 1 - lump % 2, 0, 0
+        for state in range(size):
+            own_arms, own_starts = arms[old, state], starts[old, state]
+            for arm in range(arm_count):
+                tail = last[old, state, arm, 0]
+                charges[arm] = _charge(tables, arm, tail, own_starts[tail], lump)
+            base = masses[old, state] - charges.sum()
+            parents[found], movers[found], scores[found] = state, SKIP, base
+            found += 1
+            for arm in range(arm_count):
+                tail, previous = last[old, state, arm, 0], last[old, state, arm, 1]
+                gain = base + tables.mass[lump] + charges[arm]
+                start = _earliest(tables, own_starts, arm, tail, lump)
+                start = fit(tables, own_arms, own_starts, arm, lump, start)
+                if start < np.inf:
+                    if state == 0 and seed[lump] == arm:
+                        seeded = found
+                    parents[found], movers[found], new_starts[found] = state, arm, start
+                    moved_starts[found] = np.nan
+                    scores[found] = gain - _charge(tables, arm, lump, start, lump)
+                    found += 1
+                if tail == SKIP:
+                    continue
+                start = _earliest(tables, own_starts, arm, previous, lump)
+                if start + tables.follow[lump, tail] > tables.closes[arm, tail]:
+                    continue
+                start = fit(tables, own_arms, own_starts, arm, lump, start)
+                moved = fit(
+                    tables, own_arms, own_starts, arm, tail, start + tables.follow[lump, tail]
+                )
+                if moved < np.inf:
+                    parents[found], movers[found], new_starts[found] = state, arm, start
+                    moved_starts[found] = moved
+                    scores[found] = gain - _charge(tables, arm, tail, moved, lump)
+                    found += 1
+
+        ranking = np.argsort(-scores[:found])
+        seen[:] = -1
+        size, best, best_score = 0, 0, -np.inf
+        for rank in range(-1, found):
+            choice = seeded if rank < 0 else ranking[rank]
+            state, arm = parents[choice], movers[choice]
+            arms[new, size], starts[new, size] = arms[old, state], starts[old, state]
+            last[new, size], masses[new, size] = last[old, state], masses[old, state]
+            if arm != SKIP:
+                tail = last[new, size, arm, 0]
+                arms[new, size, lump], starts[new, size, lump] = arm, new_starts[choice]
+                masses[new, size] += tables.mass[lump]
+                if np.isnan(moved_starts[choice]):
+                    last[new, size, arm, 0], last[new, size, arm, 1] = lump, tail
+                else:
+                    starts[new, size, tail], last[new, size, arm, 1] = moved_starts[choice], lump
+            if rank < 0 or _is_new(seen, last[new, size], starts[new, size]):
+                if scores[choice] > best_score:
+                    best, best_score = size, scores[choice]
+                size += 1
+                if size > width:
+                    break
+    return arms[count % 2, best, :count], starts[count % 2, best, :count], best_score
+
+
+@njit(cache=True)
+def _is_new(seen: Ints, last: Ints, starts: Floats) -> bool:
+    """Of twins only the best goes on, which keeps the beam varied."""
+    key = 0
+    for arm in range(len(last)):
+        tail = last[arm, 0]
+        moment = 0 if tail == SKIP else int(starts[tail] / SAME_TIME)
+        key = ((key * 131 + tail + 1) * 1009 + moment) % 1_000_000_000_039
+    slot = key % len(seen)
+    while seen[slot] != -1:
+        if seen[slot] == key:
+            return False
+        slot = (slot + 1) % len(seen)
+    seen[slot] = key
+    return True
