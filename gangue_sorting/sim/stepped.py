@@ -114,6 +114,7 @@ class SteppedCell:
             )
             states[arm] = state = controller.observe(now + 0.9 * self.config.period, reading)
             self.supervisor.hear_arm(state)
+            self.recorder.arm(state)
             for event in controller.take_events():
                 self.allocator.note(event)
                 self.recorder.event(event)
