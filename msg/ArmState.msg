@@ -14,5 +14,4 @@ int64 epoch
 int64 plan    # the newest plan received
 int64 resets  # the newest reset request dealt with
 Fault fault
-string homed_step  # the homing step that it finished last
 string homed_step  # the last homing step finished in this epoch
