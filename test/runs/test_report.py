@@ -107,6 +107,9 @@ def test_the_page_shows_the_indices_and_every_plot_offline(browser, single):
         assert page.texts(f"#{plot} .trace"), plot
     assert page.value("document.getElementById('missed').data[0].x") == [6]
     assert page.value("document.getElementById('gap').data[0].y[3]") == 1
+    assert sum(page.value("document.getElementById('activity').data.map(bar => bar.x[0])")) == (
+        pytest.approx(100)
+    )
     assert page.value("performance.getEntriesByType('resource')") == []
     assert browser.get_log("browser") == []
 

@@ -3,7 +3,7 @@
 const ARM_COLOURS = ["#0b6bcb", "#e08a00", "#8e4ec6", "#12a594", "#c2298a", "#7a8b00", "#00a2c7", "#8d5a3b"];
 const OUTCOME_COLOURS = { sorted: "#30a46c", missed: "#e5484d", unfinished: "#a0a8b4" };
 const REASON_COLOURS = {
-  no_arm_free: "#8b98aa", plan_spoiled: "#e08a00", cell_stopped: "#1c2430", out_of_tolerance: "#8e4ec6",
+  no_arm_free: "#64748b", plan_spoiled: "#e08a00", cell_stopped: "#1c2430", out_of_tolerance: "#8e4ec6",
   failed_grasp: "#c2298a", never_seen: "#00a2c7", over_payload: "#8d5a3b", dropped: "#e5484d",
 };
 const PATH_WINDOW = 20; // s
@@ -13,7 +13,7 @@ const words = (code) => code.replaceAll("_", " ");
 // Plotly reads tags in labels.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const axis = (text, more) => ({
-  title: { text, standoff: 6 }, gridcolor: "#edf0f4", zeroline: false, automargin: true, ...more,
+  title: { text, standoff: 6 }, gridcolor: "#edf0f4", zeroline: false, automargin: true, ticklabelstandoff: 3, ...more,
 });
 const categories = () => axis("", { type: "category", autorange: "reversed", ticksuffix: " " });
 const level = (y) => ({
@@ -27,7 +27,7 @@ function draw(id, traces, layout, ifEmpty) {
   element.textContent = traces.length ? "" : ifEmpty;
   if (!traces.length) return;
   Plotly.newPlot(element, traces, {
-    margin: { l: 52, r: 12, t: 30, b: 42 },
+    margin: { l: 58, r: 12, t: 30, b: 42 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#3c4656" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
     showlegend: true,
@@ -63,11 +63,13 @@ function drawTotals(run) {
   }, "Nothing was missed.");
 
   const colours = ["#1c2430", "#0b6bcb", "#8ec1f2", "#e2e6ec"];
+  const traced = (arm) => Object.values(run.activity).reduce((total, seconds) => total + seconds[arm], 0);
   draw("activity", run.motion.belt.length ? Object.entries(run.activity).map(([name, seconds], index) => ({
-    type: "bar", orientation: "h", name, x: seconds, y: seconds.map((_, arm) => `arm ${arm + 1}`),
-    texttemplate: "%{x:.0f}", textposition: "inside", textangle: 0, marker: { color: colours[index] },
+    type: "bar", orientation: "h", name,
+    x: seconds.map((time, arm) => (100 * time) / traced(arm)), y: seconds.map((_, arm) => `arm ${arm + 1}`),
+    texttemplate: "%{x:.0f}%", textposition: "inside", textangle: 0, marker: { color: colours[index] },
   })) : [], {
-    barmode: "stack", barnorm: "percent", xaxis: axis("% of the traced time", { range: [0, 100] }), yaxis: categories(),
+    barmode: "stack", xaxis: axis("% of the traced time", { range: [0, 100] }), yaxis: categories(),
   }, "There is no trace.");
 }
 
@@ -93,7 +95,7 @@ function drawHistories(run, seek) {
     marker: { color: OUTCOME_COLOURS[name] },
   })), "kg/min", "");
   history("gap", run.gaps.map((y, pair) => line(y, `arms ${pair + 1} and ${pair + 2}`, ARM_COLOURS[pair])),
-    "m (dashed: the least allowed)", run.gaps.length ? "There is no trace." : "There is one arm.", [level(run.cell.gap)]);
+    "m", run.gaps.length ? "There is no trace." : "There is one arm.", [level(run.cell.gap)]);
   history("tracking", run.tracking.map((y, index) => line(y, "xyz"[index], ["#1c2430", "#12a594", "#c2298a"][index])),
     "mm", "The arms' states were not recorded.");
   history("grasps", run.grasps.map((y, arm) => ({
@@ -135,7 +137,7 @@ function drawPaths(run, from, seek) {
   }));
   draw("paths", [...Object.values(paths), ...arms, grasps], {
     xaxis: axis("time, s", { range: [from, from + PATH_WINDOW], tickformat: "~f" }),
-    yaxis: axis("x, m (dashed: the rail's ends)", { range: [low, high] }), shapes: cell.rail.map(level),
+    yaxis: axis("x, m", { range: [low, high] }), shapes: cell.rail.map(level),
   });
   byId("paths").on("plotly_click", ({ points }) => seek(points[0].x));
 }

@@ -84,7 +84,7 @@ function showCards({ summary: s, motion, duration }) {
     ["Sorting rate", shown(s.sorting_rate_percent, "%"), `by mass; ${s.sorted} of ${s.sorted + s.missed} lumps`],
     ["Picks a minute", shown(s.picks_per_min, ""), `${s.failed_grasps} failed, ${s.dropped} dropped`],
     ["Capacity, kg/min", shown(s.capacity_kg_per_min, ""), `${shown(s.sorted_mass_kg, " kg", 0)} in all`],
-    ["Time per lump", shown(s.mean_time_per_lump_s, " s", 2), "per arm, waiting included"],
+    ["Time per lump", shown(s.mean_time_per_lump_s, " s", 2), "per arm, with waiting"],
     ["Gangue content", shown(s.gangue_content_percent, "%"), "of the configured feed"],
     ["Mean grasp error", shown(s.grasp_error_mm_mean, " mm"), `largest ${shown(s.grasp_error_mm_max, " mm")}`],
   ];
