@@ -65,7 +65,7 @@ def load_config(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None 
 def dump_config(config: Config) -> str:
     """YAML that loads back to the same configuration."""
     values = config.model_dump(mode="json")
-    return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+    return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -24,7 +24,7 @@ _NOT_TEXT = {
 # In Western text a letter with an accent stands beside plain letters. Read as GBK, it swallows
 # its neighbour and gives a rare character; Chinese text is nearly all in the common range.
 _COMMON_CHINESE = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
-_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_ASCII = bytes(range(128))
 
 
 def read_text(path: Path, limit: int = MEGABYTE) -> str:
@@ -60,8 +60,10 @@ def _decode(path: Path, data: bytes) -> str:
         return data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    if not encoding:
-        chinese = 2 * len(_COMMON_CHINESE.findall(data)) >= 0.6 * len(_NOT_ASCII.findall(data))
+    foreign = len(data.translate(None, _ASCII))
+    # UTF-8 with a stray byte would read as nonsense in any other encoding.
+    if not encoding and data.decode(errors="replace").count("\ufffd") > foreign / 10:
+        chinese = 2 * len(_COMMON_CHINESE.findall(data)) >= 0.6 * foreign
         for legacy in ("gb18030", "cp1252") if chinese else ("cp1252", "gb18030"):
             try:
                 return data.decode(legacy)

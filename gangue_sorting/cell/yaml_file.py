@@ -19,6 +19,8 @@ _TAG = "tag:yaml.org,2002:"
 _WHOLE = re.compile(r"[-+]?\d{1,30}")
 _REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FULL_WIDTH_COLON = re.compile(r"^([ -]*\w+) *： *", re.MULTILINE)
+_ODD_SPACES = {"\u3000": "  ", "\xa0": " ", "\u200b": ""}
+_QUOTED_OR_ODD_SPACE = re.compile(r'"(?:[^"\\\n]|\\.)*"|[\u3000\xa0\u200b]')
 _TITLE = re.compile(r"[^:#{\[\-%]+")
 
 
@@ -43,6 +45,10 @@ def read_yaml(path: Path) -> YamlFile:
         marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
         unclosed = "flow" in (error.context or "") or "scanning" in (error.context or "")
         line = marks[-1 if unclosed else 0].line + 1
+        if "'\\t'" in str(error.problem):
+            raise InputError(
+                f"{path}, line {line}: a tab, where other lines are indented with spaces; use spaces"
+            ) from None
         raise InputError(
             f"{path}, line {line}: not valid YAML: {error.problem}. Check the indentation, the "
             "brackets and the space after each colon"
@@ -67,7 +73,7 @@ def read_yaml(path: Path) -> YamlFile:
 
 def _tidy(text: str) -> str:
     """Undo what a Chinese input method, a word processor or the Tab key did, line for line."""
-    text = text.replace("\u3000", "  ").replace("\xa0", " ").replace("\u200b", "")
+    text = _QUOTED_OR_ODD_SPACE.sub(lambda found: _ODD_SPACES.get(found[0], found[0]), text)
     lines = _FULL_WIDTH_COLON.sub(r"\1: ", text).split("\n")
     indents = {char for line in lines if line.strip() for char in line[: -len(line.lstrip())]}
     if indents != {" ", "\t"}:  # with both, a tab's width would be a guess

@@ -68,6 +68,8 @@ def _report_doubts(tracked: Tracked, profile: list[tuple[float, float]], rows: i
         print(f"Skipped {count}: {cause}")
     if tracked.other_labels:
         labels = ", ".join(repr(label) for label in sorted(tracked.other_labels)[:10])
+        encoding = sys.stdout.encoding or "ascii"
+        labels = labels.encode(encoding, "backslashreplace").decode(encoding)
         print(f"Left out, as not among detector.gangue_labels: {labels}")
     ratio = median(tracked.speed_ratios or [1.0])
     if abs(ratio - 1) > SPEED_DOUBT:

@@ -14,10 +14,15 @@ ACCELERATION_PROOF = 0.12  # s for which it must last
 STANDSTILL = 0.12  # s without a count, at a creeping speed, after which the belt stands
 MISSING_TRAVEL = 0.003  # m that the belt must have moved uncounted for the encoder to be frozen
 START_DELAY = 1.0  # s from the starter's contact to the first count
+BACKWARDS_SPEED = 0.1  # m/s; a stopping belt may spring back more slowly than this
 JUMP_HOLD = 0.5  # s for which a jump of the count is reported
 FROZEN = (
     "the belt encoder has stopped counting while the belt runs. "
     "Check its wheel, its coupling and its cable"
+)
+BACKWARDS = (
+    "the belt encoder counts backwards. If the belt runs forwards, change "
+    "hardware.cell_io.encoder.reversed"
 )
 JUMPED = (
     "the belt encoder's count jumped. Check its cable and shield, and whether the I/O module "
@@ -71,6 +76,8 @@ class EncoderBelt:
         self._speed = estimate.speed + change
         if self._speed < 0 and self._last.time > self._counted_at:
             self._speed = 0.0  # the filter overshoots the end of a stop
+        if self._speed < -BACKWARDS_SPEED:
+            self.fault = BACKWARDS
         return self._travel, self._speed, self._proven_acceleration(estimate)
 
     def _take(self, reading: BeltReading) -> None:
@@ -87,7 +94,7 @@ class EncoderBelt:
         elif not counted and self._frozen(time, estimate):
             self.fault, self._undriven = FROZEN, 0.0
             self._run_down = 0.5 + 1.2 * abs(self._speed) / self._braking
-        elif not counted and abs(estimate.speed) * (time - estimate.time) > MISSING_TRAVEL / 2:
+        elif not counted and estimate.speed * (time - estimate.time) > MISSING_TRAVEL / 2:
             self._rejected += 1  # one more such sample will tell
             if self._rejected >= 10:
                 self._restart(reading)
@@ -105,7 +112,7 @@ class EncoderBelt:
         self._rejected, self._camera_objections, self.fault = 0, 0, ""
 
     def _frozen(self, time: float, estimate: TravelFilter) -> bool:
-        still, speed = time - self._counted_at, abs(estimate.speed)
+        still, speed = time - self._counted_at, max(estimate.speed, 0.0)
         # Even at twice its rated braking the belt would have come this far.
         braking_time = min(still, speed / (2 * self._braking))
         least_travel = braking_time * (speed - self._braking * braking_time)

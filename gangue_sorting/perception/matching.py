@@ -4,6 +4,7 @@ import itertools
 import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,53 +17,83 @@ LEAST_GATE = 0.015  # m
 SIZE_GATE = 0.4  # lumps do not overlap, so a centre within this share of a size is the same lump
 DOUBLE_BOX = 0.25  # two boxes in one frame, this share of a size apart, are one object
 LAG_SHARE = 0.6  # a cut box lags the belt by half its travel; slip adds to that
-LONGEST_LAG = 0.08  # m
+LAG_FRAMES = 3  # missed frames over which that lag is allowed for
+
+
+class Matches(NamedTuple):
+    """A second box on an object that is already matched appears nowhere in here."""
+
+    pairs: list[tuple[Track, Detection]]
+    new: list[Detection]
+    twins: set[Track]  # second tracks of an object, to be dropped
 
 
 def match(
     config: Config, tracks: Sequence[Track], detections: Sequence[Detection], travel: float
-) -> tuple[list[tuple[Track, Detection]], list[Detection]]:
-    """The matched pairs, nearest first, and the detections that are new objects.
-
-    A second box on an object that is already matched is in neither list.
-    """
+) -> Matches:
+    """Nearest first."""
     least_gate = max(LEAST_GATE, 6 * config.camera.position_noise)
-    least_step = 0.0 if config.belt.encoder else config.belt.speed / config.camera.frame_rate
-    gates = [max(least_gate, SIZE_GATE * track.extent) for track in tracks]
-    lags = [
-        min(LONGEST_LAG, LAG_SHARE * abs(t.last_position + travel - t.last_x) + least_step)
+    least_apart = least_gate * 2 / 3
+    winners: dict[int, Track] = {}
+    taken, doubles, losers = set(), set(), []
+    for _, distance, row, column in _bids(config, tracks, detections, travel, least_gate):
+        if column in winners:
+            losers.append((row, winners[column]))
+        elif row not in taken:
+            taken.add(row)
+            winners[column] = tracks[row]
+        elif distance < max(least_apart, DOUBLE_BOX * tracks[row].extent) ** 2:
+            doubles.add(column)
+    twins = {
+        loser
+        for row, winner in losers
+        if row not in taken
+        and (loser := tracks[row]).count <= winner.count
+        and math.hypot(loser.position - winner.position, loser.y - winner.y)
+        < max(least_apart, DOUBLE_BOX * min(loser.extent, winner.extent))
+    }
+    left = [
+        d for column, d in enumerate(detections) if not (column in winners or column in doubles)
+    ]
+    pairs = [(track, detections[column]) for column, track in winners.items()]
+    return Matches(pairs, _without_doubles(left, least_apart), twins)
+
+
+def _bids(
+    config: Config,
+    tracks: Sequence[Track],
+    detections: Sequence[Detection],
+    travel: float,
+    least_gate: float,
+) -> list[tuple[float, float, int, int]]:
+    """Rank, squared distance, track and detection of each pair within its gate, best first."""
+    camera, min_frames = config.camera, config.detector.min_frames
+    least_step = 0.0 if config.belt.encoder else config.belt.speed / camera.frame_rate
+    # A wide gate would let unrelated ghosts confirm one another.
+    gates = [
+        wide
+        if (wide := SIZE_GATE * t.extent) > least_gate and t.count >= min_frames
+        else least_gate
         for t in tracks
     ]
+    longest = LAG_FRAMES * config.belt.speed / camera.frame_rate
+    steps = [abs(track.last_position + travel - track.last_x) for track in tracks]
+    lags = [LAG_SHARE * (step if step < longest else longest) + least_step for step in steps]
     # A ghost beside a lump must not win its detections, so young tracks bid with a handicap.
     handicap = (least_gate / 2) ** 2
     bids = []
     for row, column in _nearby(tracks, detections, travel, gates, lags):
         track, detection, gate = tracks[row], detections[column], gates[row]
         across, position = detection.y - track.y, detection.x - travel
-        if not -gate < across < gate:
-            continue
-        along = min(abs(position - track.position), abs(position - track.last_position))
-        distance = along * along + across * across
-        if along < gate + lags[row]:
-            bids.append((distance + handicap / track.count, distance, row, column))
+        if -gate < across < gate:
+            along, from_last = abs(position - track.position), abs(position - track.last_position)
+            if from_last < along:
+                along = from_last
+            if along < gate + lags[row]:
+                distance = along * along + across * across
+                bids.append((distance + handicap / track.count, distance, row, column))
     bids.sort()
-
-    pairs, taken, used, doubles = [], set(), set(), set()
-    for _, distance, row, column in bids:
-        if column in used:
-            continue
-        if row not in taken:
-            taken.add(row)
-            used.add(column)
-            pairs.append((tracks[row], detections[column]))
-        elif distance < max(least_gate * 2 / 3, DOUBLE_BOX * tracks[row].extent) ** 2:
-            doubles.add(column)
-    left = [
-        each
-        for column, each in enumerate(detections)
-        if column not in used and column not in doubles
-    ]
-    return pairs, _without_doubles(left, least_gate * 2 / 3)
+    return bids
 
 
 def _without_doubles(detections: Sequence[Detection], least_reach: float) -> list[Detection]:

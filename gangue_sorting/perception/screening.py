@@ -1,6 +1,7 @@
 """Which detections are fit to track, and which labels mean gangue."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -33,14 +34,13 @@ class Screen:
         self.counts: Counter[str] = Counter()
         self.labels: dict[str, bool] = {}  # each label seen, and whether it means gangue
         self._config = config
-        self._gangue = {label.strip().casefold() for label in config.detector.gangue_labels}
+        self._gangue = {_plain(label) for label in config.detector.gangue_labels}
         self._names = {str(n): name for n, name in enumerate(config.detector.class_names)}
 
     def is_gangue(self, label: str) -> bool:
         if (known := self.labels.get(label)) is None:
-            plain = label.strip().casefold()
-            plain = plain.removesuffix(".0")  # a class id that passed through a float
-            name = self._names.get(plain, plain).strip().casefold()
+            plain = _plain(label)
+            name = _plain(self._names.get(plain, plain))
             known = not plain or plain in self._gangue or name in self._gangue
             if len(self.labels) < MOST_LABELS:
                 self.labels[label] = known
@@ -73,3 +73,8 @@ class Screen:
             else:
                 fit.append(detection)
         return fit
+
+
+def _plain(label: str) -> str:
+    """Also takes the `.0` off a class id that passed through a float."""
+    return unicodedata.normalize("NFKC", label).strip().casefold().removesuffix(".0")

@@ -13,6 +13,8 @@ Sighting = tuple[float, float, Detection]
 MOST_SIGHTINGS = 120  # a standing belt would add more for ever
 ENOUGH_SIGHTINGS = 15
 CLEAR_MAJORITY = 0.8
+UNLABELLED_VOTE = 1e-6  # any label outweighs frames that have none
+STRAY_ANGLE = 0.25  # rad from the mean
 LEAST_NOISE = 0.001  # m
 
 
@@ -24,6 +26,7 @@ class Track:
         "count",
         "estimated_at",
         "extent",
+        "first_frame",
         "gangue_votes",
         "id",
         "last_frame",
@@ -37,13 +40,13 @@ class Track:
         "y",
     )
 
-    def __init__(self, position: float, y: float) -> None:
+    def __init__(self, position: float, y: float, frame: int) -> None:
         self.id = 0  # given once it is confirmed as gangue
         self.sightings: list[Sighting] = []
         self.count = 0
         self.position, self.y = position, y  # running means, for matching
         self.last_time, self.last_position, self.last_x = -math.inf, position, 0.0
-        self.last_frame = 0
+        self.first_frame = self.last_frame = frame
         self.extent = 0.0  # the largest size seen
         self.gangue_votes = self.coal_votes = 0.0
         self.timed_until = -math.inf  # sightings up to here have gone into a speed measurement
@@ -63,10 +66,17 @@ class Track:
         if detection.size > self.extent:
             self.extent = detection.size
         vote = detection.score if detection.score > 0 else 1.0
+        if not detection.label:
+            vote *= UNLABELLED_VOTE
         if gangue:
             self.gangue_votes += vote
         else:
             self.coal_votes += vote
+
+    def confirmed(self, min_frames: int) -> bool:
+        """Ghosts that chance to fall on one spot are few, and far apart in time."""
+        frames = self.last_frame - self.first_frame + 1
+        return self.count >= 2 * min_frames or self.count >= max(min_frames, 0.55 * frames)
 
     def estimate(self, config: Config, final: bool) -> Lump:
         """The lump that best explains the sightings. `final` says that no more will come."""
@@ -153,4 +163,10 @@ def _trimmed_mean(values: Sequence[float], noise: float) -> float:
 def _mean_angle(angles: Sequence[float]) -> float:
     """Modulo π, and 0 if none is given."""
     doubled = [2 * angle for angle in angles if angle == angle]
-    return math.atan2(sum(map(math.sin, doubled)), sum(map(math.cos, doubled))) / 2
+    mean, near = _direction(doubled), math.cos(2 * STRAY_ANGLE)
+    kept = [angle for angle in doubled if math.cos(angle - mean) > near]
+    return (_direction(kept) if 0 < len(kept) < len(doubled) else mean) / 2
+
+
+def _direction(angles: Sequence[float]) -> float:
+    return math.atan2(sum(map(math.sin, angles)), sum(map(math.cos, angles)))

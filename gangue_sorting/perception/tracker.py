@@ -87,9 +87,11 @@ class Tracker:
         time, travel = frame.time, self._travel_at(frame.time)
         self._retire(time - STRAGGLERS)
         if detections := self._screen.passed(frame.detections):
-            pairs, new = match(self._config, self._in_view, detections, travel)
+            pairs, new, twins = match(self._config, self._in_view, detections, travel)
+            if twins:
+                self._in_view = [track for track in self._in_view if track not in twins]
             for detection in new[: MOST_TRACKS - len(self._in_view)]:
-                self._in_view.append(Track(detection.x - travel, detection.y))
+                self._in_view.append(Track(detection.x - travel, detection.y, self._frames))
                 pairs.append((self._in_view[-1], detection))
             is_gangue = self._screen.is_gangue
             for track, detection in pairs:
@@ -173,7 +175,9 @@ class Tracker:
 
     def _is_gangue(self, track: Track) -> bool:
         """Whether it is confirmed, and mostly labelled gangue. If so it has an id."""
-        if track.count < self._config.detector.min_frames or track.gangue_votes <= track.coal_votes:
+        if track.gangue_votes <= track.coal_votes:
+            return False
+        if not (track.id or track.confirmed(self._config.detector.min_frames)):
             return False
         if not track.id:
             self._last_id = track.id = self._last_id + 1

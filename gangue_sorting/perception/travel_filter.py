@@ -27,6 +27,7 @@ class TravelFilter:
         self._smooth: Estimate = (travel, 0.0, 0.0, 1e-6, 0.0, 0.0, 4.0, 0.0, 1e-3)
         self._abrupt = self._smooth
         self._abrupt_share = 0.1
+        self._surprised = 0.0  # the side on which the last sample was far out
         self._noise_scale = 1.0  # learnt: a coarse encoder or a busy host raises it
 
     def add(self, time: float, travel: float, jitter: float = 0.0) -> bool:
@@ -50,8 +51,11 @@ class TravelFilter:
         if abs(speed) > 0.1:
             learnt = self._noise_scale * (1 + 0.02 * (min(excess, 6.0) - 0.7))
             self._noise_scale = min(max(learnt, 0.5), 1000.0)
-        if excess > OUTLIER**2:
+        # A bad stamp comes alone. A second surprise on the same side is the belt's doing.
+        side = math.copysign(1, travel - smooth[0])
+        if excess > OUTLIER**2 and side != self._surprised:
             noise += surprise * surprise
+        self._surprised = side if excess > (OUTLIER / 2) ** 2 else 0.0
 
         self._smooth, smooth_fit = _correct(smooth, travel, noise)
         self._abrupt, abrupt_fit = _correct(abrupt, travel, noise)

@@ -21,7 +21,7 @@ Numbers = NDArray[np.float64]
 
 SEPARATORS = (",", ";", "\t", "|", "\uff0c", " ")
 TITLE_LINES = 50  # the header must be among this many first lines that hold anything
-CHUNK = 20_000  # rows held as text at a time
+CHUNK = 1000  # rows held as text at a time
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _GROUPED = {  # by decimal mark
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
@@ -55,19 +55,21 @@ class Table:
         if wrong.any():
             row, found = int(wrong.argmax()), self.found[name]
             value = self.numbers[name][row] / found.scale
-            shown = "blank" if math.isnan(value) else f"{value:.10g}"
+            shown = "blank or NaN" if math.isnan(value) else f"{value:.10g}"
             raise self.error(row, f"{found.heading} is {shown}, {cause}")
 
     def require_values(self, *names: str) -> None:
         for name in names:
             self.refuse(name, ~np.isfinite(self.numbers[name]), "but a number is needed")
 
-    def unit_hint(self, name: str, limit: float, unit: str, unit_scale: float = 0.001) -> str:
+    def unit_hint(self, name: str, limit: float, unit: str) -> str:
         """Advice, if the column as a whole would fit under `limit` in a smaller unit."""
         values = np.abs(self.column(name))
         values = values[np.isfinite(values)]
-        if not len(values) or self.found[name].scale != 1 or values.max() * unit_scale > limit:
+        if not len(values) or self.found[name].scale != 1 or values.max() / 1000 > limit:
             return ""
+        if math.isfinite(limit) and np.mean(values > limit) < 0.3:
+            return ""  # one odd row, such as a total
         return f". If the column is in {_UNIT_NAMES[unit]}, call it {name}_{unit}"
 
 
