@@ -71,11 +71,15 @@ def _banks(
 ) -> tuple[Bank, Bank]:
     banks = (
         Bank(module.inputs_table, module.inputs_address, {n: getattr(module, n) for n in inputs}),
-        Bank(module.outputs_table, module.outputs_address, {n: getattr(module, n) for n in outputs}),
+        Bank(
+            module.outputs_table, module.outputs_address, {n: getattr(module, n) for n in outputs}
+        ),
     )
     for bank in banks:
         users: dict[int, str] = {}
         for name, wired in bank.signals.items():
             if (other := users.setdefault(wired.channel, name)) != name:
-                raise InputError(f"hardware.{key}: {other} and {name} share channel {wired.channel}")
+                raise InputError(
+                    f"hardware.{key}: {other} and {name} share channel {wired.channel}"
+                )
     return banks

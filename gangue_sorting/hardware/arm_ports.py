@@ -1,0 +1,107 @@
+"""One arm's four drives and its I/O module."""
+
+import math
+import time
+from functools import partial
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.signals import ArmCommand, ArmReading, AxisCommand, AxisReading
+from gangue_sorting.hardware import budget, io_map, wiring
+from gangue_sorting.hardware.bus import Answer, Bus, BusHealth, Transaction
+from gangue_sorting.hardware.drive import Drive
+from gangue_sorting.hardware.port_group import PortGroup, Station, wait_for_tick
+
+LONGEST_STOP = 1.5  # s that closing waits for the drives to stand
+SILENT_AFTER = 0.3  # s; closing does not wait for a drive that has been silent this long
+
+
+class ArmIo(Station):
+    def __init__(self, config: Config, arm: int) -> None:
+        super().__init__(config, wiring.arm_io_device(config, arm))
+        self._inputs, self._outputs = io_map.arm_banks(config)
+        self._input_levels = 0
+        self._output_levels: int | None = None  # read before any write, so no lump is let go
+        self._time, self._checked = -math.inf, 0.0
+        self._unsure = False  # a write may or may not have arrived
+        self.close_valve: bool | None = None
+        self.heartbeat = False
+
+    def reading(self, axes: tuple[AxisReading, ...]) -> ArmReading:
+        if self._output_levels is None:
+            return ArmReading(axes, io_problem=self.problem)
+        return ArmReading(
+            axes,
+            self._time,
+            bool(self._outputs.get(self._output_levels, "valve")),
+            self._inputs.get(self._input_levels, "grip"),
+            bool(self._inputs.get(self._input_levels, "home_switch")),
+            self.problem,
+        )
+
+    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
+        outputs, levels = self._outputs, self._output_levels
+        read_inputs = self._ask(self._inputs.read, self._inputs_read)
+        if levels is None:
+            return [self._ask(outputs.read, self._outputs_read), read_inputs]
+        plan = [read_inputs, self._ask(outputs.read, self._outputs_read, self._checked)]
+        if self.close_valve is not None:
+            levels = outputs.put(levels, "valve", self.close_valve)
+        if self.heartbeat and "heartbeat" in outputs.signals:
+            levels = outputs.put(levels, "heartbeat", not outputs.get(levels, "heartbeat"))
+        if levels != self._output_levels or (self._unsure and self.close_valve is not None):
+            plan.insert(0, self._ask(outputs.write(levels), partial(self._written, levels)))
+        return plan
+
+    def _written(self, levels: int, answer: Answer) -> None:
+        self._unsure = bool(answer.problem)
+        if not answer.problem:
+            self._output_levels, self._checked = levels, answer.time + self._poll_gap
+
+    def _outputs_read(self, answer: Answer) -> None:
+        self._checked = answer.time + self._poll_gap
+        if not answer.problem:
+            self._output_levels = self._outputs.levels(answer.values)
+
+    def _inputs_read(self, answer: Answer) -> None:
+        if not answer.problem:
+            self._time, self._input_levels = answer.time, self._inputs.levels(answer.values)
+
+
+class ArmPorts:
+    def __init__(self, config: Config, arm: int) -> None:
+        self.command_delays = budget.command_delays(config, arm)
+        self._period = config.period
+        self._drives = [Drive(config, axis) for axis in wiring.arm_axes(config, arm)]
+        self._io = ArmIo(config, arm)
+        self._ports = PortGroup(config, [*self._drives, self._io])
+        self._closed = False
+
+    def exchange(self, command: ArmCommand, deadline: float) -> ArmReading:
+        """One control cycle on all ports at once. Trouble is in the reading, never raised."""
+        now = time.monotonic()
+        for drive, axis in zip(self._drives, command.axes, strict=True):
+            drive.want(axis, now)
+        self._io.close_valve = command.close_valve
+        self._io.heartbeat = command.heartbeat and all(d.forgot_old_speed for d in self._drives)
+        self._ports.exchange(deadline)
+        return self._io.reading(tuple(drive.reading() for drive in self._drives))
+
+    def health(self) -> list[BusHealth]:
+        return self._ports.health()
+
+    def close(self) -> None:
+        """Leave each drive standing, enabled and out of alarm, and the valve as it is."""
+        if self._closed:
+            return
+        self._closed = True
+        watch = ArmCommand(tuple(AxisCommand() for _ in self._drives))
+        give_up = time.monotonic() + LONGEST_STOP
+        try:
+            while self._winding_down() and time.monotonic() < give_up:
+                self.exchange(watch, wait_for_tick(self._period) + 0.9 * self._period)
+        finally:
+            self._ports.close()
+
+    def _winding_down(self) -> bool:
+        heard_since = time.monotonic() - SILENT_AFTER
+        return any(not d.idle and d.reading().time > heard_since for d in self._drives)

@@ -1,0 +1,113 @@
+"""The cell's I/O module: encoder, emergency stop, air pressure, belt contact and belt permit."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.signals import BeltReading
+from gangue_sorting.hardware import io_map, wiring
+from gangue_sorting.hardware.bus import Answer, Bus, BusHealth, Transaction
+from gangue_sorting.hardware.port_group import PortGroup, Station, wait_for_tick
+from gangue_sorting.hardware.request import from_words, shortest_step
+
+INPUT_LIFE = 3.5  # periods; a reading is never newer than its inputs by more than this
+PARTING_TRIES = 3
+
+
+class CellIo(Station):
+    def __init__(self, config: Config) -> None:
+        super().__init__(config, wiring.cell_io_device(config))
+        self._inputs, self._outputs = io_map.cell_banks(config)
+        self._encoder, self._read_encoder = (
+            config.hardware.cell_io.encoder,
+            io_map.encoder_read(config),
+        )
+        self._arm_watchdog = io_map.watchdog_write(config)
+        self._watchdog_time = config.hardware.cell_io.watchdog_time
+        self._input_life = INPUT_LIFE * config.period
+        self._armed = self._arm_watchdog is None
+        self._count: int | None = None
+        self._levels, self._inputs_time, self._refresh = 0, -math.inf, 0.0
+        self._sample = Answer(-math.inf)
+        self._reading = BeltReading()
+        self.permit = False
+        self.permit_written: bool | None = None
+
+    def reading(self) -> BeltReading:
+        sample, last = self._sample, self._reading
+        if sample.time - self._inputs_time < self._input_life:
+            encoder, read = self._encoder, partial(self._inputs.get, self._levels)
+            travel = (self._count or 0) * encoder.travel_per_count
+            last = self._reading = BeltReading(
+                sample.time,
+                -travel if encoder.reversed else travel,
+                sample.jitter,
+                bool(read("emergency_stop")),
+                read("air_pressure") is not False,
+                read("belt_running"),
+            )
+        return replace(last, problem=self.problem) if self.problem else last
+
+    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
+        plan = [self._ask(self._inputs.read, self._inputs_read)]
+        if self._read_encoder is not None:
+            plan.insert(0, self._ask(self._read_encoder, self._encoder_read))
+        if self._arm_watchdog is not None and now - self._inputs_time > self._watchdog_time:
+            self._armed = False  # it may have been switched off meanwhile
+        permit = self.permit and self._armed
+        write = self._outputs.write(self._outputs.put(0, "belt_permit", permit))
+        if permit != self.permit_written:
+            plan.insert(len(plan) - 1, self._ask(write, partial(self._written, permit)))
+        elif self._arm_watchdog is not None and not self._armed:
+            plan.append(self._ask(self._arm_watchdog, self._watchdog_set, self._refresh))
+        else:
+            plan.append(self._ask(write, partial(self._written, permit), self._refresh))
+        return plan
+
+    def _encoder_read(self, answer: Answer) -> None:
+        if not answer.problem:
+            raw, before = from_words(answer.values, self._encoder.word_order), self._count
+            if before is None:
+                self._count = shortest_step(raw, self._encoder.words)
+            else:
+                self._count = before + shortest_step(raw - before, self._encoder.words)
+            self._sample = answer
+
+    def _inputs_read(self, answer: Answer) -> None:
+        if not answer.problem:
+            self._levels, self._inputs_time = self._inputs.levels(answer.values), answer.time
+            if self._read_encoder is None:
+                self._sample = answer
+
+    def _written(self, permit: bool, answer: Answer) -> None:
+        self._refresh = answer.time + (self._poll_gap if self._armed else 0.0)
+        self.permit_written = None if answer.problem else permit
+
+    def _watchdog_set(self, answer: Answer) -> None:
+        self._armed, self._refresh = not answer.problem, answer.time
+
+
+class CellPorts:
+    """The permit is given only once the module's watchdog is armed to take it away."""
+
+    def __init__(self, config: Config) -> None:
+        self._period = config.period
+        self._io = CellIo(config)
+        self._ports = PortGroup(config, [self._io])
+        self._used = False
+
+    def exchange(self, belt_permit: bool, deadline: float) -> BeltReading:
+        self._io.permit, self._used = belt_permit, True
+        self._ports.exchange(deadline)
+        return self._io.reading()
+
+    def health(self) -> list[BusHealth]:
+        return self._ports.health()
+
+    def close(self) -> None:
+        for _ in range(PARTING_TRIES):
+            if self._used and self._io.permit_written is not False:
+                self.exchange(False, wait_for_tick(self._period) + 0.9 * self._period)
+        self._used = False
+        self._ports.close()

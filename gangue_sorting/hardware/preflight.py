@@ -1,0 +1,21 @@
+"""What is checked before any node starts on a real plant."""
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.hardware.links import open_link
+from gangue_sorting.hardware.versions import require_pymodbus
+from gangue_sorting.hardware.wiring import all_devices, by_bus
+
+
+def check_ports(config: Config) -> None:
+    """Open and close every port. Nothing is sent."""
+    require_pymodbus()
+    problems = []
+    for devices in by_bus(all_devices(config)):
+        try:
+            open_link(devices[0]).close()
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        others = f" ({len(problems) - 1} more ports fail too; `gangue-sorting check` lists them)"
+        raise InputError(problems[0] + (others if problems[1:] else ""))
