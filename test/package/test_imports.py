@@ -12,8 +12,8 @@ CORE = {"cell", "perception", "planning", "control", "hardware", "runs"}
 MAY_IMPORT = {
     "cell": set(),
     "perception": {"cell"},
-    "planning": {"cell"},
-    "control": {"cell", "planning"},
+    "planning": {"cell", "control"},
+    "control": {"cell"},
     "hardware": {"cell"},
     "runs": {"cell"},
     "sim": CORE,
