@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from importlib import metadata
 from pathlib import Path
 from xml.etree import ElementTree
@@ -25,14 +26,16 @@ def ros_prefix() -> Path:
     return site_packages.parents[2]
 
 
-def build_with_cmake(build: Path, prefix: Path) -> None:
+def build_with_cmake(work: Path, prefix: Path) -> None:
+    """Builds in `work`, through a link: the generators fail on a path with a space."""
     for tool, package in (("cmake", "cmake"), (os.environ.get("CXX", "c++"), "g++")):
         if not shutil.which(tool.split()[0]):
             raise SetupError(f"{tool} is missing. On Debian or Ubuntu: apt-get install {package}")
-    ros = str(ros_prefix())
+    source, build, ros = work / "source", work / "build", str(ros_prefix())
+    source.symlink_to(ROOT)
     environment = {**os.environ, "AMENT_PREFIX_PATH": ros, "CMAKE_PREFIX_PATH": ros}
     settings = {
-        "CMAKE_INSTALL_PREFIX": prefix,
+        "CMAKE_INSTALL_PREFIX": work / "install",
         "PYTHON_INSTALL_DIR": PYTHON_DIR,
         "Python3_EXECUTABLE": sys.executable,
         "BUILD_TESTING": "OFF",
@@ -43,22 +46,22 @@ def build_with_cmake(build: Path, prefix: Path) -> None:
     generator = "Ninja" if shutil.which("ninja") else "Unix Makefiles"
     definitions = [f"-D{name}={value}" for name, value in settings.items()]
     for arguments in (
-        ["-S", str(ROOT), "-B", str(build), "-G", generator, *definitions],
+        ["-S", str(source), "-B", str(build), "-G", generator, *definitions],
         ["--build", str(build), "--parallel", str(os.cpu_count() or 1)],
         ["--install", str(build)],
     ):
         subprocess.run(["cmake", *arguments], env=environment, check=True)
+    shutil.rmtree(prefix, ignore_errors=True)
+    shutil.copytree(work / "install", prefix)
 
 
 class BuildMessages(build_ext):
     def run(self) -> None:
         if self.editable_mode or self.inplace:
             raise SetupError("an editable install is not supported; ./run keeps edits live")
-        work = Path(self.build_temp).resolve()
-        prefix = work / "install"
-        # Each build has a new ROS prefix, so an earlier one's CMake cache is of no use.
-        shutil.rmtree(work, ignore_errors=True)
-        build_with_cmake(work / "cmake", prefix)
+        prefix = Path(self.build_temp).resolve() / "install"
+        with tempfile.TemporaryDirectory() as work:
+            build_with_cmake(Path(work), prefix)
 
         generated = prefix / PYTHON_DIR / "gangue_sorting"
         (generated / "__init__.py").unlink()
