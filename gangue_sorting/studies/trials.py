@@ -1,20 +1,12 @@
 """One simulated run of a study, and running many on all cores."""
 
-import multiprocessing
-import os
-import signal
-import threading
 from array import array
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
-from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
@@ -26,7 +18,8 @@ from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.runs.streams import read_stream
 from gangue_sorting.studies.bound import upper_bound
-from gangue_sorting.studies.output import Row, write_csv
+from gangue_sorting.studies.output import Row
+from gangue_sorting.studies.workers import tabulate
 
 FIGURES = (
     "sorting_rate_percent",
@@ -140,40 +133,8 @@ def check_feeds(trials: Sequence[Trial]) -> None:
 
 def run_trials(trials: Sequence[Trial], table: Path, jobs: int | None = None) -> list[Row]:
     """A row for each trial, in order. `table` gets the finished ones even after Ctrl-C."""
-    rows: dict[int, Row] = {}
-    workers = min(jobs or len(os.sched_getaffinity(0)), len(trials))
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _die_with_parent)
-    try:
-        # Workers inherit the blocked signal, so Ctrl-C reaches this process alone.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        try:
-            futures = {pool.submit(run_trial, trial): index for index, trial in enumerate(trials)}
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        with tqdm(total=len(trials), unit="run", disable=None, smoothing=0) as progress:
-            for future in as_completed(futures):
-                rows[futures[future]] = future.result()
-                write_csv(table, [rows[index] for index in sorted(rows)])
-                progress.update()
-    except BrokenProcessPool:
-        raise InputError(
-            f"a worker was killed, perhaps for want of memory: try fewer --jobs. "
-            f"{len(rows)} finished runs are in {table}"
-        ) from None
-    finally:
-        if len(rows) < len(trials):
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.kill()
-        pool.shutdown()
-    return [rows[index] for index in range(len(trials))]
+    return tabulate(_trial_rows, trials, table, jobs)
 
 
-def _die_with_parent() -> None:
-    def watch(sentinel: int) -> None:
-        wait([sentinel])
-        os._exit(1)
-
-    if parent := multiprocessing.parent_process():
-        threading.Thread(target=watch, args=(parent.sentinel,), daemon=True).start()
+def _trial_rows(trial: Trial) -> list[Row]:
+    return [run_trial(trial)]

@@ -1,0 +1,55 @@
+"""`gangue-sorting campaign`: many simulated faults, each judged."""
+
+import argparse
+from pathlib import Path
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cli.options import add_config_option, whole_number
+from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.studies.campaign import by_kind, failed, plan_bouts, run_bout
+from gangue_sorting.studies.workers import tabulate
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+    add = parser.add_argument
+    add("--faults", type=whole_number, default=1001, metavar="N", help="how many (default: 1001)")
+    add(
+        "--arms",
+        type=whole_number,
+        nargs="+",
+        default=[2, 3, 4],
+        metavar="N",
+        help="default: 2 3 4",
+    )
+    add("--seed", type=whole_number, default=0, metavar="K", help="seeds the streams and moments")
+    add("--jobs", type=whole_number, metavar="N", help="processes (default: one for each core)")
+    add("--out", type=Path, metavar="DIR", help="the results' folder (default: a new one in runs/)")
+    add("--keep-runs", action="store_true", help="keep each run's folder, about 2 MB a fault")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    for option in ("faults", "jobs"):
+        if (value := getattr(arguments, option)) is not None and value < 1:
+            raise InputError(f"--{option} must be at least 1, not {value}")
+    config = load_config(arguments.config)
+    for bout in plan_bouts(config, arguments.faults, arguments.arms, arguments.seed, None)[:8]:
+        check_budget(bout.config)
+    folder = create_run_folder(arguments.out, config, "campaign")
+    keep_in = folder if arguments.keep_runs else None
+    bouts = plan_bouts(config, arguments.faults, arguments.arms, arguments.seed, keep_in)
+    rows = tabulate(run_bout, bouts, folder / "faults.csv", arguments.jobs)
+    print(
+        f"{'fault':16}{'trials':>7}{'violations':>12}{'resumed':>9}{'least gap':>11}  reported as"
+    )
+    for row in by_kind(rows):
+        gap = "-" if row["least_gap_m"] is None else f"{row['least_gap_m']:.3f} m"
+        print(
+            f"{row['kind']:16}{row['faults']:7}{row['violations']:12}{row['resumed']:9}"
+            f"{gap:>11}  {row['reported_as']}"
+        )
+    failures = sum(map(failed, rows))
+    print(f"{len(rows)} simulated faults, {failures} failed. Each is in {folder / 'faults.csv'}")
+    return 1 if failures else 0
