@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_study("paper", "the paper's five comparisons, for every strategy", seeds=5)
     add_study("bench", "every strategy on the bench's fixed streams", seeds=1)
-    arms = add_study("arms", "the arms, rail and belt speed that reach a sorting rate", seeds=3)
+    arms = add_study("arms", "the arms, rail and belt speed that reach a sorting rate", seeds=5)
     _add_feed_options(arms)
     add = arms.add_argument
     add("--target", type=_percent, default=90.0, metavar="PERCENT", help="wanted rate (default 90)")

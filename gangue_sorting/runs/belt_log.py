@@ -8,6 +8,7 @@ from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.values import BeltState
 
 MARK_SPACING = 0.005  # m of travel between remembered moments
+NEW_ORIGIN = 0.05  # m: a belt cannot run back this far, so its count has started again
 PROFILE_STEP = 0.2  # s over which a row's speed is averaged
 PROFILE_BAND = 0.001  # m/s within which the speed counts as unchanged
 
@@ -17,17 +18,22 @@ class BeltHistory:
 
     def __init__(self, config: Config) -> None:
         self.state: BeltState | None = None
+        self.on_encoder_count = config.belt.encoder  # and that has counted all along
+        self.shift = 0.0  # the sum of the travel's jumps to a new origin
         self._nominal_speed = config.belt.speed
         self._marks = int((abs(config.rail.x_max) + 5) / MARK_SPACING)
         self._times: list[float] = []
         self._travels: list[float] = []
 
     def add(self, state: BeltState) -> None:
-        self.state = state
+        previous, self.state = self.state, state
         times, travels = self._times, self._travels
-        if travels and state.travel < travels[-1] - 0.5:  # the count has started again
-            times.clear()
-            travels.clear()
+        if previous and (jump := state.travel - previous.travel) < -NEW_ORIGIN:
+            travels[:] = [travel + jump for travel in travels]
+            self.shift += jump
+            self.on_encoder_count = False
+        if state.fault:
+            self.on_encoder_count = False
         if not travels or state.travel >= travels[-1] + MARK_SPACING:
             times.append(state.time)
             travels.append(state.travel)

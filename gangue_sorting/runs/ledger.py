@@ -26,6 +26,7 @@ class _Track:
     last: PickEvent | None = None
     grasp: PickEvent | None = None
     recorded: bool = False
+    arrival: float = math.nan  # when it crossed x = 0, on the controller's clock
 
     @property
     def held(self) -> bool:
@@ -56,7 +57,7 @@ class Ledger:
     def see(self, lumps: LumpList) -> None:
         for lump in lumps.lumps:
             if track := self._track_of(lump):
-                track.lump = lump
+                self._update(track, lump, lumps.time)
         listed = {lump.id for lump in lumps.lumps}
         for key in self._tracks.keys() - listed:
             track = self._tracks[key]
@@ -131,26 +132,33 @@ class Ledger:
         track = self._tracks[lump.id] = _Track(lump)
         return track
 
+    def _update(self, track: _Track, lump: Lump, now: float) -> None:
+        """The arrival is worked out at once, before a fault of the encoder can spoil it."""
+        moved = abs(lump.position - track.lump.position)
+        refined = moved > 0 and (moved < MATCH_DISTANCE or not track.lump.settled)
+        track.lump = lump
+        if refined or math.isnan(track.arrival):
+            arrived = lump.position + self._belt.travel_at(now) > 0
+            track.arrival = self._belt.time_at(-lump.position) if arrived else math.nan
+
     def _match(self, fate: TrueFate) -> _Track | None:
-        """By belt coordinate; or by arrival, as without a sound encoder the origins differ."""
+        """By arrival, or by belt coordinate while both sides count from the same origin."""
         lump, speed = fate.lump, self._config.belt.speed
         reach = max(MATCH_DISTANCE, lump.size / 2)
-        beside = [
-            track
-            for track in self._tracks.values()
-            if not track.recorded and abs(track.lump.y - lump.y) < reach
-        ]
-        by_place = [track.lump.position - fate.position for track in beside]
-        by_time = [speed * (self._arrival(track) - lump.time) for track in beside]
         best, nearest = None, reach
-        for track, *offsets in zip(beside, by_place, by_time, strict=True):
-            distance = math.hypot(min(map(abs, offsets)), track.lump.y - lump.y)
-            if distance < nearest:
+        for track in self._tracks.values():
+            along = abs(speed * (self._arrival(track) - lump.time))
+            if self._belt.on_encoder_count:
+                along = min(abs(track.lump.position - fate.position), along)
+            distance = math.hypot(along, track.lump.y - lump.y)
+            if distance < nearest and not track.recorded:
                 best, nearest = track, distance
         return best
 
     def _arrival(self, track: _Track) -> float:
-        return self._belt.time_at(-track.lump.position) - self.origin
+        if math.isnan(track.arrival):
+            return self._belt.time_at(-track.lump.position) - self.origin
+        return track.arrival - self.origin
 
     def _had_a_chance_left(self, track: _Track, now: float) -> bool:
         x = track.lump.position + self._belt.travel_at(now)

@@ -74,7 +74,7 @@ class Recorder:
         self._begun = True
         self._origin = self._now = self._ledger.origin = self._ledger_due = now
         self._summary_due = now + SUMMARY_PERIOD
-        self._start_travel = self._belt.travel_at(now)
+        self._start_travel = self._belt.travel_at(now) - self._belt.shift
         while self._early_changes:
             self._write_change(self._early_changes.popleft())
 
@@ -89,9 +89,9 @@ class Recorder:
             return
         if previous is None:
             self._start_travel = state.travel_at(self._origin)
-        self._travel = state.travel - self._start_travel
+        self._travel = state.travel - self._belt.shift - self._start_travel
         if self._disk and state.time >= self._origin:
-            self._speeds.add(state.time - self._origin, state.travel)
+            self._speeds.add(state.time - self._origin, self._travel)
         self._advance(state.time)
 
     def plan(self, plan: Plan) -> None:
@@ -136,7 +136,7 @@ class Recorder:
             return
         self._tracking.add(time, state)
         if self._fault_traces:
-            travel = self._belt.travel_at(state.time) - self._start_travel
+            travel = self._belt.travel_at(state.time) - self._belt.shift - self._start_travel
             pose = (state.x.position, state.y.position, state.z.position, state.yaw.position)
             line = TRACE_LINE % (time, travel, state.arm + 1, *pose, state.valve_closed)
             self._trace.add(line)

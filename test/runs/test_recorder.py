@@ -80,6 +80,23 @@ def test_true_lumps_find_their_own_tracks(tmp_path, shift):
     assert script.rows()[0]["reason"] == "never_seen"
 
 
+def test_a_belt_count_that_starts_again_moves_no_arrival(tmp_path):
+    script = Script(tmp_path)
+    script.run_to(2)
+    script.see(1, arrival=1.0)
+    script.run_to(3)
+    for time in (3.0, 4.0, 5.0):  # from here on the count is 0.7 m short
+        script.recorder.belt(BeltState(ORIGIN + time, TRAVEL + 0.7 * (time - 1), 0.7))
+    script.time = 5.0
+    script.see(2, arrival=3.5)
+    script.fate("unseen", "passed", arrival=3.5)
+    script.fate("b", "passed", arrival=4.5)
+    script.fate("a", "passed", arrival=1.0)
+    assert script.close()["belt_speed_mean"] == 0.7
+    assert [row["track"] for row in script.rows()] == ["", "2", "1"]
+    assert [row["time_s"] for row in script.rows("stream.csv")] == ["1.0000", "4.5000"]
+
+
 def test_the_indices_follow_the_papers_definitions():
     script = Script(None)
     script.run_to(20)
