@@ -17,7 +17,6 @@ Services and parameters are served by an executor in a side thread, under `CellN
 
 import gc
 import os
-import shutil
 import sys
 import threading
 import time
@@ -36,6 +35,7 @@ from rclpy.signals import SignalHandlerOptions
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.nodes import topics
 from gangue_sorting.nodes.health import WARN, Health, to_status
+from gangue_sorting.nodes.leftovers import clear_up, note_segments
 from gangue_sorting.nodes.lifetime import Lifetime
 from gangue_sorting.nodes.mail import Inbox, Outbox, Reader, best_effort
 from gangue_sorting.nodes.manifest import MANIFEST_VARIABLE, Manifest
@@ -183,6 +183,7 @@ def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
     lifetime = Lifetime(manifest.launcher)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, code = CellNode(Node(name), manifest, lifetime), 0
+    note_segments(manifest.scratch)
     try:
         loop(node)
     except InputError as error:
@@ -195,5 +196,5 @@ def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
     node.close()
     rclpy.try_shutdown()
     if lifetime.orphaned:
-        shutil.rmtree(manifest.scratch, ignore_errors=True)
+        clear_up(manifest.scratch)
     os._exit(code)  # a compiler warming up in a side thread must not hold the process

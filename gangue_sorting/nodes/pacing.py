@@ -1,5 +1,6 @@
 """Keeping a loop on its beat, and measuring how well it keeps it."""
 
+import ctypes
 import math
 import os
 import threading
@@ -10,6 +11,7 @@ from gangue_sorting.nodes.health import OK, WARN, Health
 
 BIN = 0.0001  # s: resolution of the lateness histogram
 LAST_BIN = 2000
+MCL_CURRENT, MCL_ONFAULT = 1, 4
 STALL_MEMORY = 10.0  # s for which a stall shows as a warning
 
 
@@ -73,8 +75,9 @@ class Pacer:
 def ask_for_real_time(priority: int) -> None:
     """Put this thread under SCHED_FIFO, and DDS's threads, which feed it, just below.
 
-    Without the permission nothing changes.
+    Pages in use stay in memory. Without the permissions nothing changes.
     """
+    ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
     me = threading.get_native_id()
     try:
         for thread in map(int, os.listdir("/proc/self/task")):

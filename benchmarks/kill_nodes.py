@@ -1,0 +1,192 @@
+"""Kills or freezes each node of a live mock run under load, and judges the stop on the true trace.
+
+    ./run python benchmarks/kill_nodes.py --out runs/kills
+
+Every trial keeps its run folder, with the stream beside them and the results in trials.csv.
+Exits 1 if any arm touched another or a hard stop, broke an axis limit, or was left moving.
+"""
+
+import argparse
+import csv
+import itertools
+import math
+import os
+import random
+import signal
+import sys
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+from live_run import LiveRun
+
+from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.status import State
+from gangue_sorting.nodes.roster import roster
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.generator import generate_stream
+from gangue_sorting.runs.streams import write_stream
+
+HEAVY_FEED = 20.62  # % gangue: more than the arms can take
+FAST = 0.4  # of arms.max_speed
+WAITING_FOR_SPEED = 4.0  # s after which any speed will do
+
+
+@dataclass(frozen=True)
+class Trial:
+    folder: str
+    victim: str
+    signal: str
+    time_s: float
+    speed_m_s: float  # of the fastest arm along the rail, when the signal was sent
+    victim_braking_ms: float  # until a struck arm's x drive was stopping; NaN if none was struck
+    all_braking_ms: float  # until the last x drive had been told zero speed, or had tripped
+    rest_ms: float
+    least_gap_m: float
+    latched: str  # the fault that the cell recorded; there is none without the supervisor
+    exit_code: int
+    problems: str
+
+
+def run_trial(
+    folder: Path,
+    config: Config,
+    options: list[object],
+    victim: str,
+    blow: signal.Signals,
+    delay: float,
+) -> Trial:
+    """Strike `victim`, or all, at the first fast move from `delay` seconds after a grasp."""
+    with LiveRun(folder, *options) as run:
+        victims = [victim] if victim != "all" else [n for n in run.pids if n != "fake_hardware"]
+        struck_arms = [int(name[4:]) - 1 for name in victims if name.startswith("arm_")]
+        run.wait_for(lambda: any((s := a.newest()) and s.valve_closed for a in run.arms), "a grasp")
+        time.sleep(delay)
+        deadline = time.monotonic() + WAITING_FOR_SPEED
+
+        def fast() -> bool:
+            speeds = run.x_speeds()
+            speed = max(speeds[arm] for arm in struck_arms or range(len(speeds)))
+            return speed > FAST * config.arms.max_speed or time.monotonic() > deadline
+
+        run.wait_for(fast, "a fast move", poll=0.007)
+        time.sleep(delay % config.period)  # anywhere in the control cycle
+        was_sorting = (status := run.statuses.newest()) and status.state is State.SORTING
+        struck = time.monotonic()
+        for name in victims:
+            os.kill(run.pids[name], blow)
+        # The launcher ends a run some time after a death, which must not be what stops the arms.
+        arms = config.arms
+        time.sleep(config.safety.node_timeout + arms.max_speed / arms.max_acceleration + 0.2)
+        run.diagnostics().pop("fake_hardware: machine", None)
+        deadline = time.monotonic() + 3
+        while not (truth := run.diagnostics().get("fake_hardware: machine")):
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"the fake hardware fell silent. The run said:\n{run.output}")
+            time.sleep(0.02)
+        watched = time.monotonic()
+        if blow == signal.SIGSTOP:
+            for name in victims:  # a node that wakes must not carry on from where it was
+                os.kill(run.pids[name], signal.SIGCONT)
+            time.sleep(0.5)
+        if blow == signal.SIGSTOP or victim == "view":
+            run.interrupt()
+        code = run.wait()
+
+    start, trace = float(truth["start_time"]), run.trace()
+    times, x = trace[:: arms.count, 0] + start, trace[:, 3].reshape(-1, arms.count)
+    speeds = np.abs(np.gradient(x, times, axis=0)).max(axis=1)
+    rest = times[speeds > 0.01].max(initial=struck)
+    braking = [
+        max(0.0, since - struck) if math.isfinite(since) else math.inf
+        for since in (float(truth[f"arm_{n + 1}_x_braking_since"]) for n in range(arms.count))
+    ]
+    faults = [row for row in run.table("events.csv") if row["fault"]]
+    problems = [*run.violations(faults=True), *(f"{name} survived" for name in run.survivors())]
+    checks = {
+        "not sorting when struck": not was_sorting,
+        "left moving": not run.ends_at_rest(),
+        "traceback": "Traceback" in run.output,
+        "record not closed": not run.summary()["closed"],
+        "did not stop": victim != "view" and rest > watched - 0.05,
+        "stopped for the view node": victim == "view" and bool(faults),
+    }
+    problems += [problem for problem, found in checks.items() if found]
+    stops = victim != "view"
+    return Trial(
+        folder.name,
+        victim,
+        blow.name,
+        round(struck - start, 3),
+        round(float(np.interp(struck, times, speeds)), 2),
+        round(1000 * max((braking[arm] for arm in struck_arms), default=math.nan), 1),
+        round(1000 * max(braking), 1) if stops else math.nan,
+        round(1000 * float(rest - struck), 1) if stops else math.nan,
+        round(float(np.diff(x).min(initial=math.inf)), 3),
+        f"{faults[0]['source']}: {faults[0]['cause']}" if faults else "",
+        code,
+        "; ".join(problems),
+    )
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
+    parser.add_argument("--config", type=Path, action="append", default=[])
+    parser.add_argument("--trials", type=int, default=48, help="default: %(default)s")
+    parser.add_argument("--victims", nargs="+", help="default: each node that matters, and all")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    config = load_config(arguments.config, {"mock": {"operator": False}})
+    out = create_run_folder(arguments.out, config, "kills")
+    write_stream(out / "stream.csv", generate_stream(config, "lab", HEAVY_FEED, 60, arguments.seed))
+    options: list[object] = ["--config", out / "config.yaml", "--stream", out / "stream.csv"]
+    nodes = roster(config.arms.count, mock=False)
+    victims = arguments.victims or [*(node.name for node in nodes if node.essential), "all"]
+    blows = list(itertools.product(victims, (signal.SIGKILL, signal.SIGSTOP)))
+    schedule = list(itertools.islice(itertools.cycle(blows), arguments.trials))
+    if not arguments.victims:
+        schedule += [("view", signal.SIGKILL), ("view", signal.SIGSTOP)]
+    rng, trials = random.Random(arguments.seed), []
+    with (out / "trials.csv").open("w", newline="", buffering=1) as file:
+        table = csv.DictWriter(file, list(Trial.__annotations__))
+        table.writeheader()
+        for number, (victim, blow) in enumerate(schedule, start=1):
+            folder = out / f"{number:02}-{victim}-{blow.name}"
+            trials.append(
+                trial := run_trial(folder, config, options, victim, blow, rng.uniform(0, 2))
+            )
+            table.writerow(asdict(trial))
+            print(
+                f"{trial.folder:<24} at {trial.speed_m_s:.2f} m/s: struck arm braking in "
+                f"{trial.victim_braking_ms:.0f} ms, all in {trial.all_braking_ms:.0f} ms, "
+                f"least gap {trial.least_gap_m:.2f} m  {trial.problems or 'ok'}",
+                flush=True,
+            )
+    report(config, trials)
+    print(f"The runs are in {out}")
+    return any(trial.problems for trial in trials)
+
+
+def report(config: Config, trials: list[Trial]) -> None:
+    print(
+        f"\nWorst of each, in ms. arms.reaction_time is {1000 * config.arms.reaction_time:.0f} "
+        f"and safety.node_timeout {1000 * config.safety.node_timeout:.0f}."
+    )
+    print(f"{'victim':<13}{'trials':>7}{'struck arm':>12}{'all braking':>13}{'at rest':>9}")
+    for victim in dict.fromkeys(trial.victim for trial in trials):
+        own = [trial for trial in trials if trial.victim == victim]
+        columns = np.max([(t.victim_braking_ms, t.all_braking_ms, t.rest_ms) for t in own], axis=0)
+        struck, everyone, rest = ("-" if math.isnan(ms) else f"{ms:.0f}" for ms in columns)
+        print(f"{victim:<13}{len(own):>7}{struck:>12}{everyone:>13}{rest:>9}")
+    print(f"{sum(bool(trial.problems) for trial in trials)} of {len(trials)} trials had a problem.")
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(int(main()))
+    except InputError as error:
+        sys.exit(str(error))

@@ -1,0 +1,175 @@
+"""A live mock run in processes of its own, and ways to watch it. The live tests use it too."""
+
+import csv
+import itertools
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.profile import Floats
+from gangue_sorting.cell.status import State
+from gangue_sorting.nodes import topics
+from gangue_sorting.nodes.claims import cell_name, holder_of, ros_domain
+from gangue_sorting.nodes.client import connect
+from gangue_sorting.nodes.mail import Reader, best_effort
+from gangue_sorting.runs.rules import violations
+
+COMMAND = (sys.executable, "-c", "import gangue_sorting.cli.main as m; raise SystemExit(m.main())")
+PATIENCE = 120.0  # s; a first start compiles the planner
+
+_numbers = itertools.count(1)
+
+
+def unique_namespace() -> str:
+    return f"/run_{os.getpid()}_{next(_numbers)}"
+
+
+def is_alive(pid: int) -> bool:
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] not in "ZX"
+    except OSError:
+        return False
+
+
+class LiveRun:
+    """Runs `gangue-sorting up --mock OPTIONS` into `folder`, or else `command`, until left."""
+
+    def __init__(
+        self,
+        folder: Path,
+        *options: object,
+        command: Sequence[str] = (),
+        namespace: str = "",
+        environment: dict[str, str] | None = None,
+    ) -> None:
+        self.folder, self.namespace = folder, namespace or unique_namespace()
+        self._log = folder.with_name(folder.name + ".log")
+        up = [*COMMAND, "up", "--mock", "--out", folder, "--namespace", self.namespace, *options]
+        self._command = [str(word) for word in command or up]
+        self._environment = {**os.environ, **(environment or {})}
+        self._diagnostics: dict[str, dict[str, Any]] = {}
+        self.pids: dict[str, int] = {}
+
+    def __enter__(self) -> "LiveRun":
+        with ExitStack() as held:
+            self._log.parent.mkdir(parents=True, exist_ok=True)
+            with self._log.open("w") as log:
+                self.process = subprocess.Popen(
+                    self._command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    env=self._environment,
+                    start_new_session=True,
+                )
+            held.callback(self._clear_up)
+            name = cell_name(ros_domain(), self.namespace)
+            cell = self.wait_for(lambda: holder_of(name), "the launcher")
+            self.client = client = held.enter_context(connect(cell))
+            self.statuses = client.inbox(topics.CELL)
+            self.arms = [client.inbox(topics.arm_state(arm)) for arm in range(cell.arms)]
+            self._reports = Reader(client.ros, DiagnosticArray, "diagnostics", best_effort(64))
+            self.wait_for(
+                lambda: self.statuses.newest() and not self.statuses.message.waiting_for,
+                "every node",
+            )
+            self.pids = self._children()
+            self._held = held.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    @property
+    def output(self) -> str:
+        return self._log.read_text()
+
+    def wait_for(
+        self,
+        condition: Callable[[], Any],
+        what: str,
+        patience: float = PATIENCE,
+        poll: float = 0.02,
+    ) -> Any:
+        give_up = time.monotonic() + patience
+        while not (result := condition()):
+            if self.process.poll() is not None or time.monotonic() > give_up:
+                raise TimeoutError(f"waited in vain for {what}. The run said:\n{self.output}")
+            time.sleep(poll)
+        return result
+
+    def wait_for_state(self, state: State) -> None:
+        self.wait_for(lambda: (now := self.statuses.newest()) and now.state is state, state.value)
+
+    def x_speeds(self) -> list[float]:
+        return [abs(state.x.velocity) if (state := arm.newest()) else 0.0 for arm in self.arms]
+
+    def diagnostics(self) -> dict[str, dict[str, Any]]:
+        """Each part's latest values, with its `level` and `message`."""
+        for report in self._reports.take():
+            for status in report.status:
+                values = {pair.key: pair.value for pair in status.values}
+                verdict = {"level": status.level[0], "message": status.message}
+                self._diagnostics[status.name] = values | verdict
+        return self._diagnostics
+
+    def interrupt(self) -> None:
+        """Ctrl-C, as a terminal sends it: to every process."""
+        os.killpg(self.process.pid, signal.SIGINT)
+
+    def wait(self, patience: float = PATIENCE) -> int:
+        return self.process.wait(patience)
+
+    def survivors(self) -> list[str]:
+        return [name for name, pid in self.pids.items() if is_alive(pid)]
+
+    def summary(self) -> dict[str, Any]:
+        return json.loads((self.folder / "summary.json").read_text())
+
+    def table(self, name: str) -> list[dict[str, str]]:
+        with (self.folder / name).open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    def trace(self) -> Floats:
+        return np.loadtxt(self.folder / "trace.csv", delimiter=",", skiprows=1, ndmin=2)
+
+    def violations(self, faults: bool = False) -> dict[str, str]:
+        return violations(load_config([self.folder / "config.yaml"]), self.trace(), faults)
+
+    def ends_at_rest(self) -> bool:
+        trace = self.trace()
+        arms = int(trace[:, 2].max())
+        return bool(np.abs(trace[-arms:, 3:7] - trace[-2 * arms : -arms, 3:7]).max() < 5e-5)
+
+    def _children(self) -> dict[str, int]:
+        children = {}
+        for entry in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                parent = int((entry / "stat").read_text().rpartition(") ")[2].split()[1])
+                if parent == self.process.pid and (
+                    named := re.search(r"__node:=(\w+)", (entry / "cmdline").read_text())
+                ):
+                    children[named[1]] = int(entry.name)
+        return children
+
+    def _clear_up(self) -> None:
+        if self.process.poll() is None:
+            self.interrupt()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(30)
+        if self.process.poll() is None or self.survivors():
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()

@@ -1,0 +1,107 @@
+"""`gangue-sorting status`: a running cell at a glance."""
+
+import argparse
+import sys
+import time
+
+from gangue_sorting.cell.status import ArmState, CellStatus
+from gangue_sorting.cell.values import BeltState
+from gangue_sorting.nodes import topics
+from gangue_sorting.nodes.client import CellClient, connect, find_cell, wait_until
+from gangue_sorting.nodes.topics import Score
+
+SILENCE = 2.0  # s after which a node's last word is no longer shown as the present
+FIRST_WAIT = 5.0
+REDRAW = "\x1b[H\x1b[J"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--watch", action="store_true", help="keep it up to date, until Ctrl-C")
+    parser.add_argument("--namespace", default="", metavar="NAME", help="the cell's namespace")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with connect(find_cell(arguments.namespace)) as client:
+        board = Board(client)
+        wait_until(board.complete, FIRST_WAIT)
+        redraw = arguments.watch and sys.stdout.isatty()
+        while True:
+            print(REDRAW * redraw + "\n".join(board.lines()), flush=True)
+            if not arguments.watch:
+                return 0
+            time.sleep(0.25 if redraw else 1.0)
+            print()
+            if not client.running:
+                print("The cell has ended.")
+                return 0
+
+
+class Board:
+    def __init__(self, client: CellClient) -> None:
+        self._title = f"{client.cell}".removeprefix("the ")
+        self._cell, self._belt = client.inbox(topics.CELL), client.inbox(topics.BELT)
+        self._score = client.inbox(topics.SCORE)
+        self._arms = [client.inbox(topics.arm_state(arm)) for arm in range(client.cell.arms)]
+
+    def complete(self) -> bool:
+        states = [self._cell.newest(), self._belt.newest(), self._score.newest()]
+        return all(states) and all(inbox.newest() for inbox in self._arms)
+
+    def lines(self) -> list[str]:
+        now, status = time.monotonic(), self._cell.newest()
+        rows = [("cell", self._title)]
+        if status is None or now - status.time > SILENCE:
+            rows.append(("state", "unknown: the supervisor is silent"))
+            status = CellStatus(now)
+        else:
+            waiting = ", ".join(self._cell.message.waiting_for)
+            rows.append(("state", status.state.value + (waiting and f", waiting for {waiting}")))
+            rows.append(("fault", str(status.fault) or "none"))
+        rows.append(("belt", _belt(now, self._belt.newest(), status)))
+        rows.append(("sorted", _score(self._score.newest())))
+        for arm, inbox in enumerate(self._arms):
+            retired = any(blockage.arm == arm for blockage in status.out_of_service)
+            rows.append((f"arm {arm + 1}", _arm(now, inbox.newest(), retired)))
+        return [f"{name:<8}{text}" for name, text in rows]
+
+
+def _belt(now: float, belt: BeltState | None, status: CellStatus) -> str:
+    if belt is None or now - belt.time > SILENCE:
+        return belt.fault if belt and belt.fault else "silent"
+    notes = [
+        f"{belt.speed:.2f} m/s",
+        "permit on" if status.belt_permit else "permit off",
+        "EMERGENCY STOP" if belt.emergency_stop else "",
+        "" if belt.air_ok else "NO AIR",
+        belt.fault,
+    ]
+    return ", ".join(filter(None, notes))
+
+
+def _score(score: Score | None) -> str:
+    if score is None or not score.run_time:
+        return "nothing yet"
+    rate = f", {score.sorting_rate_percent:.1f}% by mass" if score.lumps else ""
+    pace = 60 * score.lumps_sorted / score.run_time
+    return (
+        f"{score.lumps_sorted} of {score.lumps} lumps{rate}, {pace:.0f} a minute "
+        f"over {score.run_time:.0f} s; faults: {score.faults}"
+    )
+
+
+def _arm(now: float, state: ArmState | None, retired: bool) -> str:
+    notes = ["OUT OF SERVICE" if retired else ""]
+    if state is None or now - state.time > SILENCE:
+        notes.append("silent")
+    else:
+        axes = (state.x, state.y, state.z, state.yaw)
+        place = "x {:6.3f}  y {:6.3f}  z {:5.3f}  yaw {:5.2f}".format(*(a.position for a in axes))
+        notes = [
+            place if all(axis.homed for axis in axes) else "not homed",
+            "disabled" if not state.enabled else "standing" if state.at_rest else "moving",
+            "gripping" if state.valve_closed else "",
+            *notes,
+        ]
+    if state and state.fault:
+        notes.append(state.fault.cause)
+    return "  ".join(filter(None, notes))

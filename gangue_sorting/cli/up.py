@@ -1,0 +1,108 @@
+"""`gangue-sorting up`: the launch file's nodes, for computers without launch_ros."""
+
+import argparse
+import math
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from gangue_sorting.cli.options import add_run_options, config_from
+from gangue_sorting.nodes.lifetime import GRACE, STOP_SIGNALS
+from gangue_sorting.nodes.manifest import Request
+from gangue_sorting.nodes.roster import NodeSpec
+from gangue_sorting.nodes.stack import LOG_LEVELS, Stack, stream_for
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--mock", action="store_true", help="on fake hardware; without --stream, sort a sample")
+    add_run_options(parser)
+    add(
+        "--autostart",
+        action=argparse.BooleanOptionalAction,
+        help="home and start without being asked (default: only with --mock)",
+    )
+    add("--namespace", default="", metavar="NAME", help="for several cells side by side")
+    add("--log-level", choices=LOG_LEVELS, default="info", help="what the nodes print")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    request = Request(
+        config=config_from(arguments),
+        mock=arguments.mock,
+        autostart=arguments.mock if arguments.autostart is None else arguments.autostart,
+        duration=arguments.duration,
+        stream=stream_for(arguments.mock, arguments.stream),
+        belt_profile=arguments.belt_profile,
+        seed=arguments.seed,
+        faults=tuple(arguments.fault),
+    )
+    stack = Stack(request, arguments.out, arguments.namespace, arguments.log_level)
+    # From here signals are only polled for. The nodes inherit the mask, and lift it when ready.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    running: dict[NodeSpec, subprocess.Popen[bytes]] = {}
+    try:
+        _say(stack.greeting())
+        for node in stack.nodes:
+            running[node] = _start(stack, node)
+        interruption = _watch(stack, running)
+    finally:
+        _end(stack, running)
+    lines, failure = stack.finish()
+    _say(lines)
+    while signal.sigtimedwait(STOP_SIGNALS, 0):
+        pass
+    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    if failure:
+        print(f"gangue-sorting: {failure}", file=sys.stderr)
+        return 1
+    return 130 if interruption == signal.SIGINT else 0
+
+
+def _say(lines: list[str]) -> None:
+    with suppress(OSError):  # the terminal may have gone
+        print(*lines, sep="\n", flush=True)
+
+
+def _start(stack: Stack, node: NodeSpec) -> "subprocess.Popen[bytes]":
+    names = ["-r", f"__node:={node.name}", "-r", f"__ns:={stack.namespace}"]
+    command = [sys.executable, "-m", "gangue_sorting.nodes", node.executable]
+    defaults = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{message}", "PYTHONSAFEPATH": "1"}
+    return subprocess.Popen(
+        [*command, "--ros-args", *names, *stack.ros_arguments(node)],
+        env={**defaults, **os.environ, **stack.environment},
+        stdin=subprocess.DEVNULL,
+    )
+
+
+def _watch(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> int:
+    """Until the run must end. Returns the signal that ended it, or 0."""
+    end = math.inf
+    while running and time.monotonic() < end:
+        if received := signal.sigtimedwait(STOP_SIGNALS, 0.02):
+            return received.si_signo
+        for node, process in list(running.items()):
+            if (code := process.poll()) is None:
+                continue
+            del running[node]
+            if (delay := stack.exited(node, code)) is not None:
+                end = min(end, time.monotonic() + delay)
+            elif code:
+                _say([f"{node.name} has died. The cell carries on without it."])
+    return 0
+
+
+def _end(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> None:
+    for process in running.values():
+        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGCONT)
+    give_up = time.monotonic() + GRACE + 1
+    for node, process in running.items():
+        try:
+            process.wait(max(0.0, give_up - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            process.kill()
+        stack.exited(node, process.wait())
