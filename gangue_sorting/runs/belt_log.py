@@ -34,7 +34,7 @@ class BeltHistory:
             self.on_encoder_count = False
         if state.fault:
             self.on_encoder_count = False
-        if not travels or state.travel >= travels[-1] + MARK_SPACING:
+        if not times or (state.travel >= travels[-1] + MARK_SPACING and state.time > times[-1]):
             times.append(state.time)
             travels.append(state.travel)
             if len(times) > self._marks + 200:
@@ -44,16 +44,25 @@ class BeltHistory:
         return self.state.travel_at(time) if self.state else 0.0
 
     def time_at(self, travel: float) -> float:
-        """When the belt had come that far; beyond what is remembered, at the nominal speed."""
-        times, travels = self._times, self._travels
-        if not times:
-            return math.nan
-        after = bisect_left(travels, travel)
-        if after in (0, len(times)):
-            end = max(after - 1, 0)
-            return times[end] + (travel - travels[end]) / self._nominal_speed
-        share = (travel - travels[after - 1]) / (travels[after] - travels[after - 1])
-        return times[after - 1] + share * (times[after] - times[after - 1])
+        """When the belt had come that far. NaN if nothing has been heard of it."""
+        return _look_up(travel, self._travels, self._times, 1 / self._nominal_speed)
+
+    def travel_between(self, start: float, end: float) -> float:
+        first, last = (
+            _look_up(time, self._times, self._travels, self._nominal_speed) for time in (start, end)
+        )
+        return last - first
+
+
+def _look_up(key: float, keys: list[float], values: list[float], slope_beyond: float) -> float:
+    if not keys:
+        return math.nan
+    after = bisect_left(keys, key)
+    if after in (0, len(keys)):
+        end = max(after - 1, 0)
+        return values[end] + (key - keys[end]) * slope_beyond
+    share = (key - keys[after - 1]) / (keys[after] - keys[after - 1])
+    return values[after - 1] + share * (values[after] - values[after - 1])
 
 
 class SpeedLog:

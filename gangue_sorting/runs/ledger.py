@@ -143,15 +143,19 @@ class Ledger:
 
     def _match(self, fate: TrueFate) -> _Track | None:
         """By arrival, or by belt coordinate while both sides count from the same origin."""
-        lump, speed = fate.lump, self._config.belt.speed
+        lump, origin = fate.lump, self.origin
         reach = max(MATCH_DISTANCE, lump.size / 2)
         best, nearest = None, reach
         for track in self._tracks.values():
-            along = abs(speed * (self._arrival(track) - lump.time))
+            if track.recorded or abs(track.lump.y - lump.y) >= nearest:
+                continue
+            along = abs(
+                self._belt.travel_between(origin + self._arrival(track), origin + lump.time)
+            )
             if self._belt.on_encoder_count:
                 along = min(abs(track.lump.position - fate.position), along)
             distance = math.hypot(along, track.lump.y - lump.y)
-            if distance < nearest and not track.recorded:
+            if distance < nearest:
                 best, nearest = track, distance
         return best
 
