@@ -82,8 +82,8 @@ def speed_of_track(seconds: int) -> None:
         taken = time.perf_counter() - start
         found = len(read_stream(out, Config()))
     print(
-        f"track, 200 objects in view for {seconds} s: {found} of {expected} lumps in {taken:.1f} s, "
-        f"{seconds / taken:.1f} times real time"
+        f"track, 200 objects in view for {seconds} s: {found} of {expected} lumps "
+        f"in {taken:.1f} s, {seconds / taken:.1f} times real time"
     )
 
 

@@ -47,7 +47,7 @@ def read_yaml(path: Path) -> YamlFile:
         line = marks[-1 if unclosed else 0].line + 1
         if "'\\t'" in str(error.problem):
             raise InputError(
-                f"{path}, line {line}: a tab, where other lines are indented with spaces; use spaces"
+                f"{path}, line {line}: a tab, where other lines have spaces; use spaces"
             ) from None
         raise InputError(
             f"{path}, line {line}: not valid YAML: {error.problem}. Check the indentation, the "

@@ -13,7 +13,7 @@ from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Scree
 from gangue_sorting.perception.track import Track, fit_speed
 
 RUN_OUT = 0.5  # m past the rail's end at which a lump is forgotten
-LATEST_FRAME = 0.5  # s beyond camera.latency; the belt's history goes back this far
+LATEST_FRAME = 1.0  # s beyond camera.latency; the belt's history goes back this far
 STRAGGLERS = 0.1  # s for which a track waits for frames that arrive out of order
 GHOST_FRAMES = 10  # frame periods after which an unconfirmed track is given up
 VANISHED_FRAMES = 60  # frames without it after which an object still in view has been removed
@@ -39,6 +39,7 @@ class Tracker:
         self._in_view: list[Track] = []
         self._downstream: deque[Lump] = deque()
         self._recent_frames: deque[tuple[object, ...]] = deque(maxlen=64)
+        self._edge = math.inf  # the belt beyond this coordinate is closed to late frames
         self._frames = self._last_id = 0
         self._heard_at = math.nan
         self._offered = 0
@@ -61,6 +62,7 @@ class Tracker:
             # Belt coordinates mean nothing across a gap in the travel.
             for known in (states, times, self._in_view, self._downstream):
                 known.clear()
+            self._edge = math.inf
             return
         if times and belt.time <= times[-1]:
             return
@@ -90,6 +92,7 @@ class Tracker:
             pairs, new, twins = match(self._config, self._in_view, detections, travel)
             if twins:
                 self._in_view = [track for track in self._in_view if track not in twins]
+            new = [detection for detection in new if detection.x - travel < self._edge]
             for detection in new[: MOST_TRACKS - len(self._in_view)]:
                 self._in_view.append(Track(detection.x - travel, detection.y, self._frames))
                 pairs.append((self._in_view[-1], detection))
@@ -185,10 +188,9 @@ class Tracker:
 
     def _retire(self, time: float) -> None:
         """Close the tracks that no frame exposed after `time` can add to."""
-        if not self._in_view:
-            return
         camera, min_frames = self._config.camera, self._config.detector.min_frames
         edge = camera.x_max - self._travel_at(time)
+        self._edge = min(self._edge, edge)
         given_up = time - GHOST_FRAMES / camera.frame_rate
         vanished = self._frames - VANISHED_FRAMES
         staying, leaving, lingering = [], [], []

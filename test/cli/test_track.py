@@ -32,7 +32,8 @@ def sightings(lumps, travel=lambda time: 0.7 * time, seconds=4):
 
 
 def test_the_sample_gives_its_two_lumps_of_gangue(tmp_path, capsys):
-    assert main(["track", str(SAMPLE), "--out", str(out := tmp_path / "new" / "s.csv")]) == 0
+    out = tmp_path / "new" / "stream.csv"
+    assert main(["track", str(SAMPLE), "--out", str(out)]) == 0
     found = [
         value for lump in read_stream(out, Config()) for value in (lump.time, lump.y, lump.size)
     ]

@@ -118,6 +118,12 @@ def test_late_shuffled_and_repeated_frames_give_the_same_lump():
     assert tracker.counts == {"repeated frame": 21}
 
 
+def test_frames_that_come_after_a_lump_has_left_do_not_make_a_second():
+    frames = passing() + [Frame(k / 30) for k in range(21, 40)]
+    tracker, lumps = feed(frames, delay=lambda frame: 0.7 if 0.49 < frame.time < 0.69 else 0.08)
+    assert (len(lumps), tracker.counts) == (1, {})
+
+
 def test_a_repeated_ghost_frame_confirms_nothing():
     assert feed(passing()[5:6] * 5)[1] == ()
 

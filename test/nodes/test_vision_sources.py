@@ -1,0 +1,46 @@
+"""Live mock runs that see their lumps only through a detector's source."""
+
+from pathlib import Path
+
+import pytest
+from detector_sources import feed
+from live_run import LiveRun
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def assert_all_sorted(run, count):
+    summary = run.summary()
+    outcome = (summary["sorted"], summary["failed_grasps"], summary["faults"])
+    assert outcome == (count, 0, 0), run.output
+    assert run.violations() == {}
+    assert len(run.table("stream.csv")) == count
+
+
+def test_tcp_feeds_the_arms_beside_garbage_an_endless_line_and_a_flood(tmp_path, patient):
+    run, diagnostics = feed("tcp", tmp_path, 3, [patient])
+    assert_all_sorted(run, 3)
+    refused = {key for key in diagnostics["vision: sources"] if key.startswith("tcp refused")}
+    assert refused >= {f"tcp refused: {cause}" for cause in ("bad line", "long line", "flood")}
+
+
+def test_upstream_2d_boxes_feed_the_arms(tmp_path, patient):
+    pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
+    assert_all_sorted(feed("vision-msgs-2d", tmp_path, 2, [patient])[0], 2)
+
+
+def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, patient):
+    (replay := tmp_path / "replay.yaml").write_text(
+        f"detector: {{replay_file: '{EXAMPLES / 'detections.csv'}', silence_timeout: 1}}\n"
+        "camera: {x_min: 0, x_max: 0.5}\n"
+        "mock: {camera: {enabled: false}}\n"
+    )
+    with LiveRun(tmp_path / "run", "--config", patient, "--config", replay) as run:
+
+        def ended():
+            detector = run.diagnostics().get("vision: detector", {})
+            return detector.get("lumps") == "2" and "silent" in detector["message"]
+
+        run.wait_for(ended, "two lumps, then silence")
+    found = [float(row["y_m"]) for row in run.table("stream.csv")]
+    assert found == pytest.approx([0.25, 0.5], abs=0.003)
