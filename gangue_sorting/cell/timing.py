@@ -10,15 +10,18 @@ from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.geometry import cruise_height
 from gangue_sorting.cell.kinematics import Mover
 from gangue_sorting.cell.plan import Pick
+from gangue_sorting.cell.values import BeltState
 
 CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
 CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
+SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
 
 
 class Timing:
     def __init__(self, config: Config) -> None:
         arms, gripper, period = config.arms, config.gripper, config.period
+        self._belt = config.belt
         share = config.planning.acceleration_share
         # The PID must have room above this, even on a drive that runs slow.
         self.speed = arms.max_speed * (share + 0.02) * (1 - config.drives.gain_error) ** 2
@@ -58,8 +61,22 @@ class Timing:
     def along_belt(self, belt_speed: float, unsteadiness: float = 0.0) -> Mover:
         """x as seen from the belt."""
         margin = min(unsteadiness, self.acceleration / 2)
-        forward = max(self.speed - belt_speed, 0.02 * self.speed)
-        return Mover(forward, self.speed + belt_speed, self.acceleration - margin)
+        speed = self.speed - min(unsteadiness * SPEED_HORIZON, self.speed / 4)
+        forward = max(speed - belt_speed, 0.02 * speed)
+        return Mover(forward, speed + belt_speed, self.acceleration - margin)
+
+    def run_out(self, belt: BeltState) -> float:
+        """The rail that a ride needs beyond its start, even if the belt speeds up meanwhile.
+
+        Once the descent has begun the ride must be seen through. A belt below its nominal speed
+        may return to it at its full acceleration; any other is taken to change gently.
+        """
+        braking = belt.speed / self.acceleration
+        locked = 2 * self.commit_time + self.stroke + self.ride_after + braking
+        most = self._belt.max_acceleration * locked**2 / 2
+        regained = max(self._belt.speed - belt.speed, 0.0) * locked
+        surge = max(most / 8, min(most, regained), belt.uncertainty(locked))
+        return belt.speed * (self.ride + braking / 2) + surge
 
     def ride_span(self, pick: Pick) -> tuple[float, float]:
         return pick.grasp_time - self.ride_before, pick.grasp_time + self.ride_after

@@ -12,6 +12,12 @@ import numpy as np
 from gangue_sorting.cell.profile import Floats
 
 NODE_STEP = 0.02  # s between the time nodes at which plans are checked, at most
+LEAST_CLEARANCE = 0.01  # m left after the worst stop, in any plan
+
+
+def braking_margin(unsteadiness: float) -> float:
+    """The clearance that new motion is given, m. A belt that changes speed wears it down."""
+    return 0.045 + 0.1 * unsteadiness
 
 
 @dataclass(frozen=True)

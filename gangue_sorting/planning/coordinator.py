@@ -54,7 +54,7 @@ class Coordinator:
         ):
             return None
         self._next_rebase = now + REBASE_INTERVAL - 1e-3
-        return self._commit(self._repair(self._drafter.rebased(self._draft, start, belt)))
+        return self._commit(self._repair(self._drafter.rebased(self._draft, start, belt), belt))
 
     def submit(
         self, now: float, proposal: Proposal, belt: BeltState, status: CellStatus
@@ -108,11 +108,14 @@ class Coordinator:
             and (pick.previous_strip_y in strips or math.isnan(pick.previous_strip_y))
         )
 
-    def _repair(self, draft: Draft) -> Draft | None:
+    def _repair(self, draft: Draft, belt: BeltState) -> Draft | None:
         """Keep the picks if they still fit; else drop those not yet begun, the last first."""
         dropped = 0
-        while (finished := self._drafter.finished(draft)) is None:
-            lighter = self._drafter.without_last_pick(draft)
+        while True:
+            short = self._drafter.short_of_rail(draft, belt)
+            if short is None and (finished := self._drafter.finished(draft)):
+                break
+            lighter = self._drafter.without_last_pick(draft, short)
             if lighter is None:
                 # The plan in force stays. The arms go on following the belt, and fault if it
                 # takes them too far from that plan.

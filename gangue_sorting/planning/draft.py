@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import spacing
 from gangue_sorting.cell.plan import ArmPlan, Pick, Plan
 from gangue_sorting.cell.profile import Floats, Profile
 from gangue_sorting.cell.room import Bay
 from gangue_sorting.cell.timing import Timing
 from gangue_sorting.cell.values import BeltState
 from gangue_sorting.planning import tool_path
+from gangue_sorting.planning.braking import braking_margin
 from gangue_sorting.planning.chase import Chaser
 from gangue_sorting.planning.rail_path import Errand, Pin, RailPlanner
 from gangue_sorting.planning.rules import broken_rule
@@ -26,6 +28,7 @@ class Draft:
     bays: tuple[Bay, ...]
     waiting_x: tuple[float, ...]
     zones: tuple[float, ...] = ()
+    unsteadiness: float = 0.0  # the belt's
     earlier: tuple[Plan, ...] = ()  # those in force within a reaction time of the start
     guides: dict[int, Profile] = field(default_factory=dict)  # by arm: a chase, in x
 
@@ -79,7 +82,9 @@ class Drafter:
         while len(earlier) > 1 and earlier[1].start_time < start - timing.reaction:
             earlier = earlier[1:]
         guides = {arm: guide for arm, guide in draft.guides.items() if guide.end > start}
-        return replace(draft, plan=plan, earlier=earlier, guides=guides)
+        return replace(
+            draft, plan=plan, earlier=earlier, guides=guides, unsteadiness=belt.unsteadiness
+        )
 
     def with_pick(self, draft: Draft, pick: Pick) -> Draft | None:
         """None if the lump is taken, or if y, z or the wrist cannot be there in time."""
@@ -113,10 +118,20 @@ class Drafter:
             draft = replace(draft, guides={**draft.guides, pick.arm: guide})
         return draft.with_arm(pick.arm, longer, (*picks, pick))
 
-    def without_last_pick(self, draft: Draft) -> Draft | None:
+    def short_of_rail(self, draft: Draft, belt: BeltState) -> int | None:
+        """An arm whose coming ride the belt has carried too near the end of its rail."""
+        timing, plan = self._timing, draft.plan
+        for pick in self._not_begun(plan):
+            bay = next(bay for bay in draft.bays if pick.arm in bay.arms)
+            start_x = pick.lump.position + plan.travel_at(timing.ride_span(pick)[0])
+            if start_x + timing.run_out(belt) > bay.range_of(pick.arm, spacing(self._config))[1]:
+                return pick.arm
+        return None
+
+    def without_last_pick(self, draft: Draft, of_arm: int | None = None) -> Draft | None:
         """Drop the latest pick whose descent has not begun. None if there is none."""
         timing, plan = self._timing, draft.plan
-        waiting = [pick for pick in plan.picks if timing.descent_start(pick) >= plan.start_time]
+        waiting = [pick for pick in self._not_begun(plan) if of_arm in (None, pick.arm)]
         if not waiting:
             return None
         last = max(waiting, key=lambda pick: pick.grasp_time)
@@ -132,7 +147,9 @@ class Drafter:
         arms = list(plan.arms)
         errands = [[self._errand(draft, arm) for arm in bay.arms] for bay in draft.bays]
         for bay, asked in zip(draft.bays, errands, strict=True):
-            profiles = self._rail.solve(bay, plan.start_time, asked)
+            profiles = self._rail.solve(
+                bay, plan.start_time, asked, braking_margin(draft.unsteadiness)
+            )
             if profiles is None:
                 return None
             for arm, profile in zip(bay.arms, profiles, strict=True):
@@ -150,6 +167,9 @@ class Drafter:
                 return None
         return replace(draft, plan=plan)
 
+    def _not_begun(self, plan: Plan) -> list[Pick]:
+        return [pick for pick in plan.picks if self._timing.descent_start(pick) >= plan.start_time]
+
     def _timed(self, plan: Plan, pick: Pick) -> Pick:
         ride_end_x = pick.lump.position + plan.travel_at(self._timing.ride_span(pick)[1])
         release = tool_path.release_time(self._timing, pick, ride_end_x, plan.belt_speed)
@@ -163,11 +183,11 @@ class Drafter:
             pins.append(
                 Pin(start, end, pick.lump.position + plan.travel_at(start), plan.belt_speed)
             )
-            # Once it is close, a fixed point is left to the waiting place's pull: the belt's
-            # shifts would make an exact one impossible.
-            if not math.isnan(pick.release_x) and self._still_reachable(draft, pick):
+            if not math.isnan(pick.release_x):
                 release = pick.release_time
-                pins.append(Pin(release, release + timing.opening, pick.release_x, 0.0))
+                pins.append(
+                    Pin(release, release + timing.opening, pick.release_x, 0.0, exact=False)
+                )
         pins = [pin for pin in pins if pin.end > plan.start_time + 1e-3]
         errand = Errand(motion, pins, draft.waiting_x[arm], guide=draft.guides.get(arm))
         if not draft.zones:
@@ -177,7 +197,3 @@ class Drafter:
         course = plan.arms[arm].x.since(plan.start_time).positions
         inside = low - 0.01 <= min(course) and max(course) <= high + 0.01
         return replace(errand, zone=(low, high)) if inside else errand
-
-    def _still_reachable(self, draft: Draft, pick: Pick) -> bool:
-        start = draft.plan.start_time
-        return start <= self._timing.ride_span(pick)[1]

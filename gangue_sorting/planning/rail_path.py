@@ -7,6 +7,7 @@ within the limits, the gap and the braking rule, and so moves idle arms out of t
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import daqp
 import numpy as np
@@ -16,13 +17,12 @@ from gangue_sorting.cell.geometry import END_MARGIN, spacing
 from gangue_sorting.cell.profile import Floats, Profile
 from gangue_sorting.cell.room import Bay
 from gangue_sorting.cell.timing import Timing
-from gangue_sorting.planning.braking import Braking
+from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
 from gangue_sorting.planning.spline import Spline
 
 FINE_STEP, COARSE_STEP = 0.125, 0.5  # s between knots: while picking, and on the way to wait
-BRAKING_MARGIN = 0.045  # m left after the worst stop
 WAITING_PULL = 30.0  # 1/s⁴: how keenly a free arm heads for its waiting place
-GUIDE_PULL = 1e5
+GUIDE_PULL, PIN_PULL = 1e5, 1e7
 # Margins are asked for in full only this far ahead, so that a plan that the belt has shifted a
 # little can always be continued.
 TIGHTENING_TIME = 0.5
@@ -39,6 +39,7 @@ class Pin:
     end: float
     x: float
     speed: float
+    exact: bool = True  # a placement point is only pulled towards: the belt's shifts move it
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ class RailPlanner:
         self.acceleration = timing.acceleration * LIMIT_SLACK
         self.return_time = 1.0 + timing.linear.time(config.rail.x_max - config.rail.x_min)
 
-    def solve(self, bay: Bay, start: float, errands: Sequence[Errand]) -> list[Profile] | None:
+    def solve(
+        self, bay: Bay, start: float, errands: Sequence[Errand], margin: float
+    ) -> list[Profile] | None:
         """One x profile per arm of the bay, ending at rest. None if none was found."""
         problem = _Problem(self, bay, start, errands)
         if not problem.consistent:
@@ -69,7 +72,7 @@ class RailPlanner:
             points = problem.optimum()
             if points is None:
                 return None
-            if not problem.add_braking_cuts(points):
+            if not problem.add_braking_cuts(points, margin):
                 return [problem.spline.profile(row, start) for row in points]
         return None
 
@@ -111,7 +114,7 @@ class _Problem:
         self._free = np.isnan(self._fixed)
         self._fixed[self._free] = 0.0
         edges = np.concatenate([[0], np.cumsum(self._free.sum(axis=1))]).tolist()
-        self._columns = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+        self._columns = [slice(*pair) for pair in pairwise(edges)]
         self._size: int = edges[-1]
         self._rows: list[Floats] = []
         self._low: list[Floats] = []
@@ -141,7 +144,7 @@ class _Problem:
         points[self._free] = solution
         return points
 
-    def add_braking_cuts(self, points: Floats) -> bool:
+    def add_braking_cuts(self, points: Floats, margin: float) -> bool:
         """Linearise the braking rule wherever `points` break it. False if they do not."""
         braking, bay = self._planner.braking, self._bay
         x, speed = (points @ rows.T for rows in self._node_rows)
@@ -150,7 +153,8 @@ class _Problem:
         reaches = braking.reaches(x, speed)
         clearances = braking.clearances(reaches, bay.wall_low, bay.wall_high)
         ahead = _tightening(self._nodes)
-        shortfall = BRAKING_MARGIN * (0.5 + 0.5 * ahead) - clearances
+        floor = LEAST_CLEARANCE + 0.001
+        shortfall = floor + (margin - floor) * ahead - clearances
         broken = np.flatnonzero((shortfall > 0).any(axis=1))
         for gap in broken.tolist():
             nodes = np.flatnonzero(shortfall[gap] > 0)
@@ -179,7 +183,7 @@ class _Problem:
         times, fixed = self.spline.point_times, self._fixed[arm]
         x, speed = self._past[arm, :, -1]
         fixed[:2] = x + speed * times[:2]
-        for pin in errand.pins:
+        for pin in (pin for pin in errand.pins if pin.exact):
             points = self.spline.points_within(pin.start - start, pin.end - start)
             wanted = pin.x + pin.speed * (times[points] + start - pin.start)
             if (np.abs(fixed[points] - wanted) > EQUAL).any():
@@ -195,6 +199,9 @@ class _Problem:
         if errand.guide is not None:
             guided = times + start < errand.guide.end
             pull[guided], target[guided] = GUIDE_PULL, errand.guide.sample(times[guided] + start)[0]
+        for pin in (pin for pin in errand.pins if not pin.exact):
+            points = spline.points_within(pin.start - start, pin.end - start)
+            pull[points], target[points] = PIN_PULL, pin.x
         pull *= np.gradient(times)
         hessian = spline.speed_change.T @ (spline.speed_change / spline.spans[:, None])
         hessian += np.diag(pull)
@@ -219,7 +226,7 @@ class _Problem:
     def _add_limits(self, arm: int) -> None:
         spline, planner = self.spline, self._planner
         excess = max(0.0, abs(self._past[arm, 1, -1]) - planner.speed)
-        top = planner.speed + (excess + 0.005) * (1 - _tightening(spline.knots))
+        top = planner.speed + (excess + 0.005) * (1 - _tightening(4 * spline.knots))
         top[-1] = 0.0
         self._require({arm: spline.speed}, -top, top)
         change = planner.acceleration * spline.spans + 1e-5

@@ -9,10 +9,9 @@ from gangue_sorting.cell.geometry import AXES, axis_limits
 from gangue_sorting.cell.plan import Plan
 from gangue_sorting.cell.profile import Floats, Profile
 from gangue_sorting.cell.room import Bay
-from gangue_sorting.planning.braking import Braking
+from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
 
 SLIP = 0.01  # m/s against the belt that a plan may have among the coal
-LEAST_CLEARANCE = 0.02  # m after the worst stop
 
 
 def broken_rule(

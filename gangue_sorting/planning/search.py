@@ -45,7 +45,7 @@ def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: 
         moved = False
         for ride in range(len(arms)):
             other = arms[ride]
-            if other == SKIP or other == arm or tables.bay[other] != tables.bay[arm]:
+            if other in (SKIP, arm) or tables.bay[other] != tables.bay[arm]:
                 continue
             clear = starts[ride] + tables.after[own - other, ride, lump]
             if starts[ride] - tables.before[own - other, ride, lump] < start < clear:

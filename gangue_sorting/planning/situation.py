@@ -14,7 +14,7 @@ from gangue_sorting.cell.plan import Pick, Plan
 from gangue_sorting.cell.room import Bay
 from gangue_sorting.cell.timing import Timing
 from gangue_sorting.cell.values import BeltState, Lump
-from gangue_sorting.planning.rail_path import BRAKING_MARGIN
+from gangue_sorting.planning.braking import braking_margin
 from gangue_sorting.planning.tool_path import wrist_target
 
 SPARE = 0.012  # m that strategies leave, so that the coordinator's margins can be met
@@ -58,8 +58,9 @@ class Situation:
         self.config, self.timing, self.time, self.plan, self.belt = config, timing, time, plan, belt
         self.lumps = sorted(lumps, key=lambda lump: -lump.position)
         self.mover = timing.along_belt(belt.speed, belt.unsteadiness)
-        riding = belt.speed * timing.reaction + BRAKING_MARGIN + SPARE
-        self.pitch = max(spacing(config), riding) + SPARE / 2
+        self._riding = belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
+        self._run_out = timing.run_out(belt) + belt.uncertainty(1.0)
+        self.pitch = max(spacing(config), self._riding) + SPARE / 2
         self.travel = belt.travel_at(time)
         self._not_before = not_before
         self.rides = [
@@ -76,12 +77,8 @@ class Situation:
         """The first and last start of a ride that lies inside the arm's stretch of rail."""
         belt, timing = self.belt, self.timing
         low, high = self.ranges[arm]
-        run_up = self.mover.stopping_distance(belt.speed)
-        # Once the descent begins, the ride must be seen through even if the belt speeds up.
-        locked = timing.ride + timing.commit_time
-        surge = min(self.config.belt.max_acceleration * locked**2 / 2, self._spare_speed() * locked)
-        low = max(low, zone[0] + SPARE) + run_up
-        high = min(high - surge, zone[1] - SPARE) - run_up - belt.speed * timing.ride
+        low = max(low, zone[0] + SPARE) + self.mover.stopping_distance(belt.speed)
+        high = min(high, zone[1] - SPARE) - self._run_out
         x, speed = lump.position + self.travel, max(belt.speed, 1e-3)
         doubt = belt.uncertainty(min(max((low - x) / speed, 0.0) + timing.commit_time + 0.5, 1.5))
         first = self.time + (low + doubt - x) / speed
@@ -142,17 +139,12 @@ class Situation:
     def pick(self, arm: int, lump: Lump, start: float) -> Pick:
         return Pick(arm, lump, start + self.timing.ride_before, nearer_strip(self.config, lump.y))
 
-    def _spare_speed(self) -> float:
-        """A belt below its nominal speed may return to it; any belt may gain a little."""
-        nominal = self.config.belt.speed
-        return max(nominal - self.belt.speed, 0.0) + 0.1 * nominal + self.belt.unsteadiness
-
     def _range(self, bay: Bay, arm: int) -> tuple[float, float]:
-        """Kept far enough from the walls to be approached at full speed."""
+        """Kept far enough from the upstream wall to be approached at full speed."""
         low, high = bay.range_of(arm, self.pitch)
-        need = self.timing.speed * self.timing.reaction + BRAKING_MARGIN
+        need = self.timing.speed * self.timing.reaction + braking_margin(self.belt.unsteadiness)
         low += SPARE + max(0.0, need - (bay.low - bay.wall_low))
-        return low, high - SPARE - max(0.0, need - (bay.wall_high - bay.high))
+        return low, high - SPARE - max(0.0, self._riding - (bay.wall_high - bay.high))
 
     def _outlook(self, bay: Bay, arm: int) -> Outlook:
         plan, timing, time, belt = self.plan, self.timing, self.time, self.belt
