@@ -96,7 +96,7 @@ def passing(y=0.4, start=0.0, **fields):
 def feed(frames, config=None, delay=lambda frame: 0.08, tracker=None):
     tracker = tracker or Tracker(config or Config())
     waiting = sorted(((f.time + delay(f), n, f) for n, f in enumerate(frames)), reverse=True)
-    for step in range(round(50 * (waiting[0][0] + 1))):
+    for step in range(round(50 * (waiting[0][0] + 2))):
         now = step / 50
         tracker.follow(BeltState(now, 0.7 * now, 0.7))
         while waiting and waiting[-1][0] <= now:
