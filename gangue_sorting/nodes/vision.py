@@ -13,6 +13,7 @@ from gangue_sorting.nodes.vision_sources import Sources
 from gangue_sorting.perception.tracker import Tracker
 
 PERIOD = 0.03  # s
+PRIORITY = 10  # below every loop that moves an arm, above whatever else the computer runs
 REPEAT = 0.2  # s after which an unchanged list goes out again
 
 
@@ -33,7 +34,8 @@ def loop(node: CellNode) -> None:
 
     node.diagnose(health)
     node.diagnose(sources.health)
-    for now in node.ticks(PERIOD, idle=sources.wait):
+    stall = node.config.safety.node_timeout / 2
+    for now in node.ticks(PERIOD, priority=PRIORITY, idle=sources.wait, stall=stall):
         for state in belt.drain():
             tracker.follow(state)
         for frame in sources.frames(now, deadline=now + PERIOD / 2):
