@@ -27,11 +27,12 @@ registers:
   speed_rpm: {address: 0x00CE, signed: true, unit: turns, scale: 60}
   speed: {address: 0x00D0, signed: true}
   alarm_reset: {address: 0x0180}
-  reply_wait: {address: 0x138E}
+  reply_wait: {address: 0x138E, scale: 10000}
 
 position: position
 velocity: speed
 alarm: alarm
+reply_wait: reply_wait
 running: {register: outputs, mask: 0x0089, equals: 0x0009} # servo on, ready, no alarm
 homed: {register: outputs, mask: 0x0010, equals: 0x0010}
 

@@ -10,7 +10,7 @@ counts_per_turn: 65536
 registers:
   error: {address: 0x1F00, words: 1}
   control: {address: 0x3100, words: 1}
-  status: {address: 0x3200, words: 1}
+  status: {address: 0x3200} # 16 bits, but the manual reads it as two registers
   mode: {address: 0x3500, words: 1}
   position: {address: 0x3700, signed: true}
   speed: {address: 0x3B00, signed: true, scale: 16.384} # 60 × 512 / 1875

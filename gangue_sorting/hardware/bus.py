@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from gangue_sorting.hardware import frames
+from gangue_sorting.hardware.late_replies import LateReplies
 from gangue_sorting.hardware.links import Link, PortInUse
 from gangue_sorting.hardware.request import WRITE_REGISTER, Request
 from gangue_sorting.hardware.wiring import Device
 
 REOPEN_INTERVAL = 0.2  # s
-LATE_REPLY_WINDOW = 0.25  # s for which a reply that was given up on may still turn up
 MOST_BUFFERED = 1024  # bytes
 
 
@@ -68,9 +68,10 @@ class Bus:
         self._out: Transaction | None = None
         self._frame = self._heard = b""
         self._sent = self._expected = self._looked = self._quiet = self._reopen = -math.inf
+        self._overrun = 0.0  # of the latest reply
         self._echoing = False
         self._link_problem = "not connected yet"
-        self._unanswered: dict[int, dict[bytes, float]] = {}
+        self._late = {device.device_id: LateReplies(device.device_id) for device in devices}
         self._silent: set[int] = set()
 
     def fileno(self) -> int:
@@ -91,10 +92,7 @@ class Bus:
 
     def in_doubt(self, device: Device, request: Request) -> bool:
         """Whether a late reply to an earlier request could pass for the reply to this one."""
-        unanswered = self._unanswered.get(device.device_id)
-        if not unanswered:
-            return False
-        return time.monotonic() - unanswered.get(request.reply_head, -math.inf) < LATE_REPLY_WINDOW
+        return self._late[device.device_id].could_pass_for(request, time.monotonic())
 
     def prepare(self) -> None:
         """Start a cycle: take in what came meanwhile, and reopen a port that has returned."""
@@ -110,7 +108,8 @@ class Bus:
                 self._drop(now, "in use by another program")
         elif self._out is not None:
             # A reply that was not yet due when the last cycle ended has left its pause behind it.
-            self.receive(min(now, self._expected) if self._looked < self._expected else now)
+            likely = self._expected + self._overrun
+            self.receive(min(now, likely) if self._looked < likely else now)
             if self._out is not None and now >= self._expected + self._timeout:
                 self._give_up(self._out, now)
 
@@ -123,8 +122,9 @@ class Bus:
                     return self._expected + self._timeout
                 self.receive(now)  # this process may be the one that stalled
                 if self._out is not None:
-                    if not self.queue:
-                        return math.inf  # it may yet come before the line is needed
+                    if all(each.due > -math.inf for each in self.queue):
+                        # Nothing else needs the line, so only a known silence is not waited out.
+                        return math.inf if self.is_silent(self._out.device) else now + 1
                     self._give_up(self._out, now)
             elif not self.queue:
                 return math.inf
@@ -148,10 +148,13 @@ class Bus:
             return False
         self._quiet = now + self._pause
         self._heard = (self._heard + data)[-MOST_BUFFERED:]
-        if self._out is None:
-            self._health.late += 1
-        elif reply := self._find_reply(self._out):
-            self._accept(self._out, reply, now)
+        out, size = self._out, len(self._heard)
+        for device_id, late in self._late.items():
+            awaited = out.request if out and out.device.device_id == device_id else None
+            self._heard = late.strike_off(self._heard, awaited)
+        self._health.late += out is None or len(self._heard) < size
+        if out is not None and (reply := self._find_reply(out)):
+            self._accept(out, reply, now)
         return True
 
     def _fits(self, transaction: Transaction, start: float, next_tick: float) -> bool:
@@ -190,8 +193,10 @@ class Bus:
     def _accept(self, out: Transaction, reply: frames.Reply, now: float) -> None:
         health, self._out = self._health, None
         health.echoes += self._echoing
+        if not self._numbered:
+            self._heard = b""
         self._silent.discard(out.device.device_id)
-        if self.in_doubt(out.device, out.request):
+        if not self._late[out.device.device_id].settle(out.request, now):
             health.late += 1
             self._quiet = max(self._quiet, self._expected + self._pause)
             self._fail(out, self._sent, "a reply may be a late one, so it was not used")
@@ -201,12 +206,11 @@ class Bus:
             problem = f"{out.device}: exception {reply.exception} ({name}) to {out.request}"
             out.finish(Answer(self._sent, problem=problem, exception=reply.exception))
         else:
-            # A device answers in order, so no older reply can follow this one.
-            self._unanswered.pop(out.device.device_id, None)
             health.replies += 1
             health.round_trip = now - self._sent
             acted = min(now, self._sent + out.device.timing.effect(out.request))
-            out.finish(Answer(acted, reply.values, max(0.0, now - self._expected)))
+            self._overrun = max(0.0, now - self._expected)
+            out.finish(Answer(acted, reply.values, self._overrun))
 
     def _give_up(self, out: Transaction, now: float) -> None:
         self._out = None
@@ -215,7 +219,7 @@ class Bus:
         self._health.corrupt += garbled
         self._health.timeouts += not garbled
         if not self._numbered:
-            self._unanswered.setdefault(out.device.device_id, {})[out.request.reply_head] = now
+            self._late[out.device.device_id].expect(out.request, now)
         self._fail(out, self._sent, "corrupt reply" if garbled else "no reply")
 
     def _drop(self, now: float, cause: str) -> None:

@@ -52,7 +52,7 @@ class DriveFeedback:
         name, before = self._profile.position, self._count
         words = self._profile.registers[name].words
         self._count = raw if before is None else before + shortest_step(raw - before, words)
-        position = self._map.origin + self._map.to_si(name, self._count)
+        position = self._map.position(self._count)
         if self._profile.velocity is None and before is not None and answer.time > self.time:
             self.velocity = (position - self.position) / (answer.time - self.time)
         self.time, self.position, self.jitter = answer.time, position, answer.jitter

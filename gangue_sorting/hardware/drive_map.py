@@ -42,9 +42,9 @@ class DriveMap:
             "lifetime": command_lifetime(config),
         }
         profile = self.profile
-        self.feedback = self._blocks({profile.position, profile.velocity or profile.position})
+        self.feedback = self.blocks({profile.position, profile.velocity or profile.position})
         self.feedback.sort(key=lambda block: all(f[0] != profile.position for f in block.fields))
-        self.status = self._blocks(profile.status_registers())
+        self.status = self.blocks(profile.status_registers())
 
     def sequence(self, steps: Iterable[Write | Wait]) -> list[Request | Flag]:
         result: list[Request | Flag] = []
@@ -84,6 +84,9 @@ class DriveMap:
     def to_si(self, name: str, raw: int) -> float:
         """A distance or a velocity, in the cell's direction."""
         return self.axis.direction * raw / self._per_si(name)
+
+    def position(self, count: int) -> float:
+        return self.origin + self.to_si(self.profile.position, count)
 
     def refuse_unfit_scaling(self) -> None:
         where = f"hardware: {self.axis.device.name}"
@@ -138,7 +141,7 @@ class DriveMap:
             for address, words in runs
         ]
 
-    def _blocks(self, wanted: set[str]) -> list[Block]:
+    def blocks(self, wanted: set[str]) -> list[Block]:
         """One read for each unbroken stretch of known registers."""
         registers = self.profile.registers
         stretches: list[list[str]] = []

@@ -70,6 +70,7 @@ class DriveProfile(Section):
     position: str = Field(description="The register with the actual position.")
     velocity: str | None = Field(None, description="Actual velocity. None: from the positions.")
     alarm: str = Field(description="The register that is 0 unless there is an alarm.")
+    reply_wait: str | None = Field(None, description="The register with the reply wait, if any.")
     running: Flag = Field(description="Enabled and able to move.")
     homed: Flag = Field(description="The position counts from the home switch.")
     enable: Steps = Field(min_length=1, description="From any state to standing in velocity mode.")
@@ -96,6 +97,7 @@ class DriveProfile(Section):
     def _refuse_loose_ends(self) -> "DriveProfile":
         used = {step.write for step in self.steps() if isinstance(step, Write)}
         used |= {self.position, self.velocity or self.position, *self.status_registers()}
+        used |= {self.reply_wait or self.position}
         if unknown := used - self.registers.keys():
             raise ValueError(f"`{min(unknown)}` is not under `registers`")
         for name, register in self.registers.items():

@@ -40,6 +40,7 @@ EXCEPTIONS = {
 class Reply:
     values: Sequence[int] = ()
     exception: int = 0
+    end: int = 0  # of an RTU frame, in the bytes that it was found among
 
 
 def encode(request: Request, device_id: int, transaction: int | None = None) -> bytes:
@@ -70,7 +71,7 @@ def find_rtu_reply(data: bytes, request: Request, device_id: int) -> Reply | Non
         start = data.find(head)
         while 0 <= start <= len(data) - size:
             if payload := _RTU.decode(data[start : start + size])[3]:
-                return _reply(payload, request)
+                return _reply(payload, request, start + size)
             start = data.find(head, start + 1)
     return None
 
@@ -89,12 +90,14 @@ def take_tcp_reply(data: bytes, request: Request, transaction: int) -> tuple[Rep
     return None, data
 
 
-def _reply(payload: bytes, request: Request) -> Reply | None:
+def _reply(payload: bytes, request: Request, end: int = 0) -> Reply | None:
     if payload[0] == request.function | 0x80:
-        return Reply(exception=payload[1] or 4)
+        return Reply((), payload[1] or 4, end)
     if len(payload) != request.reply_size - 3 or not payload.startswith(request.reply_head):
         return None
     if not request.read_count:
-        return Reply()
+        return Reply(end=end)
     pdu = _DECODER.decode(payload)
-    return None if pdu is None else Reply(pdu.bits if request.function <= 2 else pdu.registers)
+    if pdu is None:
+        return None
+    return Reply(pdu.bits if request.function <= 2 else pdu.registers, end=end)

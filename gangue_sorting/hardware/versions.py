@@ -4,7 +4,7 @@ import re
 
 from gangue_sorting.cell.errors import InputError
 
-OLDEST_PYMODBUS = (3, 10)
+OLDEST_PYMODBUS = (3, 11)
 
 
 def require_pymodbus() -> None:
@@ -17,6 +17,7 @@ def require_pymodbus() -> None:
     if tuple(map(int, re.findall(r"\d+", found)[:2])) < OLDEST_PYMODBUS:
         oldest = ".".join(map(str, OLDEST_PYMODBUS))
         raise InputError(
-            f"pymodbus {oldest} or later is needed, but {found} is installed. Older ones ignore "
-            f"the device id and broadcast to every drive. Run: pip install 'pymodbus>={oldest}'"
+            f"pymodbus {oldest} or later is needed, but {found} is installed. Some older ones "
+            "ignore the device id and broadcast to every drive. "
+            f"Run: pip install 'pymodbus>={oldest}'"
         )

@@ -1,5 +1,6 @@
 """What every fake Modbus device has in common."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -76,6 +77,7 @@ class Shaft:
     motor: Motor
     travel_per_turn: float  # negative where the drive counts against the axis
     homing_speed: float  # of the axis; a setting made in the drive
+    commanded: float = -math.inf  # when it was last sent a velocity
 
     @property
     def turns(self) -> float:
@@ -86,7 +88,7 @@ class Shaft:
         return self.motor.velocity / self.travel_per_turn
 
     def run(self, speed: float, ramp: float, lifetime: float) -> None:
-        travel = self.travel_per_turn
+        travel, self.commanded = self.travel_per_turn, self.motor.time
         self.motor.run(speed * travel, max(ramp * abs(travel), 1e-6), lifetime)
 
 

@@ -1,6 +1,5 @@
 """Fake I/O modules, wired as the configuration says."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -74,17 +73,19 @@ class FakeCellIo(FakeIo):
     def __init__(self, config: Config, world: World) -> None:
         self._wiring = wiring = config.hardware.cell_io
         super().__init__(wiring, world)
-        self._watchdog = wiring.watchdog_time if wiring.watchdog_address is None else math.inf
+        self._watchdog = wiring.watchdog_time if wiring.watchdog_address is None else 0.0
         self._fed = world.time
         world.belt_permit = False
 
     def watch(self) -> None:
         """The module's own watchdog."""
-        if self._outputs and self._world.time - self._fed > self._watchdog:
+        if self._outputs and 0 < self._watchdog < self._world.time - self._fed:
             self._outputs, self._world.belt_permit = 0, False
 
     def read(self, table: str, address: int, count: int) -> list[int]:
         self._fed, encoder = self._world.time, self._wiring.encoder
+        if (table, address, count) == ("holding", self._wiring.watchdog_address, 1):
+            return [round(self._watchdog / self._wiring.watchdog_unit)]
         if (table, address, count) != (encoder.table, encoder.address, encoder.words):
             return super().read(table, address, count)
         counts = round(self._world.encoder_travel / encoder.travel_per_count)
@@ -95,7 +96,7 @@ class FakeCellIo(FakeIo):
     def write(self, table: str, address: int, values: Sequence[int]) -> None:
         self._fed = self._world.time
         if (table, address, len(values)) == ("holding", self._wiring.watchdog_address, 1):
-            self._watchdog = values[0] * self._wiring.watchdog_unit or math.inf
+            self._watchdog = values[0] * self._wiring.watchdog_unit
         else:
             super().write(table, address, values)
 

@@ -32,6 +32,7 @@ except ImportError:
     raise
 
 LONGEST_SLEEP = 0.05  # s; watchdogs and faults are looked at this often on a silent plant
+STREAMING_GAP = 0.25  # s
 MISWIRINGS = ("reversed", "scale", "id")
 WRONG_SCALE, WRONG_ID_STEP = 1.25, 10
 
@@ -48,7 +49,7 @@ def mock_overlay(config: Config, folder: Path) -> dict[str, Any]:
             )
     folder.mkdir(parents=True, exist_ok=True)
     (folder / MARKER).touch()
-    ports = {}
+    ports: dict[str, dict[str, str]] = {}
     with contextlib.ExitStack() as held:  # together, so that no two are the same
         for devices in wiring.by_bus(wiring.all_devices(config)):
             port = str(folder.resolve() / devices[0].name)
@@ -80,6 +81,7 @@ class FakePlant:
         self._order = itertools.count()
         self._unplugged: set[FakeLine] = set()
         self.last_request_time = -math.inf
+        self._shafts: list[Shaft] = []
         self._cell_io = FakeCellIo(config, world)
         drops = self._make_devices(config, miswired)
         self.devices: dict[str, FakeDevice] = {name: drop.device for name, drop in drops.items()}
@@ -99,6 +101,15 @@ class FakePlant:
                 fake_line.port.plug()
             undo.pop_all()
         self._list_descriptors()
+
+    @property
+    def standing_ready(self) -> bool:
+        """How a cell that is ready to sort looks from the wire."""
+        lately = self._world.time - STREAMING_GAP
+        return self._world.belt_permit and all(
+            each.commanded > lately and each.motor.homed and abs(each.motor.velocity) < 0.01
+            for each in self._shafts
+        )
 
     def serve(self, until: float) -> None:
         """Answer requests until then, and leave the world advanced to the present."""
@@ -153,9 +164,10 @@ class FakePlant:
             speed = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
             # Only the config may change a drive's resolution; a profile that does is just wrong.
             counts = axis.counts_per_turn
+            self._shafts.append(Shaft(motor, travel, speed))
             kind = FakeKinco if axis.profile.fake == "kinco-fd" else FakeBlvR
             drive = kind(
-                Shaft(motor, travel, speed),
+                self._shafts[-1],
                 None if counts == axis.profile.counts_per_turn else counts,
             )
             drops[axis.device.name] = Drop(drive, axis.device.timing.latency, place)

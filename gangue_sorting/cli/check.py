@@ -1,0 +1,39 @@
+"""`gangue-sorting check`: probe every port and device. It only reads."""
+
+import argparse
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cli.options import add_config_option, config_from
+from gangue_sorting.hardware import budget
+from gangue_sorting.hardware.checkup import examine
+from gangue_sorting.hardware.versions import require_pymodbus
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_option(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    require_pymodbus()
+    config, problems = config_from(arguments), 0
+    slowest = min(budget.bus_budgets(config), key=lambda bus: bus.reachable_rate)
+    try:
+        budget.check_budget(config)
+        print(
+            f"ok    budget     {config.drives.control_rate:g} Hz; the slowest bus reaches "
+            f"{slowest.reachable_rate} Hz: {slowest.show_sum(config.period)}"
+        )
+    except InputError as error:  # the devices can be probed all the same
+        print(f"FAIL  budget     {error}")
+        problems += 1
+    if budget.needs_relay(config):
+        print(f"      Set each heartbeat relay to {1000 * budget.relay_timeout(config):.0f} ms.")
+    for finding in examine(config):
+        device = finding.device
+        summary = finding.summary or f"{device}, {device.line.settings}"
+        print(f"{'FAIL' if finding.problems else 'ok':6}{device.name:11}{summary}", flush=True)
+        for text in (*finding.problems, *finding.notes):
+            print(f"      {text}", flush=True)
+        problems += len(finding.problems)
+    print(f"Problems: {problems}. Nothing was moved." if problems else "Every device is in order.")
+    return 1 if problems else 0

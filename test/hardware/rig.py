@@ -1,0 +1,108 @@
+"""Real frames on real ptys and sockets, on a clock that no busy machine can disturb.
+
+Whenever the master waits, the fake plant runs and the clock moves on.
+"""
+
+import select
+import time
+from pathlib import Path
+
+from gangue_sorting.cell.loading import dump_config, load_config, merged
+from gangue_sorting.cell.signals import ArmCommand, AxisCommand, DriveMode
+from gangue_sorting.hardware.arm_ports import ArmPorts
+from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.cell_ports import CellPorts
+from gangue_sorting.hardware.port_group import wait_for_tick
+from gangue_sorting.sim.fake_plant import FakePlant, mock_wiring
+from gangue_sorting.sim.faults import Injection, Saboteur
+from gangue_sorting.sim.world import World
+
+CONFIGS = Path(__file__).parents[2] / "config"
+WAKING = 0.0001  # s by which a waiting master notices a reply late
+WATCH, RESET, RUN, HOME = DriveMode.WATCH, DriveMode.RESET, DriveMode.RUN, DriveMode.HOME
+
+
+class Rig:
+    """`host` holds config keys that only the master is given, so that it can be wrong."""
+
+    def __init__(self, monkeypatch, folder, overlay=None, keys=None, host=None, miswired=()):
+        self.now, self.frozen_until, self._serving = 1000.0, 0.0, False
+        self._select = select.select
+        monkeypatch.setattr(time, "monotonic", lambda: self.now)
+        monkeypatch.setattr(time, "sleep", self.sleep)
+        monkeypatch.setattr(select, "select", self.select)
+        files = [CONFIGS / f"{overlay}.yaml"] if overlay else []
+        truth = mock_wiring(load_config(files, merged({"arms": {"count": 1}}, keys or {})), folder)
+        self.config = load_config([], merged(truth.model_dump(), host or {}))
+        self.config_file = folder / "cell.yaml"
+        self.config_file.write_text(dump_config(self.config))
+        check_budget(truth)
+        self.world = World(truth, self.now)
+        self.world.begin()
+        self.saboteur = Saboteur(self.world)
+        self.plant = FakePlant(truth, self.world, self.saboteur, miswired)
+        self.arm = self.world.arms[0]
+        self.motors = self.arm.motors
+        self.ports = self.cell = None
+
+    def sleep(self, span):
+        end = self.now + span
+        self.now = max(self.now, min(end, self.frozen_until))
+        if self.now >= self.frozen_until:
+            self._serving = True
+            try:
+                self.plant.serve(end)
+            finally:
+                self._serving = False
+
+    def select(self, readers, writers, others, timeout):
+        end = self.now + timeout
+        while not any(ready := self._select(readers, writers, others, 0)) and self.now < end:
+            if self._serving:
+                self.now = end
+            elif self.now < self.frozen_until:
+                self.sleep(min(end, self.frozen_until) - self.now)
+            else:
+                self.sleep(0)  # the plant hears what was sent
+                events = [
+                    queue[0][0] for queue in (self.plant._actions, self.plant._replies) if queue
+                ]
+                self.sleep(min(end, max(min(events, default=end), self.now) + WAKING) - self.now)
+        return ready
+
+    def inject(self, kind, axis=0):
+        self.saboteur.add(Injection(kind, self.now - self.world.start_time, 0, axis))
+
+    def cycle(self, mode, velocity=0.0, valve=None, heartbeat=True):
+        self.ports = self.ports or ArmPorts(self.config, 0)
+        self.tick = self.next_tick()
+        command = ArmCommand((AxisCommand(mode, velocity),) * 4, valve, heartbeat)
+        return self.ports.exchange(command, self.tick + 0.9 * self.config.period)
+
+    def cycles(self, seconds, *command, **options):
+        return [self.cycle(*command, **options) for _ in range(round(seconds / self.config.period))]
+
+    def until(self, condition, *command, within=4.0, **options):
+        for _ in range(round(within / self.config.period)):
+            reading = self.cycle(*command, **options)
+            if all(condition(axis) for axis in reading.axes):
+                return reading
+        raise AssertionError(f"not within {within} s: {reading}")
+
+    def run_at(self, velocity):
+        self.until(lambda axis: axis.running, RUN)
+        return self.cycles(0.2 + abs(velocity) / 4, RUN, velocity)[-1]
+
+    def belt_cycles(self, seconds, permit=True):
+        self.cell = self.cell or CellPorts(self.config)
+        period = self.config.period
+        count = round(seconds / period)
+        return [self.cell.exchange(permit, self.next_tick() + 0.9 * period) for _ in range(count)]
+
+    def next_tick(self):
+        return wait_for_tick(self.config.period)
+
+    def close(self):
+        for ports in (self.ports, self.cell, self.plant):
+            if ports is not None:
+                ports.close()
