@@ -4,11 +4,14 @@ import argparse
 import math
 from contextlib import closing
 
+from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.geometry import AXES
 from gangue_sorting.cli.options import add_config_option, config_from, whole_number
 from gangue_sorting.hardware.manual import ManualAxis
+from gangue_sorting.nodes.pacing import ask_for_real_time
 
+PRIORITY = 50
 SHORTEST_MOVE = 0.001
 RULER = 0.001  # m, or that times the wrist's factor, by which a measurement may be off
 SCALE_TOLERANCE = 0.02
@@ -19,6 +22,12 @@ def add_axis_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--arm", type=whole_number, required=True, metavar="N", help="from 1, upstream first")
     add("--axis", choices=AXES, required=True)
+
+
+def take_axis(config: Config, arguments: argparse.Namespace) -> "closing[ManualAxis]":
+    if config.host.real_time:
+        ask_for_real_time(PRIORITY)
+    return closing(ManualAxis(config, arguments.arm - 1, AXES.index(arguments.axis)))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not SHORTEST_MOVE <= abs(arguments.by) < math.inf:
         raise InputError(f"--by {arguments.by:g}: give a distance of at least {SHORTEST_MOVE:g}")
     config = config_from(arguments)
-    with closing(ManualAxis(config, arguments.arm - 1, AXES.index(arguments.axis))) as axis:
+    with take_axis(config, arguments) as axis:
         axis.prepare(arguments.by)
         print(*axis.notes, f"Moving {axis.name}. Ctrl-C stops it.", flush=True)
         counted = axis.jog(arguments.by)

@@ -3,17 +3,15 @@
 import argparse
 import math
 import time
-from contextlib import closing
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import AXES
 from gangue_sorting.cell.motion_config import Gains
 from gangue_sorting.cell.plant_config import Drives
-from gangue_sorting.cli.jog import add_axis_options
+from gangue_sorting.cli.jog import add_axis_options, take_axis
 from gangue_sorting.cli.options import config_from
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
 from gangue_sorting.control.axis import AxisLoop
@@ -46,8 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_to_overwrite(out, arguments.config)
     if out.suffix.lower() != ".png":
         raise InputError(f"--out {out}: the plot's name must end in .png")
-    place = arguments.arm - 1, AXES.index(arguments.axis)
-    with closing(ManualAxis(config, *place)) as axis:
+    with take_axis(config, arguments) as axis:
         direction = _prepare(axis)
         reach = f"{direction * STROKE * axis.scale:+g} {axis.unit}"
         print(*axis.notes, f"Moving {axis.name} within {reach}. Ctrl-C stops it.", flush=True)
@@ -62,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
     trouble = _trouble(response)
     errors: list[tuple[float, float]] = []
     if not trouble:
-        with closing(ManualAxis(config, *place)) as axis:
+        with take_axis(config, arguments) as axis:
             axis.prepare(direction * TRIAL_STROKE * axis.scale)
             errors = _try_gains(axis, AxisLoop(gains, axis.limits, drives), direction)
     with writing(out) as draft:

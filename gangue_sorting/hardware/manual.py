@@ -48,6 +48,7 @@ class ManualAxis:
         self.notes: list[str] = []
         self._home = DriveMap(config, self.wiring).origin
         self._switch: tuple[bool, float] | None = None  # its state, and where it was first seen so
+        self._stall = 0.0  # the longest, s
         self.direction_confirmed = False
         with ExitStack() as stack:
             self._cell = stack.enter_context(closing(CellPorts(config)))
@@ -84,7 +85,9 @@ class ManualAxis:
         self._exchange(DriveMode.RUN, velocity)
         reading = self.reading
         if reading.alarm:
-            raise MotionError(f"{self.name} stopped with alarm 0x{reading.alarm:02X}")
+            stalled = f"; this computer stalled for {self._stall:.2f} s, so try again"
+            cause = stalled if self._stall > self._config.arms.reaction_time / 2 else ""
+            raise MotionError(f"{self.name} stopped with alarm 0x{reading.alarm:02X}{cause}")
         if self.tick - reading.time > STALE:
             raise MotionError(f"{self.name} stopped answering: {reading.problem}")
         if not reading.running:
@@ -130,7 +133,9 @@ class ManualAxis:
 
     def _exchange(self, mode: DriveMode, velocity: Callable[[float], float]) -> None:
         period = self._config.period
-        self.tick = wait_for_tick(period)
+        before, self.tick = self.tick, wait_for_tick(period)
+        if self.reading.running:
+            self._stall = max(self._stall, time.monotonic() - before - period)
         axes = list(_WATCH.axes)
         axes[self._index] = AxisCommand(mode, velocity(time.monotonic()))
         command = ArmCommand(tuple(axes), heartbeat=mode is DriveMode.RUN)

@@ -18,6 +18,7 @@ from gangue_sorting.sim.faults import Injection, Saboteur
 from gangue_sorting.sim.world import World
 
 CONFIGS = Path(__file__).parents[2] / "config"
+BASE = {"arms": {"count": 1}, "host": {"real_time": False}}
 WAKING = 0.0001  # s by which a waiting master notices a reply late
 WATCH, RESET, RUN, HOME = DriveMode.WATCH, DriveMode.RESET, DriveMode.RUN, DriveMode.HOME
 
@@ -32,7 +33,7 @@ class Rig:
         monkeypatch.setattr(time, "sleep", self.sleep)
         monkeypatch.setattr(select, "select", self.select)
         files = [CONFIGS / f"{overlay}.yaml"] if overlay else []
-        truth = mock_wiring(load_config(files, merged({"arms": {"count": 1}}, keys or {})), folder)
+        truth = mock_wiring(load_config(files, merged(BASE, keys or {})), folder)
         self.config = load_config([], merged(truth.model_dump(), host or {}))
         self.config_file = folder / "cell.yaml"
         self.config_file.write_text(dump_config(self.config))
