@@ -63,7 +63,12 @@ def run_trial(
     with LiveRun(folder, *options) as run:
         victims = [victim] if victim != "all" else [n for n in run.pids if n != "fake_hardware"]
         struck_arms = [int(name[4:]) - 1 for name in victims if name.startswith("arm_")]
-        run.wait_for(lambda: any((s := a.newest()) and s.valve_closed for a in run.arms), "a grasp")
+
+        def under_load() -> bool:
+            grasping = any((state := arm.newest()) and state.valve_closed for arm in run.arms)
+            return grasping or bool(run.statuses.newest().fault)
+
+        run.wait_for(under_load, "a grasp")
         time.sleep(delay)
         deadline = time.monotonic() + WAITING_FOR_SPEED
 

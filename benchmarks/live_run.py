@@ -1,6 +1,7 @@
 """A live mock run in processes of its own, and ways to watch it. The live tests use it too."""
 
 import csv
+import ctypes
 import itertools
 import json
 import os
@@ -23,17 +24,24 @@ from gangue_sorting.cell.status import State
 from gangue_sorting.nodes import topics
 from gangue_sorting.nodes.claims import cell_name, holder_of, ros_domain
 from gangue_sorting.nodes.client import connect
+from gangue_sorting.nodes.lifetime import PR_SET_PDEATHSIG
 from gangue_sorting.nodes.mail import Reader, best_effort
 from gangue_sorting.runs.rules import violations
 
 COMMAND = (sys.executable, "-c", "import gangue_sorting.cli.main as m; raise SystemExit(m.main())")
 PATIENCE = 120.0  # s; a first start compiles the planner
 
+_prctl = ctypes.CDLL(None).prctl
 _numbers = itertools.count(1)
 
 
 def unique_namespace() -> str:
     return f"/run_{os.getpid()}_{next(_numbers)}"
+
+
+def _end_with_parent() -> None:
+    """So that a killed test or benchmark leaves no cell running."""
+    _prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def is_alive(pid: int) -> bool:
@@ -73,6 +81,7 @@ class LiveRun:
                     stderr=log,
                     env=self._environment,
                     start_new_session=True,
+                    preexec_fn=_end_with_parent,
                 )
             held.callback(self._clear_up)
             name = cell_name(ros_domain(), self.namespace)

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 
 from gangue_sorting.cli.options import add_run_options, config_from
-from gangue_sorting.nodes.lifetime import GRACE, STOP_SIGNALS
+from gangue_sorting.nodes.lifetime import GRACE, STOP_SIGNALS, catch_stop_signals
 from gangue_sorting.nodes.manifest import Request
 from gangue_sorting.nodes.roster import NodeSpec
 from gangue_sorting.nodes.stack import LOG_LEVELS, Stack, stream_for
@@ -41,25 +41,25 @@ def run(arguments: argparse.Namespace) -> int:
         faults=tuple(arguments.fault),
     )
     stack = Stack(request, arguments.out, arguments.namespace, arguments.log_level)
-    # From here signals are only polled for. The nodes inherit the mask, and lift it when ready.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    received: list[int] = []
     running: dict[NodeSpec, subprocess.Popen[bytes]] = {}
+    catch_stop_signals(received.append)
     try:
         _say(stack.greeting())
+        # The nodes inherit the mask, and lift it once a signal would no longer cause a traceback.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         for node in stack.nodes:
             running[node] = _start(stack, node)
-        interruption = _watch(stack, running)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        _watch(stack, running, received)
     finally:
         _end(stack, running)
     lines, failure = stack.finish()
     _say(lines)
-    while signal.sigtimedwait(STOP_SIGNALS, 0):
-        pass
-    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     if failure:
         print(f"gangue-sorting: {failure}", file=sys.stderr)
         return 1
-    return 130 if interruption == signal.SIGINT else 0
+    return 130 if signal.SIGINT in received else 0
 
 
 def _say(lines: list[str]) -> None:
@@ -78,12 +78,13 @@ def _start(stack: Stack, node: NodeSpec) -> "subprocess.Popen[bytes]":
     )
 
 
-def _watch(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> int:
-    """Until the run must end. Returns the signal that ended it, or 0."""
+def _watch(
+    stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"], received: list[int]
+) -> None:
+    """Until the run must end."""
     end = math.inf
-    while running and time.monotonic() < end:
-        if received := signal.sigtimedwait(STOP_SIGNALS, 0.02):
-            return received.si_signo
+    while running and not received and time.monotonic() < end:
+        time.sleep(0.05)
         for node, process in list(running.items()):
             if (code := process.poll()) is None:
                 continue
@@ -92,7 +93,6 @@ def _watch(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> 
                 end = min(end, time.monotonic() + delay)
             elif code:
                 _say([f"{node.name} has died. The cell carries on without it."])
-    return 0
 
 
 def _end(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> None:

@@ -67,6 +67,7 @@ class FakeHardwareNode:
         for status in self._cell.drain():
             if recording.follow(world.time, status):
                 world.begin()
+                self._node.pacer.restart_statistics()
         if belt := self._belt.fresh():
             recording.recorder.belt(belt)
         for inbox in self._arms:

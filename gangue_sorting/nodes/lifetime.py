@@ -5,10 +5,18 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PR_SET_PDEATHSIG = 1
 GRACE = 8.0  # s in which a node must brake and close its files
+
+
+def catch_stop_signals(handler: Callable[[int], None]) -> None:
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    for number in STOP_SIGNALS:
+        if not (number == signal.SIGHUP and under_nohup):
+            signal.signal(number, lambda received, frame: handler(received))
 
 
 class Lifetime:
@@ -16,8 +24,7 @@ class Lifetime:
         self.ending = False
         self.orphaned = False
         self._launcher, self._parent = launcher, os.getppid()
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda *_: self.end())
+        catch_stop_signals(lambda number: self.end())
         # Launchers hold these back while Python starts, which would answer with a traceback.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         # A frozen node must wake to see that its launcher has died.

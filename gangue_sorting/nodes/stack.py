@@ -52,7 +52,7 @@ class Stack:
             namespace=self.namespace,
             arms=config.arms.count,
         )
-        self.deaths: list[str] = []
+        self._deaths: list[str] = []
         with ExitStack() as held:
             scratch = Path(tempfile.mkdtemp(prefix="gangue_sorting-"))
             held.callback(clear_up, scratch)
@@ -95,8 +95,8 @@ class Stack:
             return None
         if code == 0:
             return 0.0
-        how = f"was killed by {_signal_name(-code)}" if code < 0 else f"exited with code {code}"
-        self.deaths.append(f"{node.name} {how}")
+        how = _signal_name(-code) if code < 0 else f"exit code {code}"
+        self._deaths.append(f"{node.name} ({how})")
         config = self.manifest.config
         return config.safety.node_timeout + config.arms.max_speed / config.arms.max_acceleration + 1
 
@@ -106,11 +106,10 @@ class Stack:
         fault = manifest.last_fault.read_text() if manifest.last_fault.exists() else ""
         self.release()
         lines = _describe(manifest)
-        if fault:
-            lines.append(f"The cell ended in a fault. {fault}")
-        if self.deaths:
-            return lines, f"the cell was stopped because {', '.join(self.deaths)}"
-        return lines, "the cell ended in a fault" if fault and not manifest.faults else ""
+        if self._deaths:
+            return lines, f"the cell was stopped by the death of {', '.join(self._deaths)}"
+        ending = fault and f"the cell ended in a fault. {fault}"
+        return lines, "" if manifest.faults else ending
 
     def release(self) -> None:
         self._held.close()

@@ -1,5 +1,8 @@
 import pytest
+import yaml
 
+from gangue_sorting.cell.loading import merged
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.values import StreamLump
 from gangue_sorting.runs.streams import write_stream
 
@@ -7,7 +10,7 @@ from gangue_sorting.runs.streams import write_stream
 PATIENT = """
 arms: {reaction_time: 0.4}
 safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}
-planning: {strategy: hungarian, commit_time: 0.2}
+planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.6}
 hardware: {reply_timeout: 0.05}
 camera: {x_min: 0.8, x_max: 1.3}
 rail: {x_min: 2.0, x_max: 5.0}
@@ -17,6 +20,14 @@ rail: {x_min: 2.0, x_max: 5.0}
 @pytest.fixture(scope="session")
 def patient(tmp_path_factory):
     file = tmp_path_factory.mktemp("config") / "patient.yaml"
+    over_tcp = yaml.safe_load((share_dir() / "config" / "mock-tcp.yaml").read_text())
+    file.write_text(yaml.safe_dump(merged(yaml.safe_load(PATIENT), over_tcp)))
+    return file
+
+
+@pytest.fixture
+def patient_on_ptys(tmp_path):
+    file = tmp_path / "patient.yaml"
     file.write_text(PATIENT)
     return file
 
