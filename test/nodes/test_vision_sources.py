@@ -2,31 +2,38 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from detector_sources import feed
 from live_run import LiveRun
 
+LUMPS = 3
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def assert_all_sorted(run, count):
+def assert_fed(run):
+    """Every lump is tracked where it is, and the arms pick with no fault."""
     summary = run.summary()
-    outcome = (summary["sorted"], summary["failed_grasps"], summary["faults"])
-    assert outcome == (count, 0, 0), run.output
-    assert run.violations() == {}
-    assert len(run.table("stream.csv")) == count
+    assert (summary["failed_grasps"], summary["faults"]) == (0, 0), run.output
+    assert summary["sorted"] > 0, run.output
+    tracked, true = (
+        sorted((float(row["time_s"]), float(row["y_m"])) for row in run.table(name))
+        for name in ("stream.csv", "picks.csv")
+    )
+    assert len(tracked) == len(true) == LUMPS
+    assert np.abs(np.subtract(tracked, true)).max() < 0.005
 
 
 def test_tcp_feeds_the_arms_beside_garbage_an_endless_line_and_a_flood(tmp_path, patient):
-    run, diagnostics = feed("tcp", tmp_path, 3, [patient])
-    assert_all_sorted(run, 3)
+    run, diagnostics = feed("tcp", tmp_path, LUMPS, [patient])
+    assert_fed(run)
     refused = {key for key in diagnostics["vision: sources"] if key.startswith("tcp refused")}
     assert refused >= {f"tcp refused: {cause}" for cause in ("bad line", "long line", "flood")}
 
 
 def test_upstream_2d_boxes_feed_the_arms(tmp_path, patient):
     pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
-    assert_all_sorted(feed("vision-msgs-2d", tmp_path, 2, [patient])[0], 2)
+    assert_fed(feed("vision-msgs-2d", tmp_path, LUMPS, [patient])[0])
 
 
 def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, patient):

@@ -124,6 +124,17 @@ def test_frames_that_come_after_a_lump_has_left_do_not_make_a_second():
     assert (len(lumps), tracker.counts) == (1, {})
 
 
+def test_an_hour_of_large_ghosts_confirms_none():
+    found = []
+    tracker, rng = Tracker(Config(), on_leave=found.append), random.Random(0)
+    for k in range(30 * 3600):
+        if k % 5 == 0:
+            tracker.follow(BeltState(k / 30, 0.7 * k / 30, 0.7))
+        ghost = Detection(rng.uniform(0, 0.5), rng.uniform(0, 0.8), size=0.25)
+        tracker.add(Frame(k / 30, (ghost,) if rng.random() < 0.1 else ()), k / 30)
+    assert (found, tracker.counts) == ([], {})
+
+
 def test_a_repeated_ghost_frame_confirms_nothing():
     assert feed(passing()[5:6] * 5)[1] == ()
 

@@ -172,6 +172,10 @@ MISTAKES = {
     ),
     "missing column": (lambda rows, h: csv(with_cell(rows, h, 0, "other")), r"line 1: .*no column"),
     "no header": (lambda rows, h: csv(rows[1:]), "no header row"),
+    "stray byte": (
+        lambda rows, h: csv(with_notes(rows)).encode().replace(b"\n", b"\n\xe9", 1),
+        r"line 2: .*encoding is damaged",
+    ),
     "empty": (lambda rows, h: "", "the file is empty"),
     "workbook": (lambda rows, h: b"PK\x03\x04" + bytes(100), "Excel workbook"),
 }
