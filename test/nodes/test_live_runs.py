@@ -25,7 +25,10 @@ def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream
     subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
     step.write_bytes(struct.pack("q", 0))
     stepped = {"LD_PRELOAD": str(shim), "CLOCK_STEP_FILE": str(step)}
-    options = ("--config", patient, "--stream", stream_of(5, 1.4))
+    # Were the shim to make a thread spin, a real-time one would take the whole machine.
+    (tmp_path / "host.yaml").write_text("host: {real_time: false}")
+    options = ["--config", patient, "--config", tmp_path / "host.yaml"]
+    options += ["--stream", stream_of(5, 1.4)]
     with LiveRun(tmp_path / "run", *options, environment=stepped) as run:
         assert set(run.pids) == NODES | {"fake_hardware", "view"}
         joints = Reader(run.client.ros, JointState, "joint_states", best_effort(1))
