@@ -44,7 +44,8 @@ class ArmController:
         control = config.control
         gains = control.x, control.y, control.z, control.yaw
         self._loops = [
-            AxisLoop(*pair, config.drives) for pair in zip(gains, self._limits, strict=True)
+            AxisLoop(*pair, config.drives, 1 - config.planning.acceleration_share)
+            for pair in zip(gains, self._limits, strict=True)
         ]
         self._set_points = SetPoints(arm, timing.smoothing)
         self._gripper = Gripper(config, timing, arm)

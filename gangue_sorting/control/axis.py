@@ -11,7 +11,8 @@ from gangue_sorting.control.pid import Pid
 
 Reference = Callable[[float], tuple[float, float]]  # time to position and velocity
 
-CORRECTION_SHARE = 0.1  # of the speed limit: the most that feedback adds to the feed-forward
+SHEDDING = 1.0  # at 2 a correction could only just be shed by the time its error is gone
+LEAST_CORRECTION = 0.002  # of the speed limit: what feedback may always add
 TRUST = 0.4  # how far one measurement pulls the model; the rest filters timestamp noise
 TIMING_NOISE = 0.0004  # s by which a sample's time is usually off
 GAIN_LEARNING = 0.02
@@ -54,7 +55,11 @@ class DriveModel:
 class AxisLoop:
     """Each cycle: `command`, exchange with the drive, `observe`."""
 
-    def __init__(self, gains: Gains, limits: AxisLimits, drives: Drives) -> None:
+    def __init__(
+        self, gains: Gains, limits: AxisLimits, drives: Drives, headroom: float = 0.05
+    ) -> None:
+        """`headroom` is the share of the acceleration limit that references leave unused."""
+        self._spare_acceleration = headroom * limits.acceleration
         self._limits, self._lag = limits, drives.velocity_lag
         self._period = 1 / drives.control_rate
         self._top_command = limits.speed / (1 + drives.gain_error)
@@ -125,15 +130,22 @@ class AxisLoop:
         ahead.run(effect, self._under_way)
 
         start, start_speed = reference(effect)
-        end, end_speed = reference(effect + period)
-        # The step that covers the reference's distance, given the time the drive takes to ramp.
+        end_speed = reference(effect + period)[1]
+        # A small step is over at once, so it aims at the period's mean speed. One that takes the
+        # drive the whole period aims at the speed at its end.
         change = end_speed - start_speed
-        feed_forward = (end - start + change * abs(change) / (2 * ramp)) / period
+        feed_forward = end_speed - change / 2 * max(0.0, 1 - abs(change) / (ramp * period))
 
         elapsed, self._last_effect = min(effect - self._last_effect, 2 * period), effect
-        limit = min(CORRECTION_SHARE * limits.speed, most_correction)
+        # Speed gained to close an error must be shed again, perhaps on a ramp with little to spare.
+        error = start - ahead.position
+        sheddable = (
+            math.sqrt(SHEDDING * self._spare_acceleration * abs(error))
+            + LEAST_CORRECTION * limits.speed
+        )
+        limit = min(sheddable, most_correction)
         steady = abs(change) < 0.5 * ramp * period  # on a steep ramp the drive has nothing to spare
-        correction = self._position_loop.update(start - ahead.position, elapsed, limit, steady)
+        correction = self._position_loop.update(error, elapsed, limit, steady)
         lacking = start_speed + correction - ahead.velocity
         correction += self._velocity_loop.update(lacking, elapsed, limit, steady)
         velocity = (feed_forward + min(max(correction, -limit), limit)) / self._gain

@@ -100,7 +100,7 @@ class Allocator:
         if not wanting or (unchanged and now < self._next_round):
             return None
         self.rounds += 1
-        choice = strategy.choose(self._situation(time, plan, belt, status))
+        choice = strategy.choose(self._situation(now, time, plan, belt, status))
         self._next_round = now + choice.think_again - 1e-3
         if not choice.picks and not self._moves_free_arm(choice, wanting):
             return None
@@ -115,9 +115,12 @@ class Allocator:
         old, new = self._waiting_x, choice.waiting_x
         return not old or any(abs(old[arm] - new[arm]) > MOVED for arm in wanting)
 
-    def _situation(self, time: float, plan: Plan, belt: BeltState, status: CellStatus) -> Situation:
+    def _situation(
+        self, now: float, time: float, plan: Plan, belt: BeltState, status: CellStatus
+    ) -> Situation:
         config = self._config
-        taken = {pick.lump.id for pick in plan.picks}
+        opening = self._timing.opening
+        taken = {pick.lump.id for pick in plan.picks if pick.release_time + opening > now}
         last_position = config.rail.x_max - belt.travel_at(time)
         lumps = [
             lump

@@ -11,8 +11,9 @@ from gangue_sorting.cell.timing import Timing
 from gangue_sorting.control.pid import Pid
 
 # The position loop's p, i and d, with time counted in units of speed limit / acceleration limit.
-# The paper gives no gains; these minimise the mean time to catch a lump.
-GAINS = (5.0, 6.0, 0.8)
+# The paper gives no gains; in a grid search these catch a lump within 2% of the least mean
+# time, and the few that beat them chatter.
+GAINS = (4.0, 6.0, 0.0)
 VELOCITY_GAIN = 0.5  # share of a velocity error removed in each step
 STEP = 0.02
 CAUGHT = 0.004, 0.03  # m and m/s

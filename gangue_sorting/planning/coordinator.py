@@ -65,7 +65,7 @@ class Coordinator:
         if current and status.state is State.SORTING and proposal.epoch == current.plan.epoch:
             base = self._drafter.rebased(current, now + self._timing.commit_time, belt)
             plan = self._commit(self._fit(self._with_places(base, proposal), proposal.picks))
-        taken = {pick.lump.id for pick in plan.picks} if plan else set()
+        taken = {p.lump.id for p in plan.picks if p.grasp_time > plan.start_time} if plan else set()
         refused = tuple(pick.lump.id for pick in proposal.picks if pick.lump.id not in taken)
         self.counts.update(proposed=len(proposal.picks), refused=len(refused))
         return plan, Verdict(proposal.number, self._number, refused)
@@ -116,6 +116,9 @@ class Coordinator:
             if short is None and (finished := self._drafter.finished(draft)):
                 break
             lighter = self._drafter.without_last_pick(draft, short)
+            if lighter is None and draft.unsteadiness:
+                draft = replace(draft, unsteadiness=0.0)  # rides under way may use every margin
+                continue
             if lighter is None:
                 # The plan in force stays. The arms go on following the belt, and fault if it
                 # takes them too far from that plan.

@@ -14,7 +14,6 @@ from gangue_sorting.cell.room import Bay
 from gangue_sorting.cell.timing import Timing
 from gangue_sorting.cell.values import BeltState
 from gangue_sorting.planning import tool_path
-from gangue_sorting.planning.braking import braking_margin
 from gangue_sorting.planning.chase import Chaser
 from gangue_sorting.planning.rail_path import Errand, Pin, RailPlanner
 from gangue_sorting.planning.rules import broken_rule
@@ -89,9 +88,11 @@ class Drafter:
     def with_pick(self, draft: Draft, pick: Pick) -> Draft | None:
         """None if the lump is taken, or if y, z or the wrist cannot be there in time."""
         timing, plan = self._timing, draft.plan
-        if any(other.lump.id == pick.lump.id for other in plan.picks):
+        attempts = [other for other in plan.picks if other.lump.id == pick.lump.id]
+        if any(other.release_time + timing.opening > plan.start_time for other in attempts):
             return None
-        arm, picks, previous = plan.arms[pick.arm], plan.picks, draft.last_pick(pick.arm)
+        picks = tuple(other for other in plan.picks if other not in attempts)
+        arm, previous = plan.arms[pick.arm], draft.last_pick(pick.arm)
         if (
             previous
             and not math.isnan(pick.previous_strip_y)
@@ -147,9 +148,7 @@ class Drafter:
         arms = list(plan.arms)
         errands = [[self._errand(draft, arm) for arm in bay.arms] for bay in draft.bays]
         for bay, asked in zip(draft.bays, errands, strict=True):
-            profiles = self._rail.solve(
-                bay, plan.start_time, asked, braking_margin(draft.unsteadiness)
-            )
+            profiles = self._rail.solve(bay, plan.start_time, asked, draft.unsteadiness)
             if profiles is None:
                 return None
             for arm, profile in zip(bay.arms, profiles, strict=True):

@@ -1,9 +1,9 @@
 """Plans every arm's sequence over all the lumps in view, and commits each next pick just in time."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from gangue_sorting.cell.values import Lump
 from gangue_sorting.planning.assignment import priority_lists
 from gangue_sorting.planning.paper import Hungarian
 from gangue_sorting.planning.price import ArmTimePrice
-from gangue_sorting.planning.search import SKIP, Ints, Tables, beam_search
+from gangue_sorting.planning.search import SKIP, Ints, Tables, search, tries
 from gangue_sorting.planning.search_tables import build_tables, typical_cycle
 from gangue_sorting.planning.situation import Situation
 from gangue_sorting.planning.strategy import Choice, waiting_places
@@ -23,7 +23,8 @@ from gangue_sorting.planning.strategy import Choice, waiting_places
 MOST_LUMPS = 48  # the heaviest in view; the tables grow with the square
 NARROW = 8  # beam width of the trial that measures how fast the host is just now
 EARLY = 0.07  # s before the last moment at which an arm's next pick is chosen
-SLACK = 0.5  # s: a pick with more time than this to spare can wait for news
+PATIENCE = 0.3  # s between rounds while an arm has no pick and there is no news
+SLACK = 0.3  # s: a pick with more time than this to spare can wait for news
 WAITING_SPREAD = 0.5
 
 
@@ -39,13 +40,13 @@ class Lookahead:
         return self._timing.ride_span(last)[1] - EARLY
 
     def choose(self, situation: Situation) -> Choice:
-        deadline = time.monotonic() + 0.8 * self._config.planning.allocation_time
+        deadline = monotonic() + 0.8 * self._config.planning.allocation_time
         cycle = typical_cycle(situation)
         price = self._price.update(situation.time, situation.lumps, cycle, len(situation.arms))
         lumps = sorted(situation.lumps, key=lambda lump: -lump.mass)[:MOST_LUMPS]
         lumps.sort(key=lambda lump: -lump.position)
         if not lumps:
-            return Choice(waiting_x=waiting_places(situation, WAITING_SPREAD))
+            return Choice(waiting_x=waiting_places(situation, WAITING_SPREAD), think_again=PATIENCE)
         found = self._search(build_tables(situation, lumps, price), deadline)
         if found is None:
             self.fallbacks += 1
@@ -54,27 +55,25 @@ class Lookahead:
 
     def _search(self, tables: Tables, deadline: float) -> tuple[Ints, Floats] | None:
         """None if the budget does not even reach a narrow search. Only a live run reads a clock."""
-        tries_per_state = len(tables.mass) * (1 + 2 * len(tables.bay))
-        width = min(self._config.planning.search_budget // tries_per_state, 1000)
+        width = min(self._config.planning.search_budget // tries(tables, 1), 1000)
         if width < 1:
             return None
         seed = hungarian_seed(tables)
         if self._live:
-            began = time.monotonic()
+            began = monotonic()
             if began > deadline:
                 return None
-            arms, starts, _ = beam_search(tables, seed, min(width, NARROW))
-            ended = time.monotonic()
+            narrow = search(tables, seed, min(width, NARROW))
+            ended = monotonic()
             width = min(width, int(0.5 * NARROW * (deadline - ended) / (ended - began)))
             if width <= NARROW:
-                return arms, starts
-        arms, starts, _ = beam_search(tables, seed, width)
-        return arms, starts
+                return narrow
+        return search(tables, seed, width)
 
     def _next_picks(
         self, situation: Situation, lumps: Sequence[Lump], arms: Ints, starts: Floats
     ) -> Choice:
-        picks, think_again = [], 0.3
+        picks, think_again = [], PATIENCE
         waiting = list(waiting_places(situation, WAITING_SPREAD))
         for arm, outlook in situation.arms.items():
             own = np.flatnonzero(arms == arm)
@@ -112,4 +111,4 @@ def _compile() -> None:
     tables = Tables(
         line, square, square, square, square, cube, cube, bay, none, line[:0], backlog, 0.0, 0.0
     )
-    beam_search(tables, bay, 1)
+    search(tables, bay, 1)

@@ -9,7 +9,7 @@ from gangue_sorting.cell.values import Lump
 
 MEMORY = 20  # cycles of one arm over which the feed is remembered
 LEAST_SHARE = 0.3
-PRICE_SHARE = 0.7
+PRICE_SHARE = 1.0
 
 
 class ArmTimePrice:

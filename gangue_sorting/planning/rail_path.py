@@ -17,7 +17,7 @@ from gangue_sorting.cell.geometry import END_MARGIN, spacing
 from gangue_sorting.cell.profile import Floats, Profile
 from gangue_sorting.cell.room import Bay
 from gangue_sorting.cell.timing import Timing
-from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
+from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
 from gangue_sorting.planning.spline import Spline
 
 FINE_STEP, COARSE_STEP = 0.125, 0.5  # s between knots: while picking, and on the way to wait
@@ -62,17 +62,17 @@ class RailPlanner:
         self.return_time = 1.0 + timing.linear.time(config.rail.x_max - config.rail.x_min)
 
     def solve(
-        self, bay: Bay, start: float, errands: Sequence[Errand], margin: float
+        self, bay: Bay, start: float, errands: Sequence[Errand], unsteadiness: float
     ) -> list[Profile] | None:
         """One x profile per arm of the bay, ending at rest. None if none was found."""
-        problem = _Problem(self, bay, start, errands)
+        problem = _Problem(self, bay, start, errands, unsteadiness)
         if not problem.consistent:
             return None
         for _ in range(MAX_CUT_ROUNDS):
             points = problem.optimum()
             if points is None:
                 return None
-            if not problem.add_braking_cuts(points, margin):
+            if not problem.add_braking_cuts(points, braking_margin(unsteadiness)):
                 return [problem.spline.profile(row, start) for row in points]
         return None
 
@@ -101,7 +101,12 @@ class _Problem:
     """Control points by [arm, point]. Those that a pin or the present state fixes are left out."""
 
     def __init__(
-        self, planner: RailPlanner, bay: Bay, start: float, errands: Sequence[Errand]
+        self,
+        planner: RailPlanner,
+        bay: Bay,
+        start: float,
+        errands: Sequence[Errand],
+        unsteadiness: float,
     ) -> None:
         self._planner, self._bay = planner, bay
         self.spline = spline = Spline(planner.knots(start, errands))
@@ -126,7 +131,7 @@ class _Problem:
             self._add_cost(arm, start, errand)
             self._add_range(arm, errand)
         for arm in range(len(errands)):
-            self._add_limits(arm)
+            self._add_limits(arm, unsteadiness)
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
         for arm in range(1, len(errands)):
@@ -223,13 +228,16 @@ class _Problem:
         self._low.append(lows)
         self._high.append(highs)
 
-    def _add_limits(self, arm: int) -> None:
+    def _add_limits(self, arm: int, unsteadiness: float) -> None:
         spline, planner = self.spline, self._planner
         excess = max(0.0, abs(self._past[arm, 1, -1]) - planner.speed)
         top = planner.speed + (excess + 0.005) * (1 - _tightening(4 * spline.knots))
         top[-1] = 0.0
         self._require({arm: spline.speed}, -top, top)
-        change = planner.acceleration * spline.spans + 1e-5
+        # The arms add the belt's acceleration to the plan's.
+        change = (
+            max(planner.acceleration - unsteadiness, planner.acceleration / 2) * spline.spans + 1e-5
+        )
         self._require({arm: spline.speed_change}, -change, change)
 
     def _require(self, terms: dict[int, Floats], low: Floats, high: Floats) -> None:

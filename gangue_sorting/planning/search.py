@@ -13,6 +13,7 @@ from gangue_sorting.cell.profile import Floats
 
 Ints = NDArray[np.int64]
 SKIP = -1
+FEW_LUMPS = 10
 SAME_TIME = 0.08  # s: schedules whose arms end on the same lumps this close in time are twins
 TIE_BREAK = 0.02  # share of the price charged for lateness that delays no later lump
 
@@ -170,3 +171,68 @@ def _is_new(seen: Ints, last: Ints, starts: Floats) -> bool:
         slot = (slot + 1) % len(seen)
     seen[slot] = key
     return True
+
+
+@njit(cache=True)
+def refine(tables: Tables, score: float, budget: int) -> tuple[Ints, Floats, float]:
+    """Look for a schedule above `score` in any order of picks, by branch and bound.
+
+    Rides are added in order of time. With few lumps, `budget` tries cover every schedule.
+    """
+    count, arm_count = len(tables.mass), len(tables.bay)
+    arms = np.concatenate((np.full(count, SKIP), tables.committed_arm))
+    starts = np.concatenate((np.zeros(count), tables.committed_start))
+    best_arms, best_starts = arms[:count].copy(), starts[:count].copy()
+    last = np.full(arm_count, SKIP)
+    leaves = np.array([tables.closes[:, lump].max() for lump in range(count)])
+    tried = np.zeros(count + 1, np.int64)  # at each depth, how many (lump, arm) pairs
+    path, replaced = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    depth, mass = 0, 0.0
+    while budget > 0:
+        if tried[depth] == count * arm_count:
+            if depth == 0:
+                break
+            depth -= 1
+            lump = path[depth]
+            last[arms[lump]], arms[lump] = replaced[depth], SKIP
+            mass -= tables.mass[lump]
+            continue
+        lump, arm = divmod(tried[depth], arm_count)
+        tried[depth] += 1
+        if arms[lump] != SKIP:
+            continue
+        budget -= 1
+        start = fit(
+            tables, arms, starts, arm, lump, _earliest(tables, starts, arm, last[arm], lump)
+        )
+        if start == np.inf or (depth and start < starts[path[depth - 1]]):
+            continue
+        path[depth], replaced[depth] = lump, last[arm]
+        arms[lump], starts[lump], last[arm] = arm, start, lump
+        mass += tables.mass[lump]
+        depth += 1
+        value, to_come = mass, 0.0
+        for each in range(arm_count):
+            value -= _charge(tables, each, last[each], starts[last[each]], count - 1)
+        if value > score + 1e-9:
+            best_arms, best_starts, score = arms[:count].copy(), starts[:count].copy(), value
+        for other in range(count):
+            if arms[other] == SKIP and leaves[other] >= start:
+                to_come += tables.mass[other]
+        tried[depth] = 0 if value + to_come > score + 1e-9 else count * arm_count
+    return best_arms, best_starts, score
+
+
+def search(tables: Tables, seed: Ints, width: int) -> tuple[Ints, Floats]:
+    """The beam's schedule, or a better one that as much work again finds among few lumps."""
+    arms, starts, score = beam_search(tables, seed, width)
+    if len(arms) <= FEW_LUMPS:
+        other_arms, other_starts, better = refine(tables, score, tries(tables, width))
+        if better > score:
+            return other_arms, other_starts
+    return arms, starts
+
+
+def tries(tables: Tables, width: int) -> int:
+    """The work of a beam that wide."""
+    return width * len(tables.mass) * (1 + 2 * len(tables.bay))

@@ -1,0 +1,97 @@
+import math
+import random
+
+import pytest
+
+from gangue_sorting.cell.geometry import AxisLimits
+from gangue_sorting.cell.kinematics import Mover
+from gangue_sorting.cell.motion_config import Gains
+from gangue_sorting.cell.plant_config import Drives
+from gangue_sorting.cell.signals import AxisReading
+from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.control.pid import Pid
+from gangue_sorting.sim.motor import Motor
+
+MOVER = Mover(1.9, 1.9, 3.8)
+THERE_AND_BACK = MOVER.move(0.2, 0, 2).then(MOVER.move(2, 2, 0.5)).then(MOVER.move(3.5, 0.5, 0))
+
+
+def errors(
+    delay=0.005,
+    told=None,
+    gain=1.01,
+    jitter=0.0,
+    gains=None,
+    rate=50,
+    lost=(),
+    start=0.0,
+    path=THERE_AND_BACK,
+):
+    rng = random.Random(1)
+    loop = AxisLoop(gains or Gains(), AxisLimits(-9, 9, 2.0, 4.0), Drives(control_rate=rate))
+    motor = Motor(start, 0.0, 4.0, 0.008, gain)
+    motor.time, motor.enabled = 0.0, True
+    loop.observe(AxisReading(0.0, start))
+    found, told = [], delay if told is None else told
+    for tick in range(1, 5 * rate):
+        now = tick / rate
+        velocity = loop.command(now, told, path.at)
+        motor.advance(now + delay + rng.uniform(0, jitter))
+        found.append(abs(motor.position - path.at(motor.time)[0]))
+        if tick not in lost:
+            motor.run(velocity)
+            loop.observe(
+                AxisReading(now + told, motor.position, motor.velocity, command_time=now + told)
+            )
+    return found
+
+
+@pytest.mark.parametrize("gain", [0.99, 1.01])
+@pytest.mark.parametrize("delay", [0.002, 0.015])
+def test_it_tracks_full_acceleration_whatever_the_delay_and_gain_error(delay, gain):
+    found = errors(delay, gain=gain)
+    assert max(found) < 0.004 and found[-1] < 0.0002
+
+
+def test_the_allowance_for_delay_matters():
+    assert max(errors(0.015, told=0.0)) > 5 * max(errors(0.015))
+
+
+def test_the_feedback_matters():
+    open_loop = Gains(position_p=0, position_i=0, velocity_p=0, velocity_i=0)
+    assert errors(gains=open_loop, start=0.03)[85] > 0.01 > 0.001 > errors(start=0.03)[85]
+
+
+@pytest.mark.parametrize("trouble", [{"jitter": 0.002}, {"rate": 20}, {"lost": [20, 110]}])
+def test_it_settles_despite_jitter_a_slow_bus_or_lost_frames(trouble):
+    found = errors(**trouble)
+    assert max(found) < 0.025 and found[-1] < 0.001
+
+
+def test_catching_up_after_a_lost_frame_does_not_run_away_on_the_next_ramp():
+    shuttle = MOVER.move(0.2, 0, 0.4)
+    while shuttle.end < 4:
+        shuttle = shuttle.then(MOVER.move(shuttle.end, shuttle.final, 0.4 - shuttle.final))
+    assert max(max(errors(lost=[tick], path=shuttle)) for tick in range(12, 44, 2)) < 0.02
+
+
+def test_the_pid_sums_its_three_terms():
+    pid = Pid(2.0, 10.0, 0.1)
+    assert pid.update(1.0, 0.1, 100) == 2.0
+    assert pid.update(2.0, 0.1, 100) == pytest.approx(4.0 + 1.0 + 1.0)
+
+
+def test_the_pid_does_not_wind_up_while_saturated():
+    pid = Pid(1.0, 10.0, 0.0)
+    assert [pid.update(5.0, 0.1, 1.0) for _ in range(100)][-1] == 1.0
+    assert pid.update(-0.1, 0.1, 1.0) == pytest.approx(-0.1)
+
+
+@pytest.mark.parametrize(("error", "elapsed"), [(math.nan, 0.1), (9, 0), (9, -1), (9, math.nan)])
+def test_the_pid_ignores_a_bad_sample(error, elapsed):
+    pid = Pid(1.0, 1.0, 0.0)
+    pid.update(1.0, 0.5, 10)
+    assert pid.update(error, elapsed, 10) == 1.0
+    assert pid.update(0.0, 0.5, 10) == 0.5
+    pid.reset()
+    assert pid.update(0.0, 0.5, 10) == 0

@@ -1,0 +1,161 @@
+import random
+
+import pytest
+from sim.bench_run import Bench, config_with, lump
+
+from gangue_sorting.cell.geometry import X, Y, Z
+from gangue_sorting.cell.status import Outcome, State
+from gangue_sorting.runs.generator import generate_stream
+from gangue_sorting.sim.faults import Injection
+
+
+def by_hand(config=None, stream=()):
+    bench = Bench(config or config_with(), stream)
+    bench.operated = False
+    bench.wait(1.0)
+    return bench
+
+
+def sorting(stream=None, **sections):
+    config = config_with(**sections)
+    bench = by_hand(config, stream or generate_stream(config, "lab", 15, 60, 1))
+    bench.ask("start")
+    bench.until_state(State.SORTING)
+    return bench
+
+
+def strike(bench, kind, arm=0, axis=X):
+    bench.saboteur.add(Injection(kind, bench.run_time, arm, axis))
+    bench.until_state(State.FAULT, 2.0)
+
+
+def test_nothing_is_powered_before_a_request():
+    bench = by_hand(config_with(mock={"homed": False}))
+    bench.wait(3.0)
+    assert bench.status.state is State.IDLE and not bench.status.belt_permit
+    assert not any(motor.enabled for arm in bench.world.arms for motor in arm.motors)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_homing_is_safe_from_any_starting_position(seed):
+    rng, count = random.Random(seed), 2 + seed % 3
+    first = rng.choice([1.81, 2.1, 2.6])
+    start_x = [first]
+    for _ in range(count - 1):
+        start_x.append(start_x[-1] + rng.choice([0.005, 0.05, 0.3]))
+    mock = {"homed": False, "start_x": start_x, "start_z": rng.choice([0.0, 0.34])}
+    bench = by_hand(config_with(arms={"count": count}, mock=mock))
+    bench.world.begin()
+    bench.ask("home")
+    bench.until_state(State.READY)
+    assert bench.broken_rules(faults=True) == {}
+    x, z = bench.column(3), bench.column(5)
+    assert z[abs(x - x[0]) > 0.001].min() > 0.15
+    for arm, state in enumerate(bench.states):
+        measured = [axis.position for axis in (state.x, state.y, state.z, state.yaw)]
+        assert measured == pytest.approx(bench.pose(arm), abs=1e-4)
+    assert bench.status.belt_permit
+
+
+def test_stop_finishes_the_pick_under_way_and_start_goes_on():
+    bench = sorting()
+    bench.until(lambda: bench.world.arms[0].holding)
+    bench.ask("stop")
+    bench.until_state(State.READY)
+    done = len(bench.sorted_by)
+    bench.wait(2.0)
+    assert done >= 1 and not bench.moving and not any(arm.holding for arm in bench.world.arms)
+    bench.ask("start")
+    bench.until(lambda: len(bench.sorted_by) > done)
+    assert bench.broken_rules() == {}
+
+
+def test_a_fault_latches_with_its_cause_and_remedy_until_the_cause_has_gone():
+    bench = sorting()
+    strike(bench, "emergency-stop")
+    bench.wait(0.7)
+    assert "emergency stop" in bench.status.fault.cause and bench.status.fault.remedy
+    assert not bench.supervisor.request(bench.now, "start")[0]
+    assert "has not gone" in bench.supervisor.request(bench.now, "reset")[1]
+    bench.wait(5.0)
+    assert bench.status.state is State.FAULT
+    bench.ask("reset")
+    bench.until_state(State.IDLE)
+
+
+def test_a_reset_fails_while_a_drive_is_still_silent():
+    bench = sorting()
+    strike(bench, "silent-drive", 1, Y)
+    bench.wait(0.8)
+    bench.ask("reset")
+    bench.wait(0.5)
+    assert (bench.status.fault.code, bench.status.fault.source) == ("drive-silent", "arm 2 y")
+
+
+def test_a_tool_left_down_drops_the_permit_and_a_held_lump_is_placed_after_the_reset():
+    bench = sorting([lump(1.0), lump(12.0)])
+    bench.until(lambda: any(arm.holding for arm in bench.world.arms))
+    arm = next(index for index, arm in enumerate(bench.world.arms) if arm.holding)
+    strike(bench, "drive-alarm", arm, Z)
+    bench.wait(3.0)
+    assert not bench.status.belt_permit and bench.world.belt.speed == 0
+    stopped_at = bench.pose(arm)
+    bench.ask("reset")
+    bench.wait(2.0)
+    assert bench.status.state is State.IDLE and bench.pose(arm) == pytest.approx(stopped_at)
+    bench.ask("home")
+    bench.until_state(State.READY)
+    assert bench.sorted_by == [arm] and bench.status.belt_permit
+    assert bench.pose(arm)[X] == pytest.approx(stopped_at[X], abs=0.002)
+
+
+def test_a_fault_with_every_tool_up_leaves_the_belt_running():
+    bench = sorting()
+    strike(bench, "lost-air")
+    bench.wait(1.0)
+    assert bench.status.belt_permit
+
+
+@pytest.mark.parametrize(("out", "parked"), [(0, 2.03), (1, 4.0), (2, 5.97)])
+def test_the_others_sort_in_the_rail_that_an_arm_out_of_service_leaves(out, parked):
+    bench = sorting(arms={"count": 3})
+    assert "stop it" in bench.supervisor.set_in_service(bench.now, out, False)[1]
+    bench.ask("stop")
+    bench.until_state(State.READY)
+    stood = bench.pose(out)[X]
+    assert bench.supervisor.set_in_service(bench.now, out, False)[0]
+    bench.until(lambda: bench.status.out_of_service and bench.status.state is State.READY)
+    bench.ask("start")
+    bench.wait(15.0)
+    assert bench.pose(out)[X] == pytest.approx(stood if out == 1 else parked, abs=0.005)
+    assert out not in bench.sorted_by and len(bench.sorted_by) >= 5
+    bench.ask("stop")
+    bench.until_state(State.READY)
+    assert bench.supervisor.set_in_service(bench.now, out, True)[0]
+    bench.ask("start")
+    bench.until(lambda: out in bench.sorted_by)
+    assert bench.broken_rules() == {} and bench.seen.faults == []
+
+
+def test_a_broken_arm_is_left_where_it_stands_and_the_other_sorts():
+    bench = sorting()
+    bench.saboteur.on_wire.add(("silent-drive", 1, X))
+    bench.until_state(State.FAULT)
+    bench.wait(1.0)
+    assert bench.supervisor.set_in_service(bench.now, 1, False)[0]
+    assert not bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    bench.ask("reset")
+    bench.ask("start")
+    bench.until(lambda: len(bench.sorted_by) >= 3)
+    assert set(bench.sorted_by) == {0} and bench.broken_rules() == {}
+
+
+def test_a_pick_out_of_tolerance_is_abandoned_with_the_valve_open():
+    bench = sorting([lump(1.0)], arms={"count": 1})
+    bench.until(lambda: bench.pose(0)[Z] < 0.03)
+    bench.world.arms[0].motors[Y].position += 0.012
+    bench.until(lambda: bench.seen.events)
+    assert bench.seen.events[0].outcome is Outcome.ABANDONED
+    assert bench.seen.events[0].error > 0.006 and not bench.column(7).any()
+    bench.until(lambda: bench.sorted_by)
+    assert bench.seen.faults == [] and bench.world.failed_grasps == 0

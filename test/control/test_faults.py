@@ -1,0 +1,108 @@
+import csv
+import random
+from dataclasses import replace
+
+import pytest
+from sim.bench_run import Bench, config_with
+
+from gangue_sorting.cell.geometry import X
+from gangue_sorting.cell.kinematics import Mover
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.cell.signals import ArmCommand
+from gangue_sorting.cell.status import State
+from gangue_sorting.cli.main import main
+from gangue_sorting.runs.generator import generate_stream
+from gangue_sorting.sim.faults import Injection
+
+
+def under_load(config, seed):
+    bench = Bench(config, generate_stream(config, "lab", 20, 30, seed))
+    bench.until(lambda: bench.run_time > 5 + random.Random(seed).random())
+    bench.until(lambda: any(abs(arm.motors[X].velocity) > 1.0 for arm in bench.world.arms))
+    bench.operated = False
+    return bench
+
+
+def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path):
+    words = ["campaign", "--faults", "11", "--arms", "3", "--out", str(tmp_path / "campaign")]
+    assert main(words) == 0
+    with (tmp_path / "campaign/faults.csv").open() as file:
+        stops = {row["kind"]: row["stopped_by"] for row in csv.DictReader(file)}
+    assert stops == {
+        "silent-drive": "drive-silent",
+        "vanished-port": "drive-silent",
+        "drive-alarm": "drive-alarm",
+        "jammed-axis": "following-error",
+        "frozen-encoder": "belt",
+        "lost-air": "air",
+        "emergency-stop": "emergency-stop",
+        **dict.fromkeys(["corrupt-frame", "late-frame", "echoed-frame", "dropped-lump"], ""),
+    }
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("overlays", [[], ["kinco.yaml"]])
+def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_time(seed, overlays):
+    files = [share_dir() / "config" / name for name in overlays]
+    bench = under_load(load_config(files, {"arms": {"count": 3}}), seed)
+    dead, died, last_state = bench.controllers[1], bench.now, bench.states[1]
+    dead.command = lambda *_: ArmCommand((None,) * 4)
+    dead.observe = lambda *_: last_state
+    for drive in bench._drives[1]:
+        drive.exchange = lambda *_: None
+    bench.wait(1.5)
+    reactions = [arm.motors[X].braking_since - died for arm in bench.world.arms]
+    assert all(0 < reaction <= bench.config.arms.reaction_time for reaction in reactions)
+    assert not bench.moving and bench.broken_rules(faults=True) == {}
+    assert (bench.status.fault.code, bench.status.fault.source) == ("node-silent", "arm 2")
+    assert not bench.status.belt_permit
+
+
+@pytest.mark.parametrize(
+    ("targets", "code"),
+    [((5.9, 5.0), "too-close"), ((5.0, 3.0), "too-close"), ((1.0, 5.0), "soft-limit")],
+)
+def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
+    bench = Bench(config_with())
+    bench.until_state(State.HOMING)
+    bench.operated = False
+    bench.until(lambda: bench.coordinator.plan)
+    bench.supervisor.request(bench.now, "home")
+    bench.until_state(State.READY)
+    bench.world.begin()
+    plan, mover = bench.coordinator.plan, Mover(1.9, 1.9, 3.8)
+    arms = tuple(
+        replace(arm, x=mover.move(bench.now + 0.1, arm.x.final, target))
+        for arm, target in zip(plan.arms, targets, strict=True)
+    )
+    for controller in bench.controllers:
+        controller.receive(replace(plan, number=99, start_time=bench.now + 0.1, arms=arms))
+    bench.wait(3.0)
+    assert bench.status.fault.code == code
+    assert bench.broken_rules(faults=True) == {}
+
+
+def test_an_arm_that_misses_a_plan_stops_the_cell():
+    bench = under_load(config_with(), 1)
+    bench.controllers[0].receive = lambda plan: None
+    bench.until_state(State.FAULT, 3.0)
+    bench.wait(1.0)
+    assert bench.status.fault.code == "plan-lost" and bench.broken_rules(faults=True) == {}
+
+
+def test_a_silent_supervisor_stops_the_arms():
+    bench = under_load(config_with(), 1)
+    bench._supervise = lambda now: None
+    bench.wait(bench.config.safety.node_timeout + 0.7)
+    assert not bench.moving and bench.states[0].fault.source == "supervisor"
+
+
+def test_lumps_tracked_before_the_encoder_froze_are_not_grasped_blindly():
+    bench = under_load(config_with(), 2)
+    bench.operated = True
+    bench.saboteur.add(Injection("frozen-encoder", bench.run_time))
+    bench.wait(1.0)
+    failed, done = bench.world.failed_grasps, len(bench.sorted_by)
+    bench.until(lambda: len(bench.sorted_by) > done + 6)
+    assert bench.world.failed_grasps == failed

@@ -1,0 +1,86 @@
+"""A stepped cell whose trace, faults and events a test can look at."""
+
+import numpy as np
+
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.status import State
+from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.runs.rules import violations
+from gangue_sorting.sim.stepped import SteppedCell
+
+
+def config_with(**sections):
+    return load_config(overrides=sections)
+
+
+def lump(time, y=0.2, mass=3.0, angle=0.3):
+    return StreamLump(f"at {time}", time, y, 0.15, mass, angle)
+
+
+class Watching(Recorder):
+    def __init__(self, config):
+        super().__init__(config, None, "simulate")
+        self.rows, self.fates, self.events, self.faults = [], [], [], []
+
+    def trace(self, row):
+        self.rows.append(row)
+
+    def fate(self, fate):
+        self.fates.append(fate)
+        super().fate(fate)
+
+    def event(self, event):
+        self.events.append(event)
+        super().event(event)
+
+    def status(self, status):
+        if status.fault and status.fault not in self.faults:
+            self.faults.append(status.fault)
+        super().status(status)
+
+
+class Bench(SteppedCell):
+    def __init__(self, config, stream=(), **options):
+        self.stream, self.seen = list(stream), Watching(config)
+        super().__init__(config, self.stream, self.seen, **options)
+
+    def sort_all(self):
+        self.run(max(lump.time for lump in self.stream), None, None)
+        return self.close()
+
+    def until(self, condition, within=60.0):
+        give_up = self.now + within
+        while not condition():
+            assert self.now < give_up, f"still {self.status.state}: {self.status.fault}"
+            self.step()
+
+    def until_state(self, state: State, within=60.0):
+        self.until(lambda: self.status.state is state, within)
+
+    def wait(self, seconds):
+        end = self.now + seconds
+        self.until(lambda: self.now >= end, seconds + 1)
+
+    def ask(self, action):
+        accepted, message = self.supervisor.request(self.now, action)
+        assert accepted, message
+        self.step()
+
+    def broken_rules(self, faults=False):
+        return violations(self.config, self.seen.rows, faults)
+
+    def column(self, index):
+        """By [sample, arm]."""
+        return np.array(self.seen.rows)[:, index].reshape(-1, self.config.arms.count)
+
+    def pose(self, arm):
+        return [motor.position for motor in self.world.arms[arm].motors]
+
+    @property
+    def moving(self):
+        return any(motor.moving for arm in self.world.arms for motor in arm.motors)
+
+    @property
+    def sorted_by(self):
+        return [fate.arm for fate in self.seen.fates if fate.outcome == "sorted"]
