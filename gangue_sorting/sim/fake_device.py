@@ -50,8 +50,8 @@ class FakeDevice(ABC):
             self.write("coil", address, request.bits)
             return bit_message.WriteSingleCoilResponse(address=address, bits=request.bits)
         if function == 15:
-            self.write("coil", address, request.bits[: request.count])
-            return bit_message.WriteMultipleCoilsResponse(address=address, count=request.count)
+            self.write("coil", address, request.bits)
+            return bit_message.WriteMultipleCoilsResponse(address=address, count=len(request.bits))
         self.write("holding", address, words := request.registers)
         if function == 6:
             return register_message.WriteSingleRegisterResponse(address=address, registers=words)
