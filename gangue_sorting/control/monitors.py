@@ -11,7 +11,7 @@ from gangue_sorting.cell.values import BeltState
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import fault
 
-LAST_CLEARANCE = 0.008  # m; plans leave at least 0.02 after the worst stop
+LAST_CLEARANCE = 0.008  # m; plans leave at least 0.01 after the worst stop
 BELT_SILENCE = 2.5  # reaction times; all arms extrapolate alike meanwhile, so gaps hold
 
 

@@ -24,7 +24,7 @@ MOST_LUMPS = 48  # the heaviest in view; the tables grow with the square
 NARROW = 8  # beam width of the trial that measures how fast the host is just now
 EARLY = 0.07  # s before the last moment at which an arm's next pick is chosen
 PATIENCE = 0.3  # s between rounds while an arm has no pick and there is no news
-SLACK = 0.3  # s: a pick with more time than this to spare can wait for news
+SLACK = 0.2  # s: a pick with more time than this to spare can wait for news
 WAITING_SPREAD = 0.5
 
 
@@ -109,6 +109,6 @@ def _compile() -> None:
     none, bay = np.zeros(0, dtype=np.int64), np.zeros(1, dtype=np.int64)
     backlog = np.ones((2, 1))
     tables = Tables(
-        line, square, square, square, square, cube, cube, bay, none, line[:0], backlog, 0.0, 0.0
+        line, square, square, square, square, cube, cube, bay, none, line[:0], backlog, 0.0
     )
     search(tables, bay, 1)

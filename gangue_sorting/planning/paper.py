@@ -22,7 +22,6 @@ from gangue_sorting.planning.strategy import Choice, waiting_places
 
 NODE_STEP = 0.04
 ROUND_INTERVAL = 0.06  # s between rounds while an arm stays idle
-WAITING_SPREAD = 0.5
 FIXED_POINT = 0.5  # share of its zone at which an arm's fixed placement point lies
 
 
@@ -44,7 +43,7 @@ class Hungarian:
         ]
         tasks = self._coordinate(situation, self._rank(self.tasks(situation, idle)))
         picks = tuple(task.pick for task in tasks)
-        return Choice(picks, self._waiting(situation), self._zones(situation), ROUND_INTERVAL)
+        return Choice(picks, waiting_places(situation, 1.0), self._zones(situation), ROUND_INTERVAL)
 
     def tasks(self, situation: Situation, arms: list[int]) -> dict[int, list[Task | None]]:
         """For each arm, its task on each screened lump."""
@@ -64,9 +63,6 @@ class Hungarian:
 
     def _release_x(self, situation: Situation, arm: int) -> float:
         return math.nan
-
-    def _waiting(self, situation: Situation) -> tuple[float, ...]:
-        return waiting_places(situation, WAITING_SPREAD)
 
     def _rank(self, tasks: dict[int, list[Task | None]]) -> dict[int, list[Task]]:
         """Each arm's priority list; then, should all those fall through, its other lumps."""
@@ -131,9 +127,6 @@ class FixedZones(Hungarian):
             working = arm in situation.arms
             zones += self._zone(situation, arm) if working else [rail.x_min, rail.x_max]
         return tuple(zones)
-
-    def _waiting(self, situation: Situation) -> tuple[float, ...]:
-        return waiting_places(situation, 1.0)
 
 
 class FixedPoint(FixedZones):

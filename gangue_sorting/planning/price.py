@@ -8,8 +8,7 @@ import numpy as np
 from gangue_sorting.cell.values import Lump
 
 MEMORY = 20  # cycles of one arm over which the feed is remembered
-LEAST_SHARE = 0.3
-PRICE_SHARE = 1.0
+LEAST_SHARE = 0.3  # of the median mass: even under a light feed, time is worth something
 
 
 class ArmTimePrice:
@@ -31,4 +30,4 @@ class ArmTimePrice:
         span = max(time - self._seen[0][0], 2 * cycle)
         capacity = int(arms * span / cycle)
         marginal = masses[capacity] if capacity < len(masses) else 0.0
-        return float(PRICE_SHARE * max(marginal, LEAST_SHARE * np.median(masses)) / cycle)
+        return float(max(marginal, LEAST_SHARE * np.median(masses)) / cycle)

@@ -33,7 +33,6 @@ class Tables(NamedTuple):
     committed_start: Floats  # [c]
     backlog: Floats  # [n + N, n] how late an arm would be for the lump after b, less its last start
     price: float  # kg for a second of backlog
-    crowding: float  # 1/s: how much the price rises with the backlog
 
 
 @njit(cache=True)
@@ -68,10 +67,7 @@ def _charge(tables: Tables, arm: int, last: int, start: float, layer: int) -> fl
         late = tables.backlog[len(tables.mass) + arm, layer]
     else:
         late = start + tables.backlog[last, layer]
-    cost = TIE_BREAK * late
-    if late > 0:
-        cost += late * (1 + tables.crowding * late)
-    return float(tables.price * cost)
+    return float(tables.price * (max(late, 0.0) + TIE_BREAK * late))
 
 
 @njit(cache=True)

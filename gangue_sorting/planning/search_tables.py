@@ -10,8 +10,6 @@ from gangue_sorting.cell.values import Lump
 from gangue_sorting.planning.search import Tables
 from gangue_sorting.planning.situation import Situation
 
-CROWDING = 0.0
-
 
 def build_tables(situation: Situation, lumps: Sequence[Lump], price: float) -> Tables:
     arm_count, now = situation.config.arms.count, situation.time
@@ -47,7 +45,6 @@ def build_tables(situation: Situation, lumps: Sequence[Lump], price: float) -> T
         np.array([ride.start - now for ride in situation.rides], dtype=np.float64),
         _backlog(situation, lumps, positions),
         price,
-        CROWDING,
     )
 
 
