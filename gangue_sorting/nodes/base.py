@@ -22,7 +22,6 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -43,6 +42,7 @@ from gangue_sorting.nodes.pacing import Pacer, ask_for_real_time
 from gangue_sorting.nodes.topics import Heartbeat, Topic, Value
 
 DIAGNOSTICS_PERIOD = 1.0
+WARNING_TIME = 10.0  # s
 FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
 
 
@@ -61,6 +61,7 @@ class CellNode:
         self._diagnostics = ros.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._beat_due = self._diagnostics_due = self._foreign_until = 0.0
         self._foreign = 0
+        self._service_error = 0.0, ""  # until when it shows, and what it was
         self._executor = SingleThreadedExecutor()
         self._server = threading.Thread(target=self._serve, name="services", daemon=True)
 
@@ -150,9 +151,12 @@ class CellNode:
 
     def _serve(self) -> None:
         while not self.lifetime.ending:
-            # A client that vanishes before its answer raises here, and must not end the service.
-            with suppress(Exception):
+            try:
                 self._executor.spin_once(timeout_sec=1.0)
+            except Exception as error:
+                # Such as a client that vanished before its answer. The next one must be served.
+                self._service_error = time.monotonic() + WARNING_TIME, repr(error)
+                time.sleep(0.05)
 
     def _report(self, now: float) -> None:
         if now >= self._beat_due and self.connected:
@@ -166,6 +170,8 @@ class CellNode:
         if self.hears_another_stack(now):
             remedy = "another stack uses this domain and namespace; its messages are ignored"
             parts.append(Health("network", WARN, remedy, {"ignored": self._foreign}))
+        if now < self._service_error[0]:
+            parts.append(Health("services", WARN, self._service_error[1]))
         kind = "mock" if self.manifest.mock else "plant"
         array = DiagnosticArray(status=[to_status(self.name, kind, part) for part in parts])
         array.header.stamp = self.ros.get_clock().now().to_msg()

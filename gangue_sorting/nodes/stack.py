@@ -16,7 +16,7 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import Line, all_devices
 from gangue_sorting.nodes.claims import Claim, Holder, cell_name, ros_domain, ros_namespace
-from gangue_sorting.nodes.environment import is_open, ros_environment
+from gangue_sorting.nodes.environment import is_open, ros_environment, subnet_by_default
 from gangue_sorting.nodes.leftovers import clear_up
 from gangue_sorting.nodes.manifest import MANIFEST_VARIABLE, Manifest, Request
 from gangue_sorting.nodes.roster import NodeSpec, roster
@@ -84,6 +84,8 @@ class Stack:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
         if is_open(self.environment):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
+        elif subnet_by_default() and not self.manifest.config.host.discovery:
+            lines.append("ROS discovery stays on this computer; `host.discovery: subnet` opens it.")
         return lines
 
     def exited(self, node: NodeSpec, code: int) -> float | None:

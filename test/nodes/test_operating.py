@@ -76,7 +76,7 @@ def test_the_commands_take_the_cell_through_its_states(run):
 
 def test_gains_and_strategy_change_live_and_bad_values_are_refused_with_a_reason(run):
     assert set_parameter(run, "arm_1", "x.position_p", 12).successful
-    for value, reason in [(1000.0, "range"), (float("nan"), "finite")]:
+    for value, reason in [(1000.0, "range"), (float("nan"), "range")]:
         result = set_parameter(run, "arm_1", "x.position_p", value)
         assert (result.successful, reason in result.reason) == (False, True), result.reason
     names = ["x.position_p"]

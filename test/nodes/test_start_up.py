@@ -82,6 +82,15 @@ def test_a_command_with_no_cell_says_where_it_looked(capsys):
 )
 def test_discovery_is_closed_until_opened(monkeypatch, key, variables, expected):
     monkeypatch.delenv(RANGE)
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert is_open(ros_environment(Host(discovery=key))) is expected
+
+
+def test_the_subnet_that_a_sourced_ros_sets_opens_nothing(monkeypatch, tmp_path):
+    (tmp_path / "share" / "ros_environment").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    monkeypatch.setenv(RANGE, "SUBNET")
+    assert not is_open(ros_environment(Host()))
+    assert is_open(ros_environment(Host(discovery="subnet")))
