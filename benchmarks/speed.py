@@ -1,4 +1,4 @@
-"""Times allocation rounds and `simulate` on the heaviest bench stream. Run it on an idle machine."""
+"""Times allocation rounds and `simulate` on the heaviest bench stream. Needs an idle machine."""
 
 import argparse
 import os

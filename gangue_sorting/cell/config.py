@@ -11,6 +11,7 @@ from gangue_sorting.cell.motion_config import Control, Planning, Safety, chase_c
 from gangue_sorting.cell.plant_config import Arms, Belt, Drives, Gripper, Homing, Placement, Rail
 from gangue_sorting.cell.record_config import Record
 from gangue_sorting.cell.section import Section
+from gangue_sorting.cell.values import BeltState
 from gangue_sorting.cell.vision_config import Camera, Detector
 
 
@@ -87,4 +88,15 @@ class Config(Section):
         for holds, complaint in rules:
             if not holds:
                 raise ValueError(complaint)
+        if length < (needed := packed + self._rail_for_one_pick()):
+            raise ValueError(
+                f"rail.x_min to rail.x_max is {length:g} m, but one pick at belt.speed "
+                f"{self.belt.speed:g} m/s needs {needed:.2f} m with arms.count {arms.count}"
+            )
         return self
+
+    def _rail_for_one_pick(self) -> float:
+        from gangue_sorting.cell.timing import Timing  # it imports this module
+
+        timing, speed = Timing(self), self.belt.speed
+        return timing.linear.stopping_distance(speed) + timing.run_out(BeltState(0, 0, speed))

@@ -19,7 +19,8 @@ class SetPoints:
         self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
         self.belt = BeltState(0.0, 0.0, 0.0)
         raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
-        self.axes = [partial(self._smoothed, axis) for axis in raw] if smoothing else raw
+        smooth: list[Reference] = [partial(self._smoothed, axis) for axis in raw]
+        self.axes = smooth if smoothing else raw
 
     @property
     def newest(self) -> Plan | None:

@@ -139,7 +139,7 @@ class Supervisor:
     def _cell_faults(self, now: float) -> list[Fault]:
         """Those that need no reset of an arm to go away."""
         heard = dict(self._heard)
-        found = []
+        found: list[Fault] = []
         if self._belt:
             heard["belt"] = self._belt.time
             found += filter(None, [belt_fault(now, self._belt)])

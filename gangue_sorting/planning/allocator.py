@@ -39,7 +39,7 @@ class Allocator:
         self.rounds = 0
 
     def warm_up(self) -> None:
-        """Load and compile now what would otherwise stall a round. Live, any strategy may be set."""
+        """Compile now what would otherwise stall a round. Live, any strategy may be set."""
         for name in STRATEGIES if self._live else (self._name,):
             self._strategy(name)
 

@@ -1,4 +1,4 @@
-"""Plans every arm's sequence over all the lumps in view, and commits each next pick just in time."""
+"""Plans every arm's sequence over all lumps in view, and commits each next pick just in time."""
 
 import math
 from collections.abc import Sequence

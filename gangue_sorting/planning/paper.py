@@ -122,7 +122,8 @@ class FixedZones(Hungarian):
         return low, low + length
 
     def _zones(self, situation: Situation) -> tuple[float, ...]:
-        rail, zones = self._config.rail, []
+        rail = self._config.rail
+        zones: list[float] = []
         for arm in range(self._config.arms.count):
             working = arm in situation.arms
             zones += self._zone(situation, arm) if working else [rail.x_min, rail.x_max]

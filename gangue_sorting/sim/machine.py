@@ -17,7 +17,9 @@ class SimulatedArm:
         if mock.start_z is not None:
             pose[Z] = mock.start_z
         self.motors: list[Motor] = []
-        for start, home, limits in zip(pose, home_pose(config, arm), axis_limits(config), strict=True):
+        for start, home, limits in zip(
+            pose, home_pose(config, arm), axis_limits(config), strict=True
+        ):
             gain = 1 + rng.choice((-1, 1)) * drives.gain_error
             motor = Motor(start, home, limits.acceleration, drives.velocity_lag, gain)
             motor.homed, motor.zero = mock.homed, home if mock.homed else start

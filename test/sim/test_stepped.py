@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from sim.bench_run import Bench, config_with, lump
 
+from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.motion_config import STRATEGIES
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
@@ -180,3 +181,8 @@ def test_a_malformed_fault_is_refused_before_anything_is_written(tmp_path, capsy
     assert main(["simulate", "--fault", fault, "--out", str(tmp_path / "run")]) == 2
     assert fault in capsys.readouterr().err
     assert not (tmp_path / "run").exists()
+
+
+def test_a_rail_too_short_for_one_pick_is_refused():
+    with pytest.raises(InputError, match=r"rail.x_max is 0.8 m, but one pick .* needs 1\.01 m"):
+        config_with(rail={"x_max": 2.8})
