@@ -167,13 +167,17 @@ def main() -> int:
             table.writerow(asdict(trial))
             print(
                 f"{trial.folder:<24} at {trial.speed_m_s:.2f} m/s: struck arm braking in "
-                f"{trial.victim_braking_ms:.0f} ms, all in {trial.all_braking_ms:.0f} ms, "
+                f"{shown(trial.victim_braking_ms)} ms, all in {shown(trial.all_braking_ms)} ms, "
                 f"least gap {trial.least_gap_m:.2f} m  {trial.problems or 'ok'}",
                 flush=True,
             )
     report(config, trials)
     print(f"The runs are in {out}")
     return any(trial.problems for trial in trials)
+
+
+def shown(ms: float) -> str:
+    return "-" if math.isnan(ms) else f"{ms:.0f}"
 
 
 def report(config: Config, trials: list[Trial]) -> None:
@@ -185,7 +189,7 @@ def report(config: Config, trials: list[Trial]) -> None:
     for victim in dict.fromkeys(trial.victim for trial in trials):
         own = [trial for trial in trials if trial.victim == victim]
         columns = np.max([(t.victim_braking_ms, t.all_braking_ms, t.rest_ms) for t in own], axis=0)
-        struck, everyone, rest = ("-" if math.isnan(ms) else f"{ms:.0f}" for ms in columns)
+        struck, everyone, rest = map(shown, columns)
         print(f"{victim:<13}{len(own):>7}{struck:>12}{everyone:>13}{rest:>9}")
     print(f"{sum(bool(trial.problems) for trial in trials)} of {len(trials)} trials had a problem.")
 
