@@ -31,8 +31,8 @@ from gangue_sorting.runs.generator import generate_stream
 from gangue_sorting.runs.streams import write_stream
 
 HEAVY_FEED = 20.62  # % gangue: more than the arms can take
-FAST = 0.4  # of arms.max_speed
-WAITING_FOR_SPEED = 4.0  # s after which any speed will do
+# The x speed to strike at, as a share of arms.max_speed. It sinks until some move reaches it.
+FASTEST, SLOWEST, SINKING = 0.8, 0.3, 0.15  # the last is a second's worth
 
 
 @dataclass(frozen=True)
@@ -70,19 +70,23 @@ def run_trial(
 
         run.wait_for(under_load, "a grasp")
         time.sleep(delay)
-        deadline = time.monotonic() + WAITING_FOR_SPEED
+        since = time.monotonic()
 
         def fast() -> bool:
             speeds = run.x_speeds()
             speed = max(speeds[arm] for arm in struck_arms or range(len(speeds)))
-            return speed > FAST * config.arms.max_speed or time.monotonic() > deadline
+            share = max(SLOWEST, FASTEST - SINKING * (time.monotonic() - since))
+            return speed > share * config.arms.max_speed or bool(run.statuses.newest().fault)
 
         run.wait_for(fast, "a fast move", poll=0.007)
         time.sleep(delay % config.period)  # anywhere in the control cycle
         was_sorting = (status := run.statuses.newest()) and status.state is State.SORTING
-        struck = time.monotonic()
-        for name in victims:
+        # A dying real-time process can hold this one up, so each blow has its own time.
+        blows = {}
+        for name in sorted(victims, key=lambda name: not name.startswith("arm_")):
+            blows[name] = time.monotonic()
             os.kill(run.pids[name], blow)
+        struck = min(blows.values())
         # The launcher ends a run some time after a death, which must not be what stops the arms.
         arms = config.arms
         time.sleep(config.safety.node_timeout + arms.max_speed / arms.max_acceleration + 0.2)
@@ -109,6 +113,7 @@ def run_trial(
         max(0.0, since - struck) if math.isfinite(since) else math.inf
         for since in (float(truth[f"arm_{n + 1}_x_braking_since"]) for n in range(arms.count))
     ]
+    own = [max(0.0, braking[arm] + struck - blows[f"arm_{arm + 1}"]) for arm in struck_arms]
     faults = [row for row in run.table("events.csv") if row["fault"]]
     problems = [*run.violations(faults=True), *(f"{name} survived" for name in run.survivors())]
     checks = {
@@ -127,7 +132,7 @@ def run_trial(
         blow.name,
         round(struck - start, 3),
         round(float(np.interp(struck, times, speeds)), 2),
-        round(1000 * max((braking[arm] for arm in struck_arms), default=math.nan), 1),
+        round(1000 * max(own, default=math.nan), 1),
         round(1000 * max(braking), 1) if stops else math.nan,
         round(1000 * float(rest - struck), 1) if stops else math.nan,
         round(float(np.diff(x).min(initial=math.inf)), 3),

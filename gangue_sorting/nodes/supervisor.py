@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from gangue_sorting.cell.status import CellStatus, State
+from gangue_sorting.control.monitors import silence_fault
 from gangue_sorting.control.supervisor import Supervisor
 from gangue_sorting.nodes import topics
 from gangue_sorting.nodes.base import CellNode, run_node
@@ -61,6 +62,9 @@ class SupervisorNode:
             self._node.lifetime.end()  # the signal to end reached an arm first; that is no fault
             return
         if self._began:
+            if now - self._status.time > self._node.config.safety.node_timeout:
+                # Waking from a freeze, it would otherwise blame whoever it has not heard since.
+                supervisor.report(silence_fault(self._node.name, now, self._status.time))
             for name in names.intersection(WATCHED_BY_HEARTBEAT):
                 supervisor.hear_node(name, now)
             self._status = supervisor.step(time.monotonic())
