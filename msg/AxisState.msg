@@ -4,3 +4,4 @@ float64 position
 float64 velocity
 float64 error
 bool homed
+float64 time  # when it was measured

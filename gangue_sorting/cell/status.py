@@ -70,6 +70,7 @@ class AxisState:
     velocity: float = 0.0
     error: float = 0.0
     homed: bool = False
+    time: float = 0.0  # when it was measured
 
 
 @dataclass(frozen=True, slots=True)

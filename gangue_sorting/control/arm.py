@@ -22,6 +22,7 @@ from gangue_sorting.cell.values import BeltState
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.gripper import Gripper
+from gangue_sorting.control.homing import SwitchWatch
 from gangue_sorting.control.monitors import Monitors
 from gangue_sorting.control.reference import SetPoints
 
@@ -57,10 +58,13 @@ class ArmController:
         self._following = self._resting = False
         self._homing = self._homed_step = HomingStep.NONE
         self._last_motion = -math.inf
+        self._unseen_start = math.inf  # of the first plan received since the last cycle
+        self._switch_watch: SwitchWatch | None = None
 
     def receive(self, plan: Plan) -> None:
         if plan.epoch >= self._epoch and not self._fault:
             self._set_points.add(plan)
+            self._unseen_start = min(self._unseen_start, plan.start_time)
 
     def set_gains(self, axis: int, gains: Gains) -> None:
         self._loops[axis].set_gains(gains)
@@ -83,6 +87,7 @@ class ArmController:
         neighbours: Sequence[ArmState],
     ) -> ArmCommand:
         axes = self._axes(now, delays, status, belt, neighbours) if status else None
+        self._unseen_start = math.inf
         if axes is None:
             self._let_plans_go()
             axes = self._stand(now, status)
@@ -95,7 +100,14 @@ class ArmController:
         for loop, drive, limits in zip(self._loops, reading.axes, self._limits, strict=True):
             loop.observe(drive)
             axes.append(
-                AxisState(loop.set_point, drive.position, drive.velocity, loop.error, drive.homed)
+                AxisState(
+                    loop.set_point,
+                    drive.position,
+                    drive.velocity,
+                    loop.error,
+                    drive.homed,
+                    drive.time,
+                )
             )
             # A drive that has gone silent has been stopped by its watchdog by now.
             stopping = self._timing.reaction + limits.speed / limits.acceleration
@@ -143,6 +155,7 @@ class ArmController:
         """None unless the arm is meant to be under power, and nothing speaks against it."""
         if status.epoch != self._epoch:
             self._epoch, self._homed_step = status.epoch, HomingStep.NONE
+            self._switch_watch = None
             self._let_plans_go(keep_epoch=status.epoch)
         self._homing = HomingStep.NONE
         out_of_service = any(block.arm == self._arm for block in status.out_of_service)
@@ -153,11 +166,12 @@ class ArmController:
         self._latch(
             monitors.inputs(now, status, belt)
             or monitors.neighbours(now, status, neighbours, number)
+            or monitors.plan_in_time(now, self._unseen_start)
         )
         if self._fault or belt is None:
             return None
         if plan is None or plan.epoch != status.epoch:
-            return self._home(status)
+            return self._home(now, status)
         self._set_points.belt = belt
         axes = self._follow(now, delays, plan)
         self._latch(
@@ -167,11 +181,18 @@ class ArmController:
         )
         return None if self._fault else axes
 
-    def _home(self, status: CellStatus) -> tuple[AxisCommand, ...]:
+    def _home(self, now: float, status: CellStatus) -> tuple[AxisCommand, ...] | None:
         step = status.homing_step
         others_turn = step is HomingStep.RAIL and status.homing_arm != self._arm
         if step not in HOMED_IN_STEP or others_turn or self._homed_step is step:
             return (HOLD,) * 4
+        if step is HomingStep.RAIL:
+            self._switch_watch = self._switch_watch or SwitchWatch(
+                self._config, self._arm, self._reading
+            )
+            if self._switch_watch.overran(self._reading):
+                self._latch(self._own_fault("homing", "x ran on past its home switch", now))
+                return None
         self._homing, seek = step, AxisCommand(DriveMode.HOME)
         return tuple(seek if axis in HOMED_IN_STEP[step] else HOLD for axis in range(4))
 

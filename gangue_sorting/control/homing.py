@@ -1,10 +1,13 @@
 """The order in which a cell is enabled, homed and parked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.geometry import X, home_pose
 from gangue_sorting.cell.plan import Plan
+from gangue_sorting.cell.signals import ArmReading
 from gangue_sorting.cell.status import ArmState, HomingStep
 
 ENABLE_TIME = 5.0  # s
@@ -16,8 +19,29 @@ class Stage:
     arm: int = -1
 
 
-def all_homed(state: ArmState) -> bool:
-    return state.x.homed and state.y.homed and state.z.homed and state.yaw.homed
+class SwitchWatch:
+    """Notices an x that runs on past its home switch, where the next arm may be standing.
+
+    It counts travel from the speed, since the drive's position jumps when it finds home.
+    """
+
+    def __init__(self, config: Config, arm: int, reading: ArmReading) -> None:
+        x = reading.axes[X]
+        self._time, self._on_switch = x.time, reading.on_home_switch
+        self._allowed = config.arms.gap / 2
+        self._from_edge = x.position - home_pose(config, arm)[X] if x.homed else math.nan
+        self._at_start = self._from_edge
+
+    def overran(self, reading: ArmReading) -> bool:
+        x = reading.axes[X]
+        self._from_edge += x.velocity * (x.time - self._time)
+        self._time = x.time
+        if reading.on_home_switch != self._on_switch:
+            self._on_switch, self._from_edge, self._at_start = reading.on_home_switch, 0.0, 0.0
+        if math.isnan(self._from_edge):
+            return False
+        low, high = sorted((0.0, self._at_start))
+        return not low - self._allowed <= self._from_edge <= high + self._allowed
 
 
 def rail_order(arms: Mapping[int, ArmState]) -> list[int]:
@@ -31,15 +55,20 @@ def rail_order(arms: Mapping[int, ArmState]) -> list[int]:
 
 
 class HomingRun:
-    """One pass from standstill to ready. Axes that all know their place are only parked."""
+    """One pass from standstill to ready. Only what has lost its place is homed."""
 
     def __init__(
         self, config: Config, now: float, epoch: int, arms: Mapping[int, ArmState]
     ) -> None:
         self._config, self._epoch, self._since = config, epoch, now
         self._stages = [Stage(HomingStep.ENABLE)]
-        if not all(map(all_homed, arms.values())):
-            self._stages += [Stage(HomingStep.LIFT), Stage(HomingStep.CROSS)]
+        rail = not all(state.x.homed for state in arms.values())
+        cross = not all(state.y.homed and state.yaw.homed for state in arms.values())
+        if rail or cross or not all(state.z.homed for state in arms.values()):
+            self._stages.append(Stage(HomingStep.LIFT))
+        if cross:
+            self._stages.append(Stage(HomingStep.CROSS))
+        if rail:  # an arm on its way home may pass where any other now stands
             self._stages += [Stage(HomingStep.RAIL, arm) for arm in rail_order(arms)]
         self._stages.append(Stage(HomingStep.PARK))
 

@@ -94,6 +94,14 @@ class Monitors:
             return self._fault("plan-lost", "a neighbour has a plan that never came here", now)
         return None
 
+    def plan_in_time(self, now: float, start: float) -> Fault | None:
+        """Joining a plan long after its start would be a step that nobody has checked."""
+        if (late := now - start) > self._silence:
+            return self._fault(
+                "plan-lost", f"a plan came {1000 * late:.0f} ms after its start", now
+            )
+        return None
+
     def distance(
         self, now: float, status: CellStatus, others: Sequence[ArmState], loops: Sequence[AxisLoop]
     ) -> Fault | None:

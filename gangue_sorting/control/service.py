@@ -5,35 +5,36 @@ from collections.abc import Mapping, Sequence
 from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.geometry import home_pose, spacing
 from gangue_sorting.cell.room import bays
-from gangue_sorting.cell.status import ArmState, Blockage
-from gangue_sorting.control.homing import all_homed
+from gangue_sorting.cell.status import ArmState, AxisState, Blockage
 
 
-def is_fresh(config: Config, now: float, state: ArmState) -> bool:
-    return now - state.time < config.safety.node_timeout
+def _whereabouts(config: Config, now: float, axis: AxisState) -> tuple[float, float]:
+    """Where an axis is; or, if it has gone silent, the range in which it may have stopped."""
+    arms = config.arms
+    if now - axis.time < arms.reaction_time:
+        return axis.position, axis.position
+    return _stopping_range(config, axis)
 
 
-def blockage(config: Config, now: float, state: ArmState) -> Blockage:
-    """Where the arm stands; or, if its x has gone silent, everywhere it may have stopped."""
-    x, speed = state.x.position, state.x.velocity
-    if is_fresh(config, now, state) and state.at_rest:
-        return Blockage(state.arm, x, x)
+def _stopping_range(config: Config, axis: AxisState) -> tuple[float, float]:
     arms = config.arms
     gained = arms.max_acceleration * arms.reaction_time
     stops = [
-        x + v * arms.reaction_time + v * abs(v) / (2 * arms.max_acceleration)
-        for v in (speed - gained, speed + gained)
+        axis.position + v * arms.reaction_time + v * abs(v) / (2 * arms.max_acceleration)
+        for v in (axis.velocity - gained, axis.velocity + gained)
     ]
-    return Blockage(state.arm, min(x, *stops), max(x, *stops))
+    return min(axis.position, *stops), max(axis.position, *stops)
+
+
+def blockage(config: Config, now: float, state: ArmState) -> Blockage:
+    if state.at_rest:
+        return Blockage(state.arm, *_whereabouts(config, now, state.x))
+    return Blockage(state.arm, *_stopping_range(config, state.x))
 
 
 def tool_clear(config: Config, now: float, state: ArmState) -> bool:
     """Whether coal can certainly pass under the tool."""
-    if not (state.z.homed and state.y.homed):
-        return False
-    if not is_fresh(config, now, state) and abs(state.z.velocity) + abs(state.y.velocity) > 0.02:
-        return False
-    return state.z.position >= config.gripper.clear_height
+    return state.z.homed and _whereabouts(config, now, state.z)[0] >= config.gripper.clear_height
 
 
 def obstacle_to_work(
@@ -56,6 +57,6 @@ def obstacle_to_work(
         if not tool_clear(config, now, arms[block.arm]):
             return f"{name} is out of service and its tool may be down; raise it first"
         in_the_way = block.arm < working[-1] or usable[0].high < home_pose(config, working[-1])[0]
-        if in_the_way and not all(all_homed(arms[arm]) for arm in working):
+        if in_the_way and not all(arms[arm].x.homed for arm in working):
             return f"{name} is out of service between other arms and their home switches"
     return ""

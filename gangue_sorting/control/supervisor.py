@@ -77,6 +77,8 @@ class Supervisor:
             self._wanted = action
             return True, f"will {action} once the {'reset' if self._fault else 'homing'} is done"
         if action == "start" and state is not State.IDLE:
+            if obstacle := self._obstacle(now):
+                return False, obstacle
             self._state = State.SORTING
             return True, "sorting"
         if state in (State.SORTING, State.STOPPING):
@@ -196,8 +198,11 @@ class Supervisor:
         end = max(self._stop_at + STOP_DWELL, self._plan.end_time if self._plan else -math.inf)
         return now > end and all(state.at_rest for state in self._working().values())
 
+    def _obstacle(self, now: float) -> str:
+        return obstacle_to_work(self._config, now, self._arms, list(self._blocks.values()))
+
     def _home(self, now: float, action: str) -> Answer:
-        if obstacle := obstacle_to_work(self._config, now, self._arms, list(self._blocks.values())):
+        if obstacle := self._obstacle(now):
             return False, obstacle
         self._wanted = action
         self._begin_homing(now)
@@ -227,9 +232,9 @@ class Supervisor:
         """The belt may run while the arms are under control, or while every tool is up."""
         if self.missing or (self._belt and self._belt.emergency_stop):
             return False
-        if self._state in (State.SORTING, State.STOPPING):
-            return True
-        return all(tool_clear(self._config, now, state) for state in self._arms.values())
+        working = self._state in (State.SORTING, State.STOPPING)
+        standing = self._blocks if working else self._arms
+        return all(tool_clear(self._config, now, self._arms[arm]) for arm in standing)
 
 
 def _remoteness(found: Fault) -> tuple[int, float]:

@@ -1,4 +1,4 @@
-"""The only source of motion. It commits a plan only after checking it against every rule."""
+"""The only source of motion. It checks every plan for sorting against every rule."""
 
 import math
 from collections import Counter

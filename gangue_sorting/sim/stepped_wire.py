@@ -37,7 +37,8 @@ class SteppedDrive:
         if trouble in ("", "late-frame", "echoed-frame"):
             self._obey(command)
         if trouble not in ("", "echoed-frame"):
-            self.reading = replace(self.reading, problem=trouble.replace("-", " "))
+            homed = self.reading.homed and command.mode is not DriveMode.HOME
+            self.reading = replace(self.reading, homed=homed, problem=trouble.replace("-", " "))
             return
         motor, step, speed_step = self._motor, self._position_step, self._velocity_step
         running = command.mode is DriveMode.RUN and motor.can_move

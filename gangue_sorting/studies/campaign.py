@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, X
+from gangue_sorting.cell.geometry import AXES, X, Z
 from gangue_sorting.cell.status import State
 from gangue_sorting.cell.truth import TraceRow, TrueFate
 from gangue_sorting.runs.folder import create_run_folder
@@ -67,6 +67,7 @@ class _Ring:
         self._rows: list[TraceRow] = []
         self._last_sorted = -math.inf  # when the latest sorted lump was grasped
         self._faults: list[str] = []
+        self._permit_kept = False  # with a tool left down
 
     def take(self, kind: str) -> Row:
         cell, rng, config = self.cell, self._rng, self.cell.config
@@ -80,12 +81,13 @@ class _Ring:
             arm = next((index for index, other in enumerate(arms) if other.holding), arm)
         injection = Injection(kind, cell.run_time, arm, axis)
         speed = max(abs(other.motors[X].velocity) for other in arms)
-        self._faults = []
+        self._faults, self._permit_kept = [], False
         cell.saboteur.add(injection)
         self._run_until(injection.time + max(DURATIONS[kind], EFFECT_TIME))
         resumed = self._run_until_sorting_after(cell.run_time)
         rows = np.array(self._rows)
         del self._rows[: -20 * len(arms)]
+        broken = [*violations(config, rows, faults=True), *["belt permit"] * self._permit_kept]
         x = rows[:, 3].reshape(-1, len(arms))
         return {
             "kind": kind,
@@ -97,7 +99,7 @@ class _Ring:
             "fastest_x_m_s": round(speed, 2),
             "stopped_by": " ".join(self._faults),
             "least_gap_m": round(float(np.diff(x).min()), 4) if len(arms) > 1 else None,
-            "violations": "; ".join(violations(config, rows, faults=True)),
+            "violations": "; ".join(broken),
             "resumed": resumed,
             "recovery_s": round(self._last_sorted - injection.time, 2) if resumed else None,
         }
@@ -122,6 +124,11 @@ class _Ring:
             if before:  # a closer cause of the same stop
                 self._faults[-1:] = []
             self._faults.append(fault.code)
+        if fault and self.cell.status.belt_permit:
+            clear = self.cell.config.gripper.clear_height - 0.005
+            tools = [arm.motors[Z] for arm in self.cell.world.arms]
+            if any(z.position < clear and not z.moving for z in tools):
+                self._permit_kept = True
 
     def _trace(self, row: TraceRow) -> None:
         self._rows.append(row)

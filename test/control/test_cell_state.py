@@ -1,5 +1,6 @@
 import random
 
+import numpy as np
 import pytest
 from sim.bench_run import Bench, config_with, lump
 
@@ -159,3 +160,80 @@ def test_a_pick_out_of_tolerance_is_abandoned_with_the_valve_open():
     assert bench.seen.events[0].error > 0.006 and not bench.column(7).any()
     bench.until(lambda: bench.sorted_by)
     assert bench.seen.faults == [] and bench.world.failed_grasps == 0
+
+
+def test_a_z_that_goes_silent_on_its_way_down_counts_as_down():
+    bench = sorting()
+    z = bench.world.arms[0].motors[Z]
+    bench.until(lambda: z.velocity < -0.8)
+    bench.saboteur.on_wire.add(("silent-drive", 0, Z))
+    bench.wait(1.5)
+    assert z.position < 0.15 < bench.states[0].z.position and not bench.status.belt_permit
+    assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    bench.ask("reset")
+    bench.until_state(State.IDLE)
+    assert "tool may be down" in bench.supervisor.request(bench.now, "start")[1]
+
+
+@pytest.mark.parametrize("delay", [0.2, 1.5, 4.0])
+def test_the_rail_kept_free_for_a_silent_x_covers_where_it_really_stopped(delay):
+    bench = sorting(safety={"node_timeout": 3})
+    bench.until(lambda: abs(bench.world.arms[0].motors[X].velocity) > 1.2)
+    bench.saboteur.on_wire.add(("silent-drive", 0, X))
+    bench.wait(delay)
+    assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    bench.wait(1.0)
+    (block,) = bench.status.out_of_service
+    assert block.low <= bench.pose(0)[X] <= block.high
+
+
+def test_the_sinking_tool_of_an_arm_out_of_service_stops_the_belt():
+    bench = by_hand()
+    assert bench.supervisor.set_in_service(bench.now, 1, False)[0]
+    bench.ask("start")
+    bench.until_state(State.SORTING)
+    bench.world.arms[1].motors[Z].position = 0.1
+    bench.wait(0.1)
+    assert not bench.status.belt_permit
+    bench.ask("stop")
+    bench.until_state(State.READY)
+    assert not bench.supervisor.request(bench.now, "start")[0]
+
+
+def rehoming(lost_axis):
+    bench = by_hand()
+    bench.world.begin()
+    bench.world.arms[0].motors[lost_axis].homed = False
+    bench.wait(0.1)
+    bench.ask("home")
+    return bench
+
+
+def test_a_lost_y_does_not_send_the_arms_along_the_rail():
+    bench = rehoming(Y)
+    bench.until_state(State.READY)
+    assert bench.states[0].y.homed and np.ptp(bench.column(3), axis=0).max() < 0.001
+
+
+def test_a_frame_lost_as_homing_begins_does_not_skip_an_arm():
+    bench = rehoming(X)
+    bench.until(lambda: bench.status.homing_arm == 1)
+    bench.saboteur.on_wire.add(("corrupt-frame", 1, X))
+    bench.until_state(State.READY)
+    assert bench.pose(1)[X] == pytest.approx(2.25, abs=0.02)
+
+
+@pytest.mark.parametrize("was_homed", [True, False])
+def test_an_x_that_runs_past_its_home_switch_is_stopped_short_of_its_neighbour(was_homed):
+    bench = rehoming(X)
+    x = bench.world.arms[1].motors[X]
+    x.homed = was_homed
+    bench.until(lambda: x.homing)
+    if was_homed:
+        x.home = x.zero = 0.0  # the switch is dead
+    else:
+        x.homing = False  # the drive's own input is
+    bench.until_state(State.FAULT)
+    bench.wait(1.0)
+    assert "past its home switch" in bench.status.fault.cause
+    assert bench.broken_rules(faults=True) == {}

@@ -56,7 +56,7 @@ def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_ti
     assert all(0 < reaction <= bench.config.arms.reaction_time for reaction in reactions)
     assert not bench.moving and bench.broken_rules(faults=True) == {}
     assert (bench.status.fault.code, bench.status.fault.source) == ("node-silent", "arm 2")
-    assert not bench.status.belt_permit
+    assert not bench.status.belt_permit or min(bench.column(5)[-1]) > 0.15
 
 
 @pytest.mark.parametrize(
@@ -89,6 +89,17 @@ def test_an_arm_that_misses_a_plan_stops_the_cell():
     bench.until_state(State.FAULT, 3.0)
     bench.wait(1.0)
     assert bench.status.fault.code == "plan-lost" and bench.broken_rules(faults=True) == {}
+
+
+def test_a_plan_that_comes_after_its_start_is_not_jumped_into():
+    bench = under_load(config_with(), 1)
+    held_up, publish = [], bench._publish
+    bench._publish = lambda plan: plan and held_up.append(plan)
+    bench.until(lambda: held_up)
+    bench.wait(0.25)
+    publish(held_up[0])
+    bench.wait(1.0)
+    assert bench.status.fault.code == "plan-lost" and not bench.moving
 
 
 def test_a_silent_supervisor_stops_the_arms():
