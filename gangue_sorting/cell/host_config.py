@@ -17,5 +17,7 @@ class Host(Section):
         "sourcing a system ROS 2 sets does not count.",
     )
     real_time: bool = Field(
-        True, description="Run the control loops under SCHED_FIFO, where the system permits it."
+        True,
+        description="Run the control loops under SCHED_FIFO and keep the cores from sleeping, "
+        "where the system permits it.",
     )

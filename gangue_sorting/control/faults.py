@@ -8,7 +8,7 @@ REMEDIES = {
     "drive-disabled": "Check the emergency stop, the heartbeat relay and drive power, then reset",
     "io-silent": "Check the I/O module's power and cable, then reset",
     "following-error": "Look for a jam, then reset. If it recurs, run `gangue-sorting tune`",
-    "soft-limit": "Check the axis's scale and direction with `gangue-sorting jog`, then reset",
+    "soft-limit": "Unless the host stalled, check the axis with `gangue-sorting jog`. Then reset",
     "too-close": "Look for a jam or a slipping axis, then reset",
     "neighbour": "Clear that arm's fault, then reset",
     "node-silent": "If it has ended, restart the stack. If the host stalled, lighten it and reset",

@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections import Counter
+from contextlib import suppress
 
 from gangue_sorting.nodes.health import OK, WARN, Health
 
@@ -75,9 +76,13 @@ class Pacer:
 def ask_for_real_time(priority: int) -> None:
     """Put this thread under SCHED_FIFO, and DDS's threads, which feed it, just below.
 
-    Pages in use stay in memory. Without the permissions nothing changes.
+    Pages in use stay in memory, and the cores stay awake. Without the permissions nothing changes.
     """
     ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
+    with suppress(OSError):
+        # An idle core can take milliseconds to wake, above all in a virtual machine. The request
+        # stands while the file is open, so until this process ends.
+        os.write(os.open("/dev/cpu_dma_latency", os.O_WRONLY), bytes(4))
     me = threading.get_native_id()
     try:
         for thread in map(int, os.listdir("/proc/self/task")):
