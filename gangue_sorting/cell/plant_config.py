@@ -57,7 +57,10 @@ class Arms(Section):
     wrist_speed: float = Field(12.0, gt=0, description="Wrist speed limit, rad/s.")
     wrist_acceleration: float = Field(40.0, gt=0, description="Wrist acceleration limit, rad/s².")
     reaction_time: float = Field(
-        0.10, gt=0, le=1, description="From any fault until every arm is braking, s."
+        0.10,
+        gt=0,
+        le=1,
+        description="The longest that an arm may go on after it or a neighbour fails, s.",
     )
 
 

@@ -73,16 +73,19 @@ class Pacer:
         return 0.0
 
 
+def keep_cores_awake() -> None:
+    """Until this process ends. An idle core can take milliseconds to wake, above all in a VM."""
+    with suppress(OSError):
+        os.write(os.open("/dev/cpu_dma_latency", os.O_WRONLY), bytes(4))
+
+
 def ask_for_real_time(priority: int) -> None:
     """Put this thread under SCHED_FIFO, and DDS's threads, which feed it, just below.
 
     Pages in use stay in memory, and the cores stay awake. Without the permissions nothing changes.
     """
     ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
-    with suppress(OSError):
-        # An idle core can take milliseconds to wake, above all in a virtual machine. The request
-        # stands while the file is open, so until this process ends.
-        os.write(os.open("/dev/cpu_dma_latency", os.O_WRONLY), bytes(4))
+    keep_cores_awake()
     me = threading.get_native_id()
     try:
         for thread in map(int, os.listdir("/proc/self/task")):

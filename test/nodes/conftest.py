@@ -4,17 +4,24 @@ import yaml
 from gangue_sorting.cell.loading import merged
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.nodes.pacing import keep_cores_awake
 from gangue_sorting.runs.streams import write_stream
 
 # A busy machine stalls for longer than a plant's computer may.
 PATIENT = """
 arms: {reaction_time: 0.4}
 safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}
-planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.6}
+planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.45}
 hardware: {reply_timeout: 0.05}
 camera: {x_min: 0.8, x_max: 1.3}
-rail: {x_min: 2.0, x_max: 5.0}
+rail: {x_min: 2.0, x_max: 6.0}
 """
+
+
+@pytest.fixture(scope="session", autouse=True)
+def wakeful_cores():
+    """Also for the runs that do not ask for real time themselves."""
+    keep_cores_awake()
 
 
 @pytest.fixture(scope="session")

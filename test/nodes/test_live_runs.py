@@ -28,7 +28,7 @@ def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream
     # Were the shim to make a thread spin, a real-time one would take the whole machine.
     (tmp_path / "host.yaml").write_text("host: {real_time: false}")
     options = ["--config", patient, "--config", tmp_path / "host.yaml"]
-    options += ["--stream", stream_of(5, 1.4)]
+    options += ["--stream", stream_of(5, 2.0)]
     with LiveRun(tmp_path / "run", *options, environment=stepped) as run:
         assert set(run.pids) == NODES | {"fake_hardware", "view"}
         joints = Reader(run.client.ros, JointState, "joint_states", best_effort(1))

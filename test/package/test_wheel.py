@@ -23,7 +23,7 @@ arms: {count: 1, reaction_time: 0.4}
 camera: {x_min: 0.3, x_max: 0.8}
 rail: {x_min: 1.5, x_max: 4.5}
 safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}
-planning: {commit_time: 0.2}
+planning: {commit_time: 0.2, acceleration_share: 0.45}
 hardware: {reply_timeout: 0.05}
 """
 

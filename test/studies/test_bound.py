@@ -4,6 +4,7 @@ import random
 import pytest
 
 from gangue_sorting.cell.config import Config
+from gangue_sorting.cell.plant_config import Rail
 from gangue_sorting.cell.values import StreamLump
 from gangue_sorting.studies.bound import crossing_time, time_among_coal, upper_bound
 from gangue_sorting.studies.trials import varied
@@ -31,7 +32,8 @@ def test_a_surge_needs_rail_or_a_slow_belt():
     usual = upper_bound(Config(), surge)
     assert upper_bound(varied(Config(), rail={"x_max": 10}), surge) > 1.5 * usual
     assert upper_bound(varied(Config(), belt={"speed": 1.1}), surge) < 0.8 * usual
-    assert upper_bound(varied(Config(), rail={"x_max": 2.5}), surge) == 0
+    too_short = Config().model_copy(update={"rail": Rail(x_max=2.5)})  # the schema refuses it
+    assert upper_bound(too_short, surge) == 0
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -73,7 +73,7 @@ def test_sizing_names_the_smallest_cell_that_is_sure_to_do(tmp_path):
         figures = {"sorting_rate_percent": rate + 0.5 * trial.seed, "bound_percent": bound}
         rows.append({**trial.labels, **figures})
     text = study.conclude(rows, tmp_path)
-    verdicts = [row["verdict"] for row in table(tmp_path / "arms.csv")][1:]
+    verdicts = [row["verdict"] for row in table(tmp_path / "arms.csv")]
     assert verdicts == ["out of reach", "falls short", "borderline", "reaches", "reaches"]
     assert "lookahead: 4 arms, 4 m of rail" in text.splitlines()[-1]
     assert "Left out: 2 arms, 0.15 m of rail" in text
