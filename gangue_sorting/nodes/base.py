@@ -34,12 +34,13 @@ from rclpy.signals import SignalHandlerOptions
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.nodes import topics
 from gangue_sorting.nodes.health import WARN, Health, to_status
-from gangue_sorting.nodes.leftovers import clear_up, note_segments
+from gangue_sorting.nodes.leftovers import clear_up
 from gangue_sorting.nodes.lifetime import Lifetime
 from gangue_sorting.nodes.mail import Inbox, Outbox, Reader, best_effort
 from gangue_sorting.nodes.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.nodes.pacing import Pacer, ask_for_real_time
 from gangue_sorting.nodes.topics import Heartbeat, Topic, Value
+from gangue_sorting.nodes.transport import without_shared_memory
 
 DIAGNOSTICS_PERIOD = 1.0
 WARNING_TIME = 10.0  # s
@@ -188,8 +189,9 @@ def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
         sys.exit(f"{name}: its launcher has ended")
     lifetime = Lifetime(manifest.launcher)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node, code = CellNode(Node(name), manifest, lifetime), 0
-    note_segments(manifest.scratch)
+    with without_shared_memory():
+        ros = Node(name)
+    node, code = CellNode(ros, manifest, lifetime), 0
     try:
         loop(node)
     except InputError as error:

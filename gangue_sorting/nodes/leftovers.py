@@ -1,25 +1,18 @@
-"""Fast DDS gives each process a file in /dev/shm, which stays there if the process is killed."""
+"""What a run would otherwise leave on the computer."""
 
-import os
 import shutil
+import time
 from contextlib import suppress
 from pathlib import Path
 
-LOCK = "_el"  # the ending of the lock file that a segment's owner alone keeps open
-
-
-def note_segments(scratch: Path) -> None:
-    """Called by a node, so that its launcher knows what to remove."""
-    for descriptor in Path("/proc/self/fd").iterdir():
-        with suppress(OSError):
-            file = Path(os.readlink(descriptor))
-            if file.match(f"/dev/shm/fast*{LOCK}") and "port" not in file.name:
-                (scratch / file.name).touch()
+SETTLED = 1.0  # s; a segment in the making is as small as a refused one, but only for a moment
 
 
 def clear_up(scratch: Path) -> None:
-    for note in scratch.glob(f"fast*{LOCK}"):
-        for name in (note.name.removesuffix(LOCK), note.name):
-            with suppress(OSError):
-                Path("/dev/shm", name).unlink()
+    """Each shared-memory segment that a node refused stays behind as a one-byte file."""
+    for stub in Path("/dev/shm").glob("fast*_" + "[0-9a-f]" * 16):
+        with suppress(OSError):
+            facts = stub.stat()
+            if facts.st_size == 1 and facts.st_mtime < time.time() - SETTLED:
+                stub.unlink()
     shutil.rmtree(scratch, ignore_errors=True)

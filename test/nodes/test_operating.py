@@ -1,6 +1,7 @@
 """One idle mock cell with an empty belt, worked as an operator and the ROS tools would."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -99,6 +100,13 @@ def test_the_viewing_topics_agree_with_the_arms(run):
     names = {item.name for item in first(run, DiagnosticArray, "diagnostics_agg").status}
     assert {"/arm_2", "/arm_2/drive yaw", "/arm_1/loop", "/belt/encoder"} <= names
     assert any(name.startswith("/arm_1/bus") for name in names)
+
+
+def test_no_node_uses_shared_memory_where_a_joining_tool_would_stall_it(run):
+    assert len(run.pids) == 9
+    for name, pid in run.pids.items():
+        assert "/dev/shm/fast" not in Path(f"/proc/{pid}/maps").read_text(), name
+    assert "SHM" not in run.output
 
 
 def test_another_stack_in_the_same_domain_and_namespace_commands_nothing(run):
