@@ -89,13 +89,17 @@ def run_trial(
         struck = min(blows.values())
         # The launcher ends a run some time after a death, which must not be what stops the arms.
         arms = config.arms
-        time.sleep(config.safety.node_timeout + arms.max_speed / arms.max_acceleration + 0.2)
+        noticed = struck + config.safety.node_timeout + 0.15
+        # The fake reports once a second, and that report must come before the run is ended.
+        time.sleep(max(0.0, noticed - time.monotonic()))
         run.diagnostics().pop("fake_hardware: machine", None)
         deadline = time.monotonic() + 3
         while not (truth := run.diagnostics().get("fake_hardware: machine")):
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the fake hardware fell silent. The run said:\n{run.output}")
             time.sleep(0.02)
+        stopped = noticed + arms.max_speed / arms.max_acceleration + 0.05
+        time.sleep(max(0.0, stopped - time.monotonic()))
         watched = time.monotonic()
         if blow == signal.SIGSTOP:
             for name in victims:  # a node that wakes must not carry on from where it was
