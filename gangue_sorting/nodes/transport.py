@@ -7,6 +7,7 @@ UDP if it cannot make its segment, so a file size limit denies it one.
 """
 
 import resource
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -19,7 +20,10 @@ def without_shared_memory() -> Iterator[None]:
     soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
     if soft == resource.RLIM_INFINITY or soft > SMALLER_THAN_A_SEGMENT:
         resource.setrlimit(resource.RLIMIT_FSIZE, (SMALLER_THAN_A_SEGMENT, hard))
+    # The limit would cut short the cache file of a module that is first imported meanwhile.
+    no_cache, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
+        sys.dont_write_bytecode = no_cache
