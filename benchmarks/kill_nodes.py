@@ -3,7 +3,8 @@
     ./run python benchmarks/kill_nodes.py --out runs/kills
 
 Every trial keeps its run folder, with the stream beside them and the results in trials.csv.
-Exits 1 if any arm touched another or a hard stop, broke an axis limit, or was left moving.
+Exits 1 if any arm touched another or a hard stop, broke an axis limit, or was left moving. A blow
+that finds the cell already stopped, as after a stall of the host, is listed and then struck again.
 """
 
 import argparse
@@ -41,6 +42,7 @@ class Trial:
     victim: str
     signal: str
     time_s: float
+    sorting: bool  # when the signal was sent; if not, the trial shows nothing about the victim
     speed_m_s: float  # of the fastest arm along the rail, when the signal was sent
     victim_braking_ms: float  # until a struck arm's x drive was stopping; NaN if none was struck
     all_braking_ms: float  # until the last x drive had been told zero speed, or had tripped
@@ -80,7 +82,7 @@ def run_trial(
 
         run.wait_for(fast, "a fast move", poll=0.007)
         time.sleep(delay % config.period)  # anywhere in the control cycle
-        was_sorting = (status := run.statuses.newest()) and status.state is State.SORTING
+        sorting = run.statuses.newest().state is State.SORTING
         # A dying real-time process can hold this one up, so each blow has its own time.
         blows = {}
         for name in sorted(victims, key=lambda name: not name.startswith("arm_")):
@@ -121,12 +123,11 @@ def run_trial(
     faults = [row for row in run.table("events.csv") if row["fault"]]
     problems = [*run.violations(faults=True), *(f"{name} survived" for name in run.survivors())]
     checks = {
-        "not sorting when struck": not was_sorting,
         "left moving": not run.ends_at_rest(),
         "traceback": "Traceback" in run.output,
         "record not closed": not run.summary()["closed"],
         "did not stop": victim != "view" and rest > watched - 0.05,
-        "stopped for the view node": victim == "view" and bool(faults),
+        "stopped for the view node": sorting and victim == "view" and bool(faults),
     }
     problems += [problem for problem, found in checks.items() if found]
     stops = victim != "view"
@@ -135,6 +136,7 @@ def run_trial(
         victim,
         blow.name,
         round(struck - start, 3),
+        sorting,
         round(float(np.interp(struck, times, speeds)), 2),
         round(1000 * max(own, default=math.nan), 1),
         round(1000 * max(braking), 1) if stops else math.nan,
@@ -164,16 +166,21 @@ def main() -> int:
     schedule = list(itertools.islice(itertools.cycle(blows), arguments.trials))
     if not arguments.victims:
         schedule += [("view", signal.SIGKILL), ("view", signal.SIGSTOP)]
-    rng, trials = random.Random(arguments.seed), []
+    rng, trials, most = random.Random(arguments.seed), [], 2 * len(schedule)
     with (out / "trials.csv").open("w", newline="", buffering=1) as file:
         table = csv.DictWriter(file, list(Trial.__annotations__))
         table.writeheader()
-        for number, (victim, blow) in enumerate(schedule, start=1):
-            folder = out / f"{number:02}-{victim}-{blow.name}"
+        while schedule and len(trials) < most:
+            victim, blow = schedule[0]
+            folder = out / f"{len(trials) + 1:02}-{victim}-{blow.name}"
             trials.append(
                 trial := run_trial(folder, config, options, victim, blow, rng.uniform(0, 2))
             )
             table.writerow(asdict(trial))
+            if not trial.sorting:
+                print(f"{trial.folder:<24} already stopped by {trial.latched}  {trial.problems}")
+                continue
+            del schedule[0]
             print(
                 f"{trial.folder:<24} at {trial.speed_m_s:.2f} m/s: struck arm braking in "
                 f"{shown(trial.victim_braking_ms)} ms, all in {shown(trial.all_braking_ms)} ms, "
@@ -182,7 +189,9 @@ def main() -> int:
             )
     report(config, trials)
     print(f"The runs are in {out}")
-    return any(trial.problems for trial in trials)
+    if schedule:
+        print(f"The cell stopped by itself so often that {len(schedule)} blows were never struck.")
+    return bool(schedule) or any(trial.problems for trial in trials)
 
 
 def shown(ms: float) -> str:
@@ -195,12 +204,14 @@ def report(config: Config, trials: list[Trial]) -> None:
         f"and safety.node_timeout {1000 * config.safety.node_timeout:.0f}."
     )
     print(f"{'victim':<13}{'trials':>7}{'struck arm':>12}{'all braking':>13}{'at rest':>9}")
-    for victim in dict.fromkeys(trial.victim for trial in trials):
-        own = [trial for trial in trials if trial.victim == victim]
+    counted = [trial for trial in trials if trial.sorting]
+    for victim in dict.fromkeys(trial.victim for trial in counted):
+        own = [trial for trial in counted if trial.victim == victim]
         columns = np.max([(t.victim_braking_ms, t.all_braking_ms, t.rest_ms) for t in own], axis=0)
         struck, everyone, rest = map(shown, columns)
         print(f"{victim:<13}{len(own):>7}{struck:>12}{everyone:>13}{rest:>9}")
     print(f"{sum(bool(trial.problems) for trial in trials)} of {len(trials)} trials had a problem.")
+    print(f"{len(trials) - len(counted)} found the cell already stopped, and are not in the table.")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
     ./run python benchmarks/live.py                   the sample stream, 60 s
     ./run python benchmarks/live.py --minutes 30      a generated stream; resets after a fault
 
-Other options go to `gangue-sorting up`. It leaves live.json and usage.csv beside the run's folder.
+Other options go to `gangue-sorting up`. It leaves live.json, usage.csv and host_stalls.csv beside
+the run's folder.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from host_stalls import read_stalls, time_lost, timing_cores
 from live_run import LiveRun
 
 from gangue_sorting.cell.errors import InputError
@@ -28,6 +30,7 @@ from gangue_sorting.runs.summary import format_summary
 
 SAMPLE_PERIOD = 10.0  # s
 FAKE = "fake_hardware"
+LEAD_UP = 0.15  # s before a fault, in which a stall of the host may have caused it
 
 
 class Usage(NamedTuple):
@@ -95,6 +98,19 @@ def per_process(
     return figures
 
 
+def host_figures(log: Path, start: float, duration: float, faults: list[float]) -> dict[str, Any]:
+    """`start` is the run's time 0 on the monotonic clock; `faults` are in the run's time."""
+    stalls = [stall for stall in read_stalls(log) if start < stall.end < start + duration]
+    lengths = [1000 * (stall.end - stall.start) for stall in stalls]
+    return {
+        "stalls_over_ms": {least: sum(ms > least for ms in lengths) for least in (10, 20, 50)},
+        "longest_ms": round(max(lengths, default=0.0)),
+        "lost_before_each_fault_ms": [
+            round(1000 * time_lost(stalls, start + at - LEAD_UP, start + at)) for at in faults
+        ],
+    }
+
+
 def show(results: dict[str, Any]) -> None:
     columns = list(results["processes"]["arm_1"])
     print(f"{'':<17}", *columns, sep="  ")
@@ -106,8 +122,12 @@ def show(results: dict[str, Any]) -> None:
     print(f"SCHED_FIFO: {results['real_time']}. Broken rules: {results['violations'] or 'none'}")
     for stall in results["stalls"]:
         print(f"Stall near {stall['time_s']} s: {stall['loop']}, {stall['ms']} ms")
-    for fault in results["faults"]:
+    host = results["host"]
+    counts = ", ".join(f"{count} over {ms} ms" for ms, count in host["stalls_over_ms"].items())
+    print(f"Stalls of the host: {counts}; the longest {host['longest_ms']} ms")
+    for fault, lost in zip(results["faults"], host["lost_before_each_fault_ms"], strict=True):
         print(f"Fault at {fault['time_s']} s: {fault['source']}: {fault['cause']}")
+        print(f"  The host had stalled for {lost} of the {1000 * LEAD_UP:.0f} ms before it")
     print(format_summary(results["summary"]))
 
 
@@ -124,7 +144,11 @@ def main() -> int:
         lumps = generate_stream(config, "lab", arguments.content, 60 * arguments.minutes, seed=0)
         write_stream(out / "stream.csv", lumps)
         options += ["--stream", str(out / "stream.csv")]
-    with LiveRun(out / "run", "--config", out / "config.yaml", *options) as run:
+    stall_log = out / "host_stalls.csv"
+    with (
+        timing_cores(stall_log),
+        LiveRun(out / "run", "--config", out / "config.yaml", *options) as run,
+    ):
         samples, stalls = watch(run)
         parts = run.diagnostics()
     faults = [row for row in run.table("events.csv") if row["fault"]]
@@ -138,6 +162,12 @@ def main() -> int:
         },
         "real_time": parts["arm_1: loop"]["real_time"] == "True",
         "stalls": stalls,
+        "host": host_figures(
+            stall_log,
+            float(parts[f"{FAKE}: machine"]["start_time"]),
+            run.summary()["duration_s"],
+            [float(fault["time_s"]) for fault in faults],
+        ),
         "faults": faults,
         "violations": run.violations(faults=bool(faults)),
         "summary": run.summary(),

@@ -102,6 +102,7 @@ def test_the_arms_stop_clear_of_each_other_when_a_node_fails(
 ):
     options = ["--config", patient, "--stream", stream_of(80, 0.4)]
     trial = run_trial(tmp_path / "run", load_config([patient]), options, victim, blow, delay=0.31)
+    assert trial.sorting
     assert trial.problems == ""
     assert trial.exit_code == 1
     assert victim == "all" or victim in trial.latched.replace("arm ", "arm_")
