@@ -34,6 +34,7 @@ from rclpy.signals import SignalHandlerOptions
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.nodes import topics
 from gangue_sorting.nodes.health import WARN, Health, to_status
+from gangue_sorting.nodes.leaving import keep_participant
 from gangue_sorting.nodes.leftovers import clear_up
 from gangue_sorting.nodes.lifetime import Lifetime
 from gangue_sorting.nodes.mail import Inbox, Outbox, Reader, best_effort
@@ -136,9 +137,11 @@ class CellNode:
                 self._report(now)
 
     def close(self) -> None:
+        """Leave the graph. The process must then end with `os._exit`."""
         self._executor.shutdown(timeout_sec=0.2)
         if self._server.is_alive():
             self._server.join(0.5)
+        self._last_node = keep_participant(self.ros)
         self.ros.destroy_node()
 
     def _settle(self, priority: int) -> None:
@@ -202,7 +205,6 @@ def run_node(name: str, loop: Callable[[CellNode], None]) -> NoReturn:
         code = 1
     lifetime.end()
     node.close()
-    rclpy.try_shutdown()
     if lifetime.orphaned:
         clear_up(manifest.scratch)
     os._exit(code)  # a compiler warming up in a side thread must not hold the process

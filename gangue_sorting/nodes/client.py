@@ -15,6 +15,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.host_config import Host
 from gangue_sorting.nodes.claims import Holder, cell_name, holder_of, ros_domain, ros_namespace
 from gangue_sorting.nodes.environment import ros_environment
+from gangue_sorting.nodes.leaving import exit_if_stuck
 from gangue_sorting.nodes.mail import Inbox
 from gangue_sorting.nodes.topics import Topic, Value
 from gangue_sorting.srv import Operate
@@ -92,5 +93,6 @@ def connect(cell: Holder) -> Iterator[CellClient]:
     try:
         yield CellClient(ros, cell)
     finally:
-        ros.destroy_node()
-        context.try_shutdown()
+        with exit_if_stuck():
+            ros.destroy_node()
+            context.try_shutdown()

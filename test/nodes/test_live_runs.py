@@ -14,6 +14,7 @@ from sensor_msgs.msg import JointState
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.status import State
+from gangue_sorting.nodes.client import wait_until
 from gangue_sorting.nodes.mail import Reader, best_effort
 
 NODES = {"vision", "belt", "allocator", "coordinator", "supervisor", "arm_1", "arm_2"}
@@ -58,6 +59,14 @@ def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
         run.wait_for_state(State.SORTING)
         run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
         run.interrupt()
+
+        def names():
+            found = run.client.ros.get_node_names_and_namespaces()
+            return {name for name, namespace in found if namespace == run.namespace}
+
+        # Each node leaves the graph, and none risks destroying its participant.
+        ended = {f"_{name}_ended" for name in NODES}
+        assert wait_until(lambda: names() & (NODES | ended) == ended, 60), names()
         assert run.wait() == 130, run.output
     assert "Traceback" not in run.output
     assert not run.survivors()
