@@ -19,7 +19,7 @@
   <!-- These only shape the picture. -->
   <xacro:property name="beam" value="0.06"/>
   <xacro:property name="belt_top" value="-0.05"/>
-  <xacro:property name="floor" value="-0.6"/>
+  <xacro:property name="ground" value="-0.6"/>
   <xacro:property name="rail_height" value="${z_max + 0.45}"/>
   <xacro:property name="truss_min" value="${x_min - overtravel - beam}"/>
   <xacro:property name="truss_max" value="${x_max + overtravel + beam}"/>
@@ -57,9 +57,9 @@
     <xacro:block x0="${truss_min}" x1="${truss_max}" y0="${y0}" y1="${y0 + beam}"
                  z0="${rail_height - beam}" z1="${rail_height}" colour="steel"/>
     <xacro:block x0="${truss_min}" x1="${truss_min + beam}" y0="${y0}" y1="${y0 + beam}"
-                 z0="${floor}" z1="${rail_height - beam}" colour="steel"/>
+                 z0="${ground}" z1="${rail_height - beam}" colour="steel"/>
     <xacro:block x0="${truss_max - beam}" x1="${truss_max}" y0="${y0}" y1="${y0 + beam}"
-                 z0="${floor}" z1="${rail_height - beam}" colour="steel"/>
+                 z0="${ground}" z1="${rail_height - beam}" colour="steel"/>
   </xacro:macro>
   <xacro:fixed_link name="truss">
     <parts>

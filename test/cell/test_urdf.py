@@ -53,6 +53,11 @@ def test_forward_kinematics_put_each_tool_where_the_controller_says(arms):
             np.testing.assert_allclose(tool, expected, atol=1e-12)
 
 
+def test_xacro_has_no_warning_for_the_model(capfd):
+    robot_description(odd_cell(2))
+    assert capfd.readouterr().err == ""
+
+
 def test_joint_limits_are_the_controllers():
     config = odd_cell(2)
     model = ElementTree.fromstring(robot_description(config))
