@@ -1,12 +1,15 @@
 import shutil
 import subprocess
+from importlib.util import find_spec
 
 import pytest
 from live_run import LiveRun, unique_namespace
 
-pytest.importorskip(
-    "launch_ros", reason="launch_ros is not installed, so the launch file is untried"
-)
+# Not imported: that would change how every later logger in this process behaves.
+if not find_spec("launch_ros"):
+    pytest.skip(
+        "launch_ros is not installed, so the launch file is untried", allow_module_level=True
+    )
 pytestmark = pytest.mark.skipif(
     not shutil.which("ros2"), reason="the ros2 command is not installed"
 )
