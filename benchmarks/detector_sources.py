@@ -19,13 +19,13 @@ from typing import Any
 
 from live_run import LiveRun
 
-from gangue_sorting.cell.detections import Detection, Frame
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.inputs.streams import write_stream
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.msg import DetectionArray
-from gangue_sorting.nodes.vision_messages import frame_to_message, wall_zero
-from gangue_sorting.runs.streams import write_stream
-from gangue_sorting.sim.fake_camera import FakeCamera
+from gangue_sorting.ros.vision_messages import frame_to_message, wall_zero
+from gangue_sorting.sim.devices.camera import FakeCamera
 from gangue_sorting.sim.world import World
 
 SOURCES = ("tcp", "own-message", "vision-msgs-2d", "vision-msgs-3d")

@@ -22,14 +22,14 @@ from pathlib import Path
 import numpy as np
 from live_run import LiveRun
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.status import State
-from gangue_sorting.nodes.roster import roster
+from gangue_sorting.components.table import roster
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.inputs.streams import write_stream
+from gangue_sorting.model.status import State
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.runs.generator import generate_stream
-from gangue_sorting.runs.streams import write_stream
+from gangue_sorting.schema.config import Config
 
 HEAVY_FEED = 20.62  # % gangue: more than the arms can take
 # The x speed to strike at, as a share of arms.max_speed. It sinks until some move reaches it.

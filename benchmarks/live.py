@@ -22,10 +22,10 @@ from live_run import LiveRun
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.status import State
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.inputs.streams import write_stream
+from gangue_sorting.model.status import State
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.runs.generator import generate_stream
-from gangue_sorting.runs.streams import write_stream
 from gangue_sorting.runs.summary import format_summary
 
 SAMPLE_PERIOD = 10.0  # s

@@ -19,17 +19,17 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.profile import Floats
-from gangue_sorting.cell.status import State
-from gangue_sorting.nodes import topics
-from gangue_sorting.nodes.claims import cell_name, holder_of, ros_domain
-from gangue_sorting.nodes.client import connect
-from gangue_sorting.nodes.lifetime import PR_SET_PDEATHSIG
-from gangue_sorting.nodes.mail import Reader, best_effort
+from gangue_sorting.components import topics
+from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.status import State
+from gangue_sorting.ros.bringup.locks import cell_name, holder_of, ros_domain
+from gangue_sorting.ros.client import connect
+from gangue_sorting.ros.runtime.lifetime import PR_SET_PDEATHSIG
+from gangue_sorting.ros.runtime.pubsub import Reader, best_effort
 from gangue_sorting.runs.rules import violations
 
 COMMAND = (sys.executable, "-c", "import gangue_sorting.cli.main as m; raise SystemExit(m.main())")
-PATIENCE = 120.0  # s; a first start compiles the planner
+WAIT_TIMEOUT = 120.0  # s; a first start compiles the planner
 
 _prctl = ctypes.CDLL(None).prctl
 _numbers = itertools.count(1)
@@ -87,8 +87,8 @@ class LiveRun:
             name = cell_name(ros_domain(), self.namespace)
             cell = self.wait_for(lambda: holder_of(name), "the launcher")
             self.client = client = held.enter_context(connect(cell))
-            self.statuses = client.inbox(topics.CELL)
-            self.arms = [client.inbox(topics.arm_state(arm)) for arm in range(cell.arms)]
+            self.statuses = client.subscriber(topics.CELL)
+            self.arms = [client.subscriber(topics.arm_state(arm)) for arm in range(cell.arms)]
             self._reports = Reader(client.ros, DiagnosticArray, "diagnostics", best_effort(64))
             self.wait_for(
                 lambda: self.statuses.newest() and not self.statuses.message.waiting_for,
@@ -109,10 +109,10 @@ class LiveRun:
         self,
         condition: Callable[[], Any],
         what: str,
-        patience: float = PATIENCE,
+        timeout: float = WAIT_TIMEOUT,
         poll: float = 0.02,
     ) -> Any:
-        give_up = time.monotonic() + patience
+        give_up = time.monotonic() + timeout
         while not (result := condition()):
             if self.process.poll() is not None or time.monotonic() > give_up:
                 raise TimeoutError(f"waited in vain for {what}. The run said:\n{self.output}")
@@ -138,8 +138,8 @@ class LiveRun:
         """Ctrl-C, as a terminal sends it: to every process."""
         os.killpg(self.process.pid, signal.SIGINT)
 
-    def wait(self, patience: float = PATIENCE) -> int:
-        return self.process.wait(patience)
+    def wait(self, timeout: float = WAIT_TIMEOUT) -> int:
+        return self.process.wait(timeout)
 
     def survivors(self) -> list[str]:
         return [name for name, pid in self.pids.items() if is_alive(pid)]

@@ -14,8 +14,8 @@ import numpy as np
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.runs.recorder import Recorder
-from gangue_sorting.runs.streams import read_stream
 from gangue_sorting.sim.stepped import SteppedCell
 
 CONFIG = share_dir() / "config/bench.yaml"

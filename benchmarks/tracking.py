@@ -11,14 +11,14 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cell.signals import BeltReading
-from gangue_sorting.cell.values import Lump, StreamLump
+from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.model.signals import BeltReading
+from gangue_sorting.model.values import Lump, StreamLump
 from gangue_sorting.perception.belt import BeltEstimator
 from gangue_sorting.perception.tracker import Tracker
-from gangue_sorting.runs.streams import read_stream
-from gangue_sorting.sim.fake_camera import FakeCamera
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.camera import FakeCamera
 from gangue_sorting.sim.world import World
 
 FLAWS = {"miss_rate": 0.2, "ghost_rate": 0.1, "delivery_jitter": 0.03, "coal_rate": 10}
@@ -36,7 +36,7 @@ def accuracy(stream: str, speed: float, seed: int) -> None:
     pickable: dict[int, Lump] = {}
     for step in range(1, round(50 * (lumps[-1].time + 3))):
         world.advance(now := step / 50)
-        tracker.follow(belt.update(now, BeltReading(now, world.encoder_travel), True))
+        tracker.on_belt(belt.update(now, BeltReading(now, world.encoder_travel), True))
         for frame in camera.step():
             tracker.add(frame, now)
         pickable |= {lump.id: lump for lump in tracker.lumps(now).lumps if lump.settled}

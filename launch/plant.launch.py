@@ -26,9 +26,9 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.urdf import robot_description
-from gangue_sorting.nodes.lifetime import GRACE
-from gangue_sorting.nodes.manifest import Request
-from gangue_sorting.nodes.stack import LOG_LEVELS, Stack, stream_for
+from gangue_sorting.ros.bringup.manifest import Request
+from gangue_sorting.ros.bringup.stack import LOG_LEVELS, Stack, stream_for
+from gangue_sorting.ros.runtime.lifetime import GRACE
 
 # name: default, description
 ARGUMENTS = {

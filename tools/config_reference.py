@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from gangue_sorting.cell.config import Config
+from gangue_sorting.schema.config import Config
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "configuration.md"
 
@@ -37,7 +37,7 @@ holds the resolved `config.yaml`, which loads as it is.
 Units are SI unless stated. x runs with the belt, y across it from one edge, z up from grasp
 height. Write None as `null`.
 
-This page is generated: edit the schema in `gangue_sorting/cell/`, then run
+This page is generated: edit the schema in `gangue_sorting/schema/`, then run
 `./run python tools/config_reference.py`.
 """
 

@@ -1,1 +1,1 @@
-"""The plant's description: configuration, geometry and shared value types."""
+"""Reads and checks a cell's description."""

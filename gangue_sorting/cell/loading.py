@@ -10,10 +10,10 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.schema import conform
+from gangue_sorting.cell.key_matching import conform
 from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
+from gangue_sorting.schema.config import Config
 
 FORMAT_VERSION = 1
 COMMAND_LINE = "the command line"

@@ -1,8 +1,8 @@
 """The cell as a URDF model, from the configuration that the controller runs on."""
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, axis_limits
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.model.geometry import AXES, axis_limits
+from gangue_sorting.schema.config import Config
 
 
 def joint_names(config: Config) -> list[str]:

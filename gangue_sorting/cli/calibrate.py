@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import yaml
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import COMMAND_LINE, FORMAT_VERSION, load_config, merged
 from gangue_sorting.cli.options import add_config_option, config_from
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
+from gangue_sorting.inputs.calibration_files import read_encoder_runs, read_marks, read_points
+from gangue_sorting.inputs.tables import Table
 from gangue_sorting.perception.calibration import (
     Array,
     CameraFit,
@@ -22,8 +23,7 @@ from gangue_sorting.perception.calibration import (
     fit_offset,
     fit_scale,
 )
-from gangue_sorting.runs.calibration_files import read_encoder_runs, read_marks, read_points
-from gangue_sorting.runs.tables import Table
+from gangue_sorting.schema.config import Config
 
 WORST_RESIDUAL = 0.015  # m; more is a mistake, not noise
 WANTED_ACCURACY = 0.002  # m

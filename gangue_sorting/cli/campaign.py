@@ -8,7 +8,7 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.options import add_config_option, whole_number
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.studies.campaign import by_kind, failed, plan_bouts, run_bout
+from gangue_sorting.studies.campaign import by_kind, failed, plan_trials, run_trial
 from gangue_sorting.studies.workers import tabulate
 
 
@@ -35,12 +35,12 @@ def run(arguments: argparse.Namespace) -> int:
         if (value := getattr(arguments, option)) is not None and value < 1:
             raise InputError(f"--{option} must be at least 1, not {value}")
     config = load_config(arguments.config)
-    for bout in plan_bouts(config, arguments.faults, arguments.arms, arguments.seed, None)[:8]:
-        check_budget(bout.config)
+    for trial in plan_trials(config, arguments.faults, arguments.arms, arguments.seed, None)[:8]:
+        check_budget(trial.config)
     folder = create_run_folder(arguments.out, config, "campaign")
     keep_in = folder if arguments.keep_runs else None
-    bouts = plan_bouts(config, arguments.faults, arguments.arms, arguments.seed, keep_in)
-    rows = tabulate(run_bout, bouts, folder / "faults.csv", arguments.jobs)
+    trials = plan_trials(config, arguments.faults, arguments.arms, arguments.seed, keep_in)
+    rows = tabulate(run_trial, trials, folder / "faults.csv", arguments.jobs)
     print(
         f"{'fault':16}{'trials':>7}{'violations':>12}{'resumed':>9}{'least gap':>11}  reported as"
     )

@@ -5,8 +5,8 @@ import argparse
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from
 from gangue_sorting.hardware import budget
-from gangue_sorting.hardware.checkup import examine
-from gangue_sorting.hardware.versions import require_pymodbus
+from gangue_sorting.hardware.commissioning.check import examine
+from gangue_sorting.hardware.modbus.versions import require_pymodbus
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

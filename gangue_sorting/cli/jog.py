@@ -4,12 +4,12 @@ import argparse
 import math
 from contextlib import closing
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import AXES
 from gangue_sorting.cli.options import add_config_option, config_from, whole_number
-from gangue_sorting.hardware.manual import ManualAxis
-from gangue_sorting.nodes.pacing import ask_for_real_time
+from gangue_sorting.hardware.commissioning.jog import JogAxis
+from gangue_sorting.model.geometry import AXES
+from gangue_sorting.ros.runtime.rate import ask_for_real_time
+from gangue_sorting.schema.config import Config
 
 PRIORITY = 50
 SHORTEST_MOVE = 0.001
@@ -24,10 +24,10 @@ def add_axis_options(parser: argparse.ArgumentParser) -> None:
     add("--axis", choices=AXES, required=True)
 
 
-def take_axis(config: Config, arguments: argparse.Namespace) -> "closing[ManualAxis]":
+def take_axis(config: Config, arguments: argparse.Namespace) -> "closing[JogAxis]":
     if config.host.real_time:
         ask_for_real_time(PRIORITY)
-    return closing(ManualAxis(config, arguments.arm - 1, AXES.index(arguments.axis)))
+    return closing(JogAxis(config, arguments.arm - 1, AXES.index(arguments.axis)))
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 1 if problems else 0
 
 
-def _ask_travel(axis: ManualAxis, counted: float) -> float | None:
+def _ask_travel(axis: JogAxis, counted: float) -> float | None:
     while True:
         try:
             text = input(f"Measured travel in {axis.unit}, with its sign (Enter to skip): ").strip()
@@ -76,7 +76,7 @@ def _ask_travel(axis: ManualAxis, counted: float) -> float | None:
         print(f"That is not a distance in {axis.unit} anywhere near {counted:+.4f}.")
 
 
-def _judge(axis: ManualAxis, counted: float, measured: float) -> list[str]:
+def _judge(axis: JogAxis, counted: float, measured: float) -> list[str]:
     if measured == 0:
         return [
             f"The motor turned but {axis.name} did not move. Its coupling is loose, or this is "

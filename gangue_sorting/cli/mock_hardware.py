@@ -12,19 +12,19 @@ from pathlib import Path
 
 import yaml
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import AXES
 from gangue_sorting.cell.loading import merged
 from gangue_sorting.cli.options import add_config_option, config_from, whole_number
 from gangue_sorting.cli.output import writing
-from gangue_sorting.nodes.pacing import ask_for_real_time
-from gangue_sorting.runs.streams import read_belt_profile, read_stream
-from gangue_sorting.sim.fake_camera import FakeCamera
-from gangue_sorting.sim.fake_plant import MISWIRINGS, FakePlant, mock_overlay
-from gangue_sorting.sim.fake_ports import LOOPBACK
-from gangue_sorting.sim.fake_rehearsal import DetectorFeed, Onlooker
-from gangue_sorting.sim.faults import Saboteur, parse_injection
+from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.model.geometry import AXES
+from gangue_sorting.ros.runtime.rate import ask_for_real_time
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.devices.ports import LOOPBACK
+from gangue_sorting.sim.devices.server import MISWIRINGS, FakePlant, mock_overlay
+from gangue_sorting.sim.fault_injection import FaultInjector, parse_injection
+from gangue_sorting.sim.rehearsal import DetectorFeed, TruthLog
 from gangue_sorting.sim.world import World
 
 PRIORITY = 55  # real devices answer whatever the computer is doing
@@ -80,9 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
         overlay["detector"] = {"tcp_address": LOOPBACK, "tcp_port": port}
         config = Config.model_validate(merged(config.model_dump(), overlay))
         world = World(config, time.monotonic(), stream, profile, arguments.seed)
-        camera, onlooker = FakeCamera(config, world, arguments.seed), Onlooker(world, len(stream))
+        camera, truth_log = FakeCamera(config, world, arguments.seed), TruthLog(world, len(stream))
         with (
-            closing(FakePlant(config, world, Saboteur(world, injections), miswired)) as plant,
+            closing(FakePlant(config, world, FaultInjector(world, injections), miswired)) as plant,
             closing(DetectorFeed(port)) as feed,
             _published(arguments.out, HEADER + yaml.safe_dump(overlay)),
         ):
@@ -103,9 +103,9 @@ def run(arguments: argparse.Namespace) -> int:
                     world.begin()
                     print("The arms stand ready, so the lumps start to come.", flush=True)
                 feed.send(camera.step())
-                for line in onlooker.news():
+                for line in truth_log.news():
                     print(line, flush=True)
-        for line in onlooker.finish():
+        for line in truth_log.finish():
             print(line)
     return 0
 

@@ -5,12 +5,12 @@ import sys
 import time
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.status import CellStatus, State
 from gangue_sorting.cli.options import whole_number
+from gangue_sorting.components import topics
 from gangue_sorting.control.supervisor import RESET_TIMEOUT
-from gangue_sorting.nodes import topics
-from gangue_sorting.nodes.client import PATIENCE, CellClient, connect, find_cell, wait_until
-from gangue_sorting.nodes.mail import Inbox
+from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.ros.client import REQUEST_TIMEOUT, CellClient, connect, find_cell, wait_until
+from gangue_sorting.ros.runtime.pubsub import Subscriber
 
 START_UP_TIME = 90.0  # s; the first start compiles the planner
 SETTLING_TIME = 0.2  # s for which a state must hold to count as the outcome
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.command == "arm" and not 1 <= arm <= cell.arms:
         raise InputError(f"there is no arm {arm}: they are 1 to {cell.arms}")
     with connect(cell) as client:
-        statuses = client.inbox(topics.CELL)
+        statuses = client.subscriber(topics.CELL)
 
         def started() -> bool:
             return bool(statuses.newest()) and not statuses.message.waiting_for
@@ -56,11 +56,11 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _outcome(client: CellClient, statuses: Inbox[CellStatus], reset_time: float) -> CellStatus:
+def _outcome(client: CellClient, statuses: Subscriber[CellStatus], reset_time: float) -> CellStatus:
     """The state that the cell settles in. It stays in `fault` while a reset is under way."""
     heard = busy = time.monotonic()
     reset_due = heard + reset_time
-    while time.monotonic() - heard < PATIENCE:
+    while time.monotonic() - heard < REQUEST_TIMEOUT:
         time.sleep(0.02)
         if (status := statuses.fresh()) is None:
             if not client.running:

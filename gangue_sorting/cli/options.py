@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.motion_config import STRATEGIES
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES
 
 # option: the section and key that it overrides
 OVERRIDES = {

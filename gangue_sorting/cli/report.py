@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     out = arguments.out
     if out and out.suffix.lower() in PICTURE_SUFFIXES:
-        from gangue_sorting.runs.picture import write_picture
+        from gangue_sorting.report.picture import write_picture
 
         if len(arguments.runs) > 1:
             raise InputError(
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
             )
         print(f"Picture: {write_picture(arguments.runs[0], out)}")
     else:
-        from gangue_sorting.runs.report import write_report
+        from gangue_sorting.report.html import write_report
 
         print(f"Report: {write_report(arguments.runs, out)}")
     return 0

@@ -9,11 +9,11 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.options import add_run_options, config_from
 from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.inputs.streams import read_belt_profile, read_stream
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
-from gangue_sorting.runs.streams import read_belt_profile, read_stream
 from gangue_sorting.runs.summary import format_summary
-from gangue_sorting.sim.faults import parse_injection
+from gangue_sorting.sim.fault_injection import parse_injection
 from gangue_sorting.sim.stepped import simulate
 
 

@@ -4,11 +4,11 @@ import argparse
 import sys
 import time
 
-from gangue_sorting.cell.status import ArmState, CellStatus
-from gangue_sorting.cell.values import BeltState
-from gangue_sorting.nodes import topics
-from gangue_sorting.nodes.client import CellClient, connect, find_cell, wait_until
-from gangue_sorting.nodes.topics import Score
+from gangue_sorting.components import topics
+from gangue_sorting.components.topics import Score
+from gangue_sorting.model.status import ArmState, CellStatus
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.ros.client import CellClient, connect, find_cell, wait_until
 
 SILENCE = 2.0  # s after which a node's last word is no longer shown as the present
 FIRST_WAIT = 5.0
@@ -39,13 +39,13 @@ def run(arguments: argparse.Namespace) -> int:
 class Board:
     def __init__(self, client: CellClient) -> None:
         self._title = f"{client.cell}".removeprefix("the ")
-        self._cell, self._belt = client.inbox(topics.CELL), client.inbox(topics.BELT)
-        self._score = client.inbox(topics.SCORE)
-        self._arms = [client.inbox(topics.arm_state(arm)) for arm in range(client.cell.arms)]
+        self._cell, self._belt = client.subscriber(topics.CELL), client.subscriber(topics.BELT)
+        self._score = client.subscriber(topics.SCORE)
+        self._arms = [client.subscriber(topics.arm_state(arm)) for arm in range(client.cell.arms)]
 
     def complete(self) -> bool:
         states = [self._cell.newest(), self._belt.newest(), self._score.newest()]
-        return all(states) and all(inbox.newest() for inbox in self._arms)
+        return all(states) and all(subscriber.newest() for subscriber in self._arms)
 
     def lines(self) -> list[str]:
         now, status = time.monotonic(), self._cell.newest()
@@ -59,9 +59,9 @@ class Board:
             rows.append(("fault", str(status.fault) or "none"))
         rows.append(("belt", _belt(now, self._belt.newest(), status)))
         rows.append(("sorted", _score(self._score.newest())))
-        for arm, inbox in enumerate(self._arms):
+        for arm, subscriber in enumerate(self._arms):
             retired = any(blockage.arm == arm for blockage in status.out_of_service)
-            rows.append((f"arm {arm + 1}", _arm(now, inbox.newest(), retired)))
+            rows.append((f"arm {arm + 1}", _arm(now, subscriber.newest(), retired)))
         return [f"{name:<8}{text}" for name, text in rows]
 
 

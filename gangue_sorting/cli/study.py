@@ -5,14 +5,14 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.motion_config import STRATEGIES
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.options import add_config_option, config_from, positive_number, whole_number
+from gangue_sorting.inputs.stream_generator import KINDS, generate_stream
+from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.runs.generator import KINDS, generate_stream
-from gangue_sorting.runs.streams import write_stream
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
 from gangue_sorting.studies.output import soundness, write_text
 from gangue_sorting.studies.paper import CONTENTS, SPEED_SWEEP_CONTENT, PaperStudy

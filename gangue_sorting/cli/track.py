@@ -10,9 +10,9 @@ from statistics import median
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from, positive_number
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
+from gangue_sorting.inputs.detection_files import read_detections
+from gangue_sorting.inputs.streams import EARLIEST_LUMP, read_belt_profile, write_stream
 from gangue_sorting.perception.offline import Tracked, track_frames
-from gangue_sorting.runs.detection_files import read_detections
-from gangue_sorting.runs.streams import EARLIEST_LUMP, read_belt_profile, write_stream
 
 SPEED_DOUBT = 0.03
 

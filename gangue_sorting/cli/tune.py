@@ -7,16 +7,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.motion_config import Gains
-from gangue_sorting.cell.plant_config import Drives
 from gangue_sorting.cli.jog import add_axis_options, take_axis
 from gangue_sorting.cli.options import config_from
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
 from gangue_sorting.control.axis import AxisLoop
-from gangue_sorting.hardware.manual import ManualAxis, MotionError
-from gangue_sorting.hardware.step_response import (
+from gangue_sorting.hardware.commissioning.jog import JogAxis, MotionError
+from gangue_sorting.hardware.commissioning.step_response import (
     STROKE,
     Response,
     StepRecord,
@@ -24,7 +21,10 @@ from gangue_sorting.hardware.step_response import (
     modelled_velocity,
     record_steps,
 )
-from gangue_sorting.runs.plotting import COLOURS, INK, SOFT, new_figure, tidy
+from gangue_sorting.report.plotting import COLOURS, INK, SOFT, new_figure, tidy
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import Gains
+from gangue_sorting.schema.plant import Drives
 
 TRIAL_STROKE, TRIAL_TIME = 0.03, 1.0  # m out and back, in s
 LOOP_SHARE = 0.45  # of the inverse of the loop's whole delay
@@ -86,7 +86,7 @@ def propose(response: Response, config: Config) -> tuple[Gains, Drives]:
     return gains, config.drives.model_copy(update={"velocity_lag": round(lag, 4)})
 
 
-def _prepare(axis: ManualAxis) -> float:
+def _prepare(axis: JogAxis) -> float:
     """The direction in which there is room."""
     try:
         axis.prepare(STROKE * axis.scale)
@@ -108,7 +108,7 @@ def _trouble(response: Response) -> str:
     return ""
 
 
-def _try_gains(axis: ManualAxis, loop: AxisLoop, direction: float) -> list[tuple[float, float]]:
+def _try_gains(axis: JogAxis, loop: AxisLoop, direction: float) -> list[tuple[float, float]]:
     origin, start = axis.reading.position, time.monotonic() + 0.2
     half, rate = direction * TRIAL_STROKE * axis.scale / 2, math.tau / TRIAL_TIME
 
@@ -126,7 +126,7 @@ def _try_gains(axis: ManualAxis, loop: AxisLoop, direction: float) -> list[tuple
 
 
 def _plot(
-    axis: ManualAxis, record: StepRecord, response: Response, errors: list[tuple[float, float]]
+    axis: JogAxis, record: StepRecord, response: Response, errors: list[tuple[float, float]]
 ) -> Figure:
     figure = new_figure(f"The response of {axis.name}", height=6)
     steps, trial = figure.subplots(2)

@@ -10,10 +10,10 @@ import time
 from contextlib import suppress
 
 from gangue_sorting.cli.options import add_run_options, config_from
-from gangue_sorting.nodes.lifetime import GRACE, STOP_SIGNALS, catch_stop_signals
-from gangue_sorting.nodes.manifest import Request
-from gangue_sorting.nodes.roster import NodeSpec
-from gangue_sorting.nodes.stack import LOG_LEVELS, Stack, stream_for
+from gangue_sorting.components.table import NodeSpec
+from gangue_sorting.ros.bringup.manifest import Request
+from gangue_sorting.ros.bringup.stack import LOG_LEVELS, Stack, stream_for
+from gangue_sorting.ros.runtime.lifetime import GRACE, STOP_SIGNALS, catch_stop_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +69,7 @@ def _say(lines: list[str]) -> None:
 
 def _start(stack: Stack, node: NodeSpec) -> "subprocess.Popen[bytes]":
     names = ["-r", f"__node:={node.name}", "-r", f"__ns:={stack.namespace}"]
-    command = [sys.executable, "-m", "gangue_sorting.nodes", node.executable]
+    command = [sys.executable, "-m", "gangue_sorting.ros.nodes", node.executable]
     defaults = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{message}", "PYTHONSAFEPATH": "1"}
     return subprocess.Popen(
         [*command, "--ros-args", *names, *stack.ros_arguments(node)],

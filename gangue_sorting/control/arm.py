@@ -3,12 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import YAW, X, Y, Z, axis_limits
-from gangue_sorting.cell.motion_config import Gains
-from gangue_sorting.cell.plan import Plan
-from gangue_sorting.cell.signals import ArmCommand, ArmReading, AxisCommand, AxisReading, DriveMode
-from gangue_sorting.cell.status import (
+from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.control.faults import fault
+from gangue_sorting.control.gripper import Gripper
+from gangue_sorting.control.homing import SwitchWatch
+from gangue_sorting.control.monitors import Monitors
+from gangue_sorting.control.set_points import SetPoints
+from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.signals import ArmCommand, ArmReading, AxisCommand, AxisReading, DriveMode
+from gangue_sorting.model.status import (
     ArmState,
     AxisState,
     CellStatus,
@@ -17,14 +21,10 @@ from gangue_sorting.cell.status import (
     PickEvent,
     State,
 )
-from gangue_sorting.cell.timing import Timing
-from gangue_sorting.cell.values import BeltState
-from gangue_sorting.control.axis import AxisLoop
-from gangue_sorting.control.faults import fault
-from gangue_sorting.control.gripper import Gripper
-from gangue_sorting.control.homing import SwitchWatch
-from gangue_sorting.control.monitors import Monitors
-from gangue_sorting.control.reference import SetPoints
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import Gains
 
 HOMED_IN_STEP = {HomingStep.LIFT: (Z,), HomingStep.CROSS: (Y, YAW), HomingStep.RAIL: (X,)}
 REST_SHARE = 0.005  # of the speed limit
@@ -32,7 +32,7 @@ AMONG_COAL_CORRECTION = 0.025  # m/s; a faster correction would plough
 MAX_BELT_DEPARTURE = 0.08  # m
 MAX_GRIP_FAILURES = 3
 RESET_TIME = 1.0  # s that a drive gets to clear its alarm
-HOLD, WATCH = AxisCommand(DriveMode.RUN), AxisCommand(DriveMode.WATCH)
+ZERO_VELOCITY, WATCH = AxisCommand(DriveMode.RUN), AxisCommand(DriveMode.WATCH)
 
 
 class ArmController:
@@ -61,7 +61,7 @@ class ArmController:
         self._unseen_start = math.inf  # of the first plan received since the last cycle
         self._switch_watch: SwitchWatch | None = None
 
-    def receive(self, plan: Plan) -> None:
+    def on_plan(self, plan: Plan) -> None:
         if plan.epoch >= self._epoch and not self._fault:
             self._set_points.add(plan)
             self._unseen_start = min(self._unseen_start, plan.start_time)
@@ -89,8 +89,8 @@ class ArmController:
         axes = self._axes(now, delays, status, belt, neighbours) if status else None
         self._unseen_start = math.inf
         if axes is None:
-            self._let_plans_go()
-            axes = self._stand(now, status)
+            self._discard_plans()
+            axes = self._brake(now, status)
         # Without the heartbeat a relay stops the drives that have no watchdog of their own.
         heard = not any(drive.problem for drive in self._reading.axes)
         return ArmCommand(axes, self._gripper.valve, heard)
@@ -156,7 +156,7 @@ class ArmController:
         if status.epoch != self._epoch:
             self._epoch, self._homed_step = status.epoch, HomingStep.NONE
             self._switch_watch = None
-            self._let_plans_go(keep_epoch=status.epoch)
+            self._discard_plans(keep_epoch=status.epoch)
         self._homing = HomingStep.NONE
         out_of_service = any(block.arm == self._arm for block in status.out_of_service)
         if self._fault or out_of_service or status.state in (State.IDLE, State.FAULT):
@@ -185,7 +185,7 @@ class ArmController:
         step = status.homing_step
         others_turn = step is HomingStep.RAIL and status.homing_arm != self._arm
         if step not in HOMED_IN_STEP or others_turn or self._homed_step is step:
-            return (HOLD,) * 4
+            return (ZERO_VELOCITY,) * 4
         if step is HomingStep.RAIL:
             self._switch_watch = self._switch_watch or SwitchWatch(
                 self._config, self._arm, self._reading
@@ -194,7 +194,7 @@ class ArmController:
                 self._latch(self._own_fault("homing", "x ran on past its home switch", now))
                 return None
         self._homing, seek = step, AxisCommand(DriveMode.HOME)
-        return tuple(seek if axis in HOMED_IN_STEP[step] else HOLD for axis in range(4))
+        return tuple(seek if axis in HOMED_IN_STEP[step] else ZERO_VELOCITY for axis in range(4))
 
     def _follow(self, now: float, delays: Sequence[float], plan: Plan) -> tuple[AxisCommand, ...]:
         self._following, loops, references = True, self._loops, self._set_points.axes
@@ -219,7 +219,7 @@ class ArmController:
             return self._own_fault("grip", f"lost {MAX_GRIP_FAILURES} lumps in a row", now)
         return None
 
-    def _stand(self, now: float, status: CellStatus | None) -> tuple[AxisCommand, ...]:
+    def _brake(self, now: float, status: CellStatus | None) -> tuple[AxisCommand, ...]:
         """Brake; and once at rest, deal with a request to reset."""
         drives = self._reading.axes
         if status and status.resets != self._resets and self._resting:
@@ -231,9 +231,11 @@ class ArmController:
             self._gripper.reset()
             if self._fault.code != "shutdown":
                 self._fault = self._monitors.devices(now, self._reading, False) or Fault()
-        return tuple(HOLD if drive.running and not self._resting else WATCH for drive in drives)
+        return tuple(
+            ZERO_VELOCITY if drive.running and not self._resting else WATCH for drive in drives
+        )
 
-    def _let_plans_go(self, keep_epoch: int = -1) -> None:
+    def _discard_plans(self, keep_epoch: int = -1) -> None:
         """Nothing may resume from an old target or an old integrator."""
         plan = self._set_points.newest
         if plan and (self._fault or plan.epoch <= self._epoch) and plan.epoch != keep_epoch:

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Callable
 
-from gangue_sorting.cell.geometry import AxisLimits
-from gangue_sorting.cell.motion_config import Gains
-from gangue_sorting.cell.plant_config import Drives
-from gangue_sorting.cell.signals import AxisReading
 from gangue_sorting.control.pid import Pid
+from gangue_sorting.model.geometry import AxisLimits
+from gangue_sorting.model.signals import AxisReading
+from gangue_sorting.schema.motion import Gains
+from gangue_sorting.schema.plant import Drives
 
 Reference = Callable[[float], tuple[float, float]]  # time to position and velocity
 
-SHEDDING = 1.0  # at 2 a correction could only just be shed by the time its error is gone
+BRAKING_SHARE = 1.0  # at 2 a correction could only just be shed by the time its error is gone
 LEAST_CORRECTION = 0.002  # of the speed limit: what feedback may always add
-TRUST = 0.4  # how far one measurement pulls the model; the rest filters timestamp noise
+OBSERVER_GAIN = 0.4  # how far one measurement pulls the model; the rest filters timestamp noise
 TIMING_NOISE = 0.0004  # s by which a sample's time is usually off
 GAIN_LEARNING = 0.02
 MAX_GAIN_ERROR = 0.1
@@ -102,17 +102,19 @@ class AxisLoop:
         self.velocity_error = wanted_velocity - reading.velocity
 
         speed, limits = model.velocity, self._limits
-        doubt = reading.jitter * speed / (TIMING_NOISE * limits.speed)
-        trust = TRUST / (1 + doubt * doubt)
-        surprise = reading.position - model.position
-        model.position += trust * surprise
+        noise_ratio = reading.jitter * speed / (TIMING_NOISE * limits.speed)
+        weight_of_sample = OBSERVER_GAIN / (1 + noise_ratio * noise_ratio)
+        innovation = reading.position - model.position
+        model.position += weight_of_sample * innovation
         # A lost command or a jam shows in the speed first. Small differences are the lag's shape.
-        speed_surprise = reading.velocity - speed
-        if abs(speed_surprise) > limits.acceleration * (self._lag + reading.jitter + 0.002):
-            model.velocity += speed_surprise
-        elif abs(surprise) < 0.001 * limits.speed:
+        speed_innovation = reading.velocity - speed
+        if abs(speed_innovation) > limits.acceleration * (self._lag + reading.jitter + 0.002):
+            model.velocity += speed_innovation
+        elif abs(innovation) < 0.001 * limits.speed:
             weight = speed / (speed * speed + 0.04 * limits.speed**2)
-            gain = self._gain + GAIN_LEARNING * trust * surprise * weight / self._period
+            gain = (
+                self._gain + GAIN_LEARNING * weight_of_sample * innovation * weight / self._period
+            )
             self._gain = min(max(gain, 1 - MAX_GAIN_ERROR), 1 + MAX_GAIN_ERROR)
 
     def command(
@@ -139,11 +141,11 @@ class AxisLoop:
         elapsed, self._last_effect = min(effect - self._last_effect, 2 * period), effect
         # Speed gained to close an error must be shed again, perhaps on a ramp with little to spare.
         error = start - ahead.position
-        sheddable = (
-            math.sqrt(SHEDDING * self._spare_acceleration * abs(error))
+        recoverable = (
+            math.sqrt(BRAKING_SHARE * self._spare_acceleration * abs(error))
             + LEAST_CORRECTION * limits.speed
         )
-        limit = min(sheddable, most_correction)
+        limit = min(recoverable, most_correction)
         steady = abs(change) < 0.5 * ramp * period  # on a steep ramp the drive has nothing to spare
         correction = self._position_loop.update(error, elapsed, limit, steady)
         lacking = start_speed + correction - ahead.velocity

@@ -1,6 +1,6 @@
 """Every fault's code, and what to do about it."""
 
-from gangue_sorting.cell.status import Fault
+from gangue_sorting.model.status import Fault
 
 REMEDIES = {
     "drive-silent": "Check its power, cable and adapter with `gangue-sorting check`, then reset",

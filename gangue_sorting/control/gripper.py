@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import YAW, X, Y, Z
-from gangue_sorting.cell.plan import Pick, Plan
-from gangue_sorting.cell.signals import ArmReading
-from gangue_sorting.cell.status import Outcome, PickEvent
-from gangue_sorting.cell.timing import Timing
 from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.model.geometry import YAW, X, Y, Z
+from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.signals import ArmReading
+from gangue_sorting.model.status import Outcome, PickEvent
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.schema.config import Config
 
 SENSOR_DELAY = 0.05  # s that the grip sensor gets beyond the closing time
 
@@ -38,7 +38,7 @@ class Gripper:
         unload = plan.arms[self._arm].unload_time
         if time >= unload > self._decided_until:
             self._decided_until = unload
-            self._let_go(time, Outcome.PLACED)
+            self._open_valve(time, Outcome.PLACED)
         for pick in plan.picks:
             if pick.arm != self._arm:
                 continue
@@ -73,7 +73,7 @@ class Gripper:
             return
         if reading.holding is False:
             self.failures_in_a_row += 1
-            self._let_go(time, Outcome.DROPPED if self._confirmed else Outcome.EMPTY)
+            self._open_valve(time, Outcome.DROPPED if self._confirmed else Outcome.EMPTY)
         elif not self._confirmed:
             self._confirmed = True
             self.events.append(
@@ -86,11 +86,11 @@ class Gripper:
         allowed = max(placement.strip_width / 4, placement.tolerance)
         if abs(y.expected_position - pick.strip_y) <= allowed:
             self.failures_in_a_row = 0
-            self._let_go(time, Outcome.PLACED)
+            self._open_valve(time, Outcome.PLACED)
         else:
             self.missed_strip = True
 
-    def _let_go(self, time: float, outcome: Outcome) -> None:
+    def _open_valve(self, time: float, outcome: Outcome) -> None:
         if self._carried:
             lump = self._carried.lump.id
             self.events.append(PickEvent(time, self._arm, lump, outcome, self._error))

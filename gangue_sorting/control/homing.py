@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import X, home_pose
-from gangue_sorting.cell.plan import Plan
-from gangue_sorting.cell.signals import ArmReading
-from gangue_sorting.cell.status import ArmState, HomingStep
+from gangue_sorting.model.geometry import X, home_pose
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.signals import ArmReading
+from gangue_sorting.model.status import ArmState, HomingStep
+from gangue_sorting.schema.config import Config
 
 ENABLE_TIME = 5.0  # s
 

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, X, axis_limits
-from gangue_sorting.cell.signals import ArmReading
-from gangue_sorting.cell.status import ArmState, CellStatus, Fault, State
-from gangue_sorting.cell.values import BeltState
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import fault
+from gangue_sorting.model.geometry import AXES, X, axis_limits
+from gangue_sorting.model.signals import ArmReading
+from gangue_sorting.model.status import ArmState, CellStatus, Fault, State
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
 
 LAST_CLEARANCE = 0.008  # m; plans leave at least 0.01 after the worst stop
 BELT_SILENCE = 2.5  # reaction times; all arms extrapolate alike meanwhile, so gaps hold
@@ -30,15 +30,15 @@ class Monitors:
 
     def devices(self, now: float, reading: ArmReading, running: bool) -> Fault | None:
         """`running`: the drives should be taking velocities."""
-        patience = self._silence if running else self._config.safety.node_timeout
+        timeout = self._silence if running else self._config.safety.node_timeout
         for axis, drive in zip(AXES, reading.axes, strict=True):
             if drive.alarm:
                 return self._fault("drive-alarm", f"drive alarm 0x{drive.alarm:02X}", now, axis)
-            if drive.problem and now - drive.time > patience:
+            if drive.problem and now - drive.time > timeout:
                 return self._fault("drive-silent", f"no answer ({drive.problem})", now, axis)
             if running and not drive.running:
                 return self._fault("drive-disabled", "the drive stopped taking commands", now, axis)
-        if reading.io_problem and now - reading.io_time > 2 * patience:
+        if reading.io_problem and now - reading.io_time > 2 * timeout:
             return self._fault("io-silent", f"no answer ({reading.io_problem})", now, "I/O")
         return None
 
@@ -85,8 +85,8 @@ class Monitors:
             other = next((state for state in others if state.arm == arm), None)
             if other and other.fault and other.resets == status.resets:
                 return self._fault("neighbour", f"arm {arm + 1} has stopped", now)
-            patience = self._silence if plan >= 0 else self._config.safety.node_timeout
-            if other is None or now - other.time > patience:
+            timeout = self._silence if plan >= 0 else self._config.safety.node_timeout
+            if other is None or now - other.time > timeout:
                 return silence_fault(f"arm {arm + 1}", now, other.time if other else -math.inf)
             behind |= other.plan > plan and other.epoch == status.epoch
         self._behind_since = min(self._behind_since, now) if behind else math.inf

@@ -2,23 +2,23 @@
 
 import math
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.plan import Plan
-from gangue_sorting.cell.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
-from gangue_sorting.cell.values import BeltState
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
-from gangue_sorting.control.service import blockage, obstacle_to_work, tool_clear
+from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
 
 NODES = ("vision", "allocator", "coordinator")
 STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
 RESET_TIMEOUT = 4.0
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
-ECHOES = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
+SYMPTOMS = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
 
-Answer = tuple[bool, str]
+Response = tuple[bool, str]
 
 
 class Supervisor:
@@ -42,17 +42,17 @@ class Supervisor:
         belt = [] if self._belt else ["belt"]
         return [name for name in NODES if name not in self._heard] + belt + arms
 
-    def hear_node(self, name: str, now: float) -> None:
+    def on_heartbeat(self, name: str, now: float) -> None:
         self._heard[name] = now
 
-    def hear_belt(self, belt: BeltState) -> None:
+    def on_belt(self, belt: BeltState) -> None:
         self._belt = belt
 
-    def hear_arm(self, state: ArmState) -> None:
+    def on_arm_state(self, state: ArmState) -> None:
         if state.time > -math.inf or state.fault:
             self._arms[state.arm] = state
 
-    def hear_plan(self, plan: Plan) -> None:
+    def on_plan(self, plan: Plan) -> None:
         self._plan = plan
 
     def report(self, found: Fault) -> None:
@@ -61,7 +61,7 @@ class Supervisor:
             self._state, self._fault, self._fault_at = State.FAULT, found, found.time
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
 
-    def request(self, now: float, action: str) -> Answer:
+    def request(self, now: float, action: str) -> Response:
         if action == "reset":
             return self._reset(now)
         if action == "stop":
@@ -85,7 +85,7 @@ class Supervisor:
             return False, f"the cell is {state.value}; stop it and wait until it is ready"
         return self._home(now, action)
 
-    def set_in_service(self, now: float, arm: int, in_service: bool) -> Answer:
+    def set_in_service(self, now: float, arm: int, in_service: bool) -> Response:
         config, name = self._config, f"arm {arm + 1}"
         if not 0 <= arm < config.arms.count:
             return False, f"there is no {name}; the arms are 1 to {config.arms.count}"
@@ -155,7 +155,7 @@ class Supervisor:
         arms = self._working().values()
         found = [arm.fault for arm in arms if arm.fault and arm.resets == self._resets]
         found += self._cell_faults(now)
-        cause = min(found, key=_remoteness) if found else None
+        cause = min(found, key=_symptom_rank) if found else None
         if self._state is not State.FAULT:
             if cause:
                 self.report(cause)
@@ -165,9 +165,9 @@ class Supervisor:
             elif now > self._reset_at + RESET_TIMEOUT:
                 self._finish_reset(now, cause or self._fault)
         elif cause and now < self._fault_at + CAUSE_WINDOW:
-            self._fault = min(self._fault, cause, key=_remoteness)
+            self._fault = min(self._fault, cause, key=_symptom_rank)
 
-    def _reset(self, now: float) -> Answer:
+    def _reset(self, now: float) -> Response:
         if self._state is not State.FAULT:
             return True, "there is no fault"
         if remaining := self._cell_faults(now):
@@ -184,7 +184,7 @@ class Supervisor:
             if wanted:
                 self._home(now, wanted)
 
-    def _stop(self, now: float) -> Answer:
+    def _stop(self, now: float) -> Response:
         self._wanted, self._autostart = "", False
         if self._state is State.SORTING:
             self._state, self._stop_at = State.STOPPING, now
@@ -201,7 +201,7 @@ class Supervisor:
     def _obstacle(self, now: float) -> str:
         return obstacle_to_work(self._config, now, self._arms, list(self._blocks.values()))
 
-    def _home(self, now: float, action: str) -> Answer:
+    def _home(self, now: float, action: str) -> Response:
         if obstacle := self._obstacle(now):
             return False, obstacle
         self._wanted = action
@@ -237,6 +237,6 @@ class Supervisor:
         return all(tool_clear(self._config, now, self._arms[arm]) for arm in standing)
 
 
-def _remoteness(found: Fault) -> tuple[int, float]:
+def _symptom_rank(found: Fault) -> tuple[int, float]:
     """Orders faults by how likely each is to be a mere consequence of another."""
-    return ECHOES.index(found.code) if found.code in ECHOES else -1, found.time
+    return SYMPTOMS.index(found.code) if found.code in SYMPTOMS else -1, found.time

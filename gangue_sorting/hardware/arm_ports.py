@@ -4,18 +4,18 @@ import math
 import time
 from functools import partial
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.signals import ArmCommand, ArmReading, AxisCommand, AxisReading
 from gangue_sorting.hardware import budget, io_map, wiring
-from gangue_sorting.hardware.bus import Answer, Bus, BusHealth, Transaction
-from gangue_sorting.hardware.drive import Drive
-from gangue_sorting.hardware.port_group import PortGroup, Station, wait_for_tick
+from gangue_sorting.hardware.drives.drive import Drive
+from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction
+from gangue_sorting.hardware.modbus.master import ModbusDevice, ModbusMaster, wait_for_tick
+from gangue_sorting.model.signals import ArmCommand, ArmReading, AxisCommand, AxisReading
+from gangue_sorting.schema.config import Config
 
 LONGEST_STOP = 1.5  # s that closing waits for the drives to stand
 SILENT_AFTER = 0.3  # s; closing does not wait for a drive that has been silent this long
 
 
-class ArmIo(Station):
+class ArmIo(ModbusDevice):
     def __init__(self, config: Config, arm: int) -> None:
         super().__init__(config, wiring.arm_io_device(config, arm))
         self._inputs, self._outputs = io_map.arm_banks(config)
@@ -52,19 +52,19 @@ class ArmIo(Station):
             plan.insert(0, self._ask(outputs.write(levels), partial(self._written, levels)))
         return plan
 
-    def _written(self, levels: int, answer: Answer) -> None:
-        self._unsure = bool(answer.problem)
-        if not answer.problem:
-            self._output_levels, self._checked = levels, answer.time + self._poll_gap
+    def _written(self, levels: int, response: Response) -> None:
+        self._unsure = bool(response.problem)
+        if not response.problem:
+            self._output_levels, self._checked = levels, response.time + self._poll_gap
 
-    def _outputs_read(self, answer: Answer) -> None:
-        self._checked = answer.time + self._poll_gap
-        if not answer.problem:
-            self._output_levels = self._outputs.levels(answer.values)
+    def _outputs_read(self, response: Response) -> None:
+        self._checked = response.time + self._poll_gap
+        if not response.problem:
+            self._output_levels = self._outputs.levels(response.values)
 
-    def _inputs_read(self, answer: Answer) -> None:
-        if not answer.problem:
-            self._time, self._input_levels = answer.time, self._inputs.levels(answer.values)
+    def _inputs_read(self, response: Response) -> None:
+        if not response.problem:
+            self._time, self._input_levels = response.time, self._inputs.levels(response.values)
 
 
 class ArmPorts:
@@ -73,7 +73,7 @@ class ArmPorts:
         self._period = config.period
         self._drives = [Drive(config, axis) for axis in wiring.arm_axes(config, arm)]
         self._io = ArmIo(config, arm)
-        self._ports = PortGroup(config, [*self._drives, self._io])
+        self._ports = ModbusMaster(config, [*self._drives, self._io])
         self._closed = False
 
     def exchange(self, command: ArmCommand, deadline: float) -> ArmReading:

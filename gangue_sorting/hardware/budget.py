@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import command_lifetime
 from gangue_sorting.hardware import io_map, wiring
-from gangue_sorting.hardware.drive_map import DriveMap
-from gangue_sorting.hardware.request import Request
+from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.wiring import Device
+from gangue_sorting.model.geometry import command_lifetime
+from gangue_sorting.schema.config import Config
 
 USABLE_SHARE = 0.85  # of a period; the rest absorbs the host's lateness
 
@@ -68,7 +68,7 @@ def bus_budgets(config: Config) -> list[BusBudget]:
 def check_budget(config: Config) -> None:
     """Refuse wiring that cannot hold the control rate or stop its drives. Opens no port."""
     for axis in wiring.all_axes(config):
-        DriveMap(config, axis).refuse_unfit_scaling()
+        RegisterMap(config, axis).refuse_unfit_scaling()
         if not axis.profile.has_watchdog and not config.hardware.heartbeat_relay:
             raise InputError(
                 f"hardware: the drive of {axis.device.name} has no watchdog, so it would keep its "
@@ -116,7 +116,7 @@ def relay_timeout(config: Config) -> float:
 def _arm_loads(config: Config, arm: int) -> list[Load]:
     loads = []
     for axis in wiring.arm_axes(config, arm):
-        drive = DriveMap(config, axis)
+        drive = RegisterMap(config, axis)
         loads.append(Load(axis.device, drive.cycle(), [block.request for block in drive.status]))
     inputs, outputs = io_map.arm_banks(config)
     module = wiring.arm_io_device(config, arm)

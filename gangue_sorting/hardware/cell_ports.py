@@ -4,18 +4,18 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.signals import BeltReading
 from gangue_sorting.hardware import io_map, wiring
-from gangue_sorting.hardware.bus import Answer, Bus, BusHealth, Transaction
-from gangue_sorting.hardware.port_group import PortGroup, Station, wait_for_tick
-from gangue_sorting.hardware.request import from_words, shortest_step
+from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction
+from gangue_sorting.hardware.modbus.master import ModbusDevice, ModbusMaster, wait_for_tick
+from gangue_sorting.hardware.modbus.request import from_words, shortest_step
+from gangue_sorting.model.signals import BeltReading
+from gangue_sorting.schema.config import Config
 
 INPUT_LIFE = 3.5  # periods; a reading is never newer than its inputs by more than this
 PARTING_TRIES = 3
 
 
-class CellIo(Station):
+class CellIo(ModbusDevice):
     def __init__(self, config: Config) -> None:
         super().__init__(config, wiring.cell_io_device(config))
         self._inputs, self._outputs = io_map.cell_banks(config)
@@ -29,7 +29,7 @@ class CellIo(Station):
         self._armed = self._arm_watchdog is None
         self._count: int | None = None
         self._levels, self._inputs_time, self._refresh = 0, -math.inf, 0.0
-        self._sample = Answer(-math.inf)
+        self._sample = Response(-math.inf)
         self._reading = BeltReading()
         self.permit = False
         self.permit_written: bool | None = None
@@ -65,27 +65,27 @@ class CellIo(Station):
             plan.append(self._ask(write, partial(self._written, permit), self._refresh))
         return plan
 
-    def _encoder_read(self, answer: Answer) -> None:
-        if not answer.problem:
-            raw, before = from_words(answer.values, self._encoder.word_order), self._count
+    def _encoder_read(self, response: Response) -> None:
+        if not response.problem:
+            raw, before = from_words(response.values, self._encoder.word_order), self._count
             if before is None:
                 self._count = shortest_step(raw, self._encoder.words)
             else:
                 self._count = before + shortest_step(raw - before, self._encoder.words)
-            self._sample = answer
+            self._sample = response
 
-    def _inputs_read(self, answer: Answer) -> None:
-        if not answer.problem:
-            self._levels, self._inputs_time = self._inputs.levels(answer.values), answer.time
+    def _inputs_read(self, response: Response) -> None:
+        if not response.problem:
+            self._levels, self._inputs_time = self._inputs.levels(response.values), response.time
             if self._read_encoder is None:
-                self._sample = answer
+                self._sample = response
 
-    def _written(self, permit: bool, answer: Answer) -> None:
-        self._refresh = answer.time + (self._poll_gap if self._armed else 0.0)
-        self.permit_written = None if answer.problem else permit
+    def _written(self, permit: bool, response: Response) -> None:
+        self._refresh = response.time + (self._poll_gap if self._armed else 0.0)
+        self.permit_written = None if response.problem else permit
 
-    def _watchdog_set(self, answer: Answer) -> None:
-        self._armed, self._refresh = not answer.problem, answer.time
+    def _watchdog_set(self, response: Response) -> None:
+        self._armed, self._refresh = not response.problem, response.time
 
 
 class CellPorts:
@@ -94,7 +94,7 @@ class CellPorts:
     def __init__(self, config: Config) -> None:
         self._period = config.period
         self._io = CellIo(config)
-        self._ports = PortGroup(config, [self._io])
+        self._ports = ModbusMaster(config, [self._io])
         self._used = False
 
     def exchange(self, belt_permit: bool, deadline: float) -> BeltReading:

@@ -2,10 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.hardware_config import Channel, IoModule
-from gangue_sorting.hardware.request import READ_FUNCTIONS, WRITE_COILS, WRITE_REGISTERS, Request
+from gangue_sorting.hardware.modbus.request import (
+    READ_FUNCTIONS,
+    WRITE_COILS,
+    WRITE_REGISTERS,
+    Request,
+)
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.hardware import Channel, IoModule
 
 
 class Bank:

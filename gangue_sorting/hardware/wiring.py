@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urlsplit
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import AXES, YAW
-from gangue_sorting.cell.hardware_config import Connection, Parity
-from gangue_sorting.hardware.drive_profile import DriveProfile, SerialFacts, load_profile
-from gangue_sorting.hardware.request import Timing
+from gangue_sorting.hardware.drives.profile import DriveProfile, SerialFacts, load_profile
+from gangue_sorting.hardware.modbus.request import Timing
+from gangue_sorting.model.geometry import AXES, YAW
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.hardware import Connection, Parity
 
 _IO_SERIAL = SerialFacts.model_validate({"baud_rate": 115200, "parity": "even"})
 _SHORTEST_SILENCE = 0.00175  # Modbus's, above 19,200 baud

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from statistics import median
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.signals import BeltReading
-from gangue_sorting.cell.values import BeltState
+from gangue_sorting.model.signals import BeltReading
+from gangue_sorting.model.values import BeltState
 from gangue_sorting.perception.belt_sources import CameraBelt, EncoderBelt
+from gangue_sorting.schema.config import Config
 
 FIRST_ANSWER = 1.0  # s that the I/O module has to answer at start-up
 PEAK_HOLD = 3.0  # s for which an acceleration counts as recent
@@ -41,9 +41,9 @@ class BeltEstimator:
             "Check the encoder wheel, then its scale with `gangue-sorting calibrate`"
         ]
 
-    def see_camera_speed(self, time: float, speed: float) -> None:
+    def on_camera_speed(self, time: float, speed: float) -> None:
         """The speed at which the camera saw lumps move around `time`. Repeats are ignored."""
-        if math.isfinite(speed) and self._source.see_camera_speed(time, speed):
+        if math.isfinite(speed) and self._source.on_camera_speed(time, speed):
             state = self._state
             if not (state.unsteadiness or state.fault):
                 self._slips.append(speed - state.speed)

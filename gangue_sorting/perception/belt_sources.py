@@ -2,9 +2,9 @@
 
 import math
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.signals import BeltReading
+from gangue_sorting.model.signals import BeltReading
 from gangue_sorting.perception.travel_filter import TravelFilter
+from gangue_sorting.schema.config import Config
 
 Motion = tuple[float, float, float]
 
@@ -49,7 +49,7 @@ class EncoderBelt:
         self._undriven = 0.0  # s spent frozen with the belt switched off
         self._run_down = 0.0  # s after which it must then be standing
 
-    def see_camera_speed(self, time: float, speed: float) -> bool:
+    def on_camera_speed(self, time: float, speed: float) -> bool:
         if time <= self._camera_time:
             return False
         self._camera_time = time
@@ -161,7 +161,7 @@ class CameraBelt:
         self._variance = (0.05 * belt.speed) ** 2
         self._camera_time = -math.inf
         self._switched_at = -math.inf  # when a start or a stop was last under way
-        self._doubted = 0.0  # the previous measurement's surprise, if it was too large
+        self._outlier = 0.0  # the previous measurement's innovation, if it was too large
         self._step = 0.0  # an unforeseen change of speed that is yet to be reported
         self._switching = False
         self._time, self._travel, self._speed = math.nan, 0.0, belt.speed
@@ -174,25 +174,25 @@ class CameraBelt:
             f"assuming {self._speed:.3f} m/s"
         ]
 
-    def see_camera_speed(self, time: float, speed: float) -> bool:
+    def on_camera_speed(self, time: float, speed: float) -> bool:
         if time <= self._camera_time:
             return False
         span, self._camera_time = min(time - self._camera_time, self.STALE), time
         if time < self._switched_at + 0.5:
             return True
         self._variance += self.SPEED_DRIFT * span
-        surprise = speed - self._running_speed
+        innovation = speed - self._running_speed
         limit = 4 * math.sqrt(self._variance + self._noise)
-        if abs(surprise) <= limit:
+        if abs(innovation) <= limit:
             gain = self._variance / (self._variance + self._noise)
-            self._running_speed += gain * surprise
+            self._running_speed += gain * innovation
             self._variance *= 1 - gain
-            self._doubted = 0.0
-        elif surprise * self._doubted > 0 or abs(surprise) > 3 * limit:
+            self._outlier = 0.0
+        elif innovation * self._outlier > 0 or abs(innovation) > 3 * limit:
             self._running_speed, self._variance = max(speed, 0.0), 4 * self._noise
-            self._step = math.copysign(min(abs(surprise) / span, self._ramp), surprise)
+            self._step = math.copysign(min(abs(innovation) / span, self._ramp), innovation)
         else:
-            self._doubted = surprise
+            self._outlier = innovation
         return True
 
     def update(self, now: float, reading: BeltReading, driven: bool) -> Motion:

@@ -5,8 +5,8 @@ from collections import deque
 from itertools import pairwise
 from statistics import median
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection, Frame
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.schema.config import Config
 
 WINDOW = 31  # frames over which delivery is averaged
 PROOF_FRAMES, PROOF_TIME = 3, 0.2  # before odd stamps mean a changed clock and not late frames

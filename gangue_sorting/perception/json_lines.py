@@ -5,10 +5,10 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from gangue_sorting.cell.detections import Detection
-from gangue_sorting.cell.vision_config import Homography
+from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
 from gangue_sorting.perception.screening import MOST_DETECTIONS
+from gangue_sorting.schema.vision import Homography
 
 FRAME_KEYS = ("time_s", "detections")
 DETECTION_KEYS = ("x_m", "y_m", "box_px", "size_m", "mass_kg", "angle_rad", "label", "score")

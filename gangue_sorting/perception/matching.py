@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection
+from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.track import Track
+from gangue_sorting.schema.config import Config
 
 FEW_PAIRS = 60  # up to here, trying every pair is quicker than NumPy
 LEAST_GATE = 0.015  # m

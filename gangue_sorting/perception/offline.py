@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Frame
-from gangue_sorting.cell.geometry import wrap_angle
-from gangue_sorting.cell.values import BeltState, Lump, StreamLump
+from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.values import BeltState, Lump, StreamLump
 from gangue_sorting.perception.tracker import Tracker
+from gangue_sorting.schema.config import Config
 
 
 @dataclass
@@ -61,7 +61,7 @@ def track_frames(
     lumps: list[Lump] = []
     tracker, result, measured = Tracker(config, on_leave=lumps.append), Tracked(), None
     for frame in frames:
-        tracker.follow(belt.state(frame.time))
+        tracker.on_belt(belt.state(frame.time))
         tracker.add(frame, frame.time)
         result.frames += 1
         if tracker.camera_speed and tracker.camera_speed is not measured:

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from gangue_sorting.cell.detections import Detection
-from gangue_sorting.cell.vision_config import Homography
+from gangue_sorting.model.detections import Detection
+from gangue_sorting.schema.vision import Homography
 
 NOT_CALIBRATED = (
     "detections are in pixels, but camera.homography is not set. "

@@ -5,8 +5,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection
+from gangue_sorting.model.detections import Detection
+from gangue_sorting.schema.config import Config
 
 MOST_DETECTIONS = 1000  # in one frame
 VIEW_MARGIN = 0.1  # m beyond camera.x_min and camera.x_max

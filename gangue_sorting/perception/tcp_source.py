@@ -9,10 +9,10 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.json_lines import parse_line
+from gangue_sorting.schema.config import Config
 
 MOST_CLIENTS = 4
 LONGEST_LINE = 100_000  # bytes

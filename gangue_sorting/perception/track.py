@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection
-from gangue_sorting.cell.values import Lump
+from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.values import Lump
+from gangue_sorting.schema.config import Config
 
 # exposure time, belt coordinate, the detection
 Sighting = tuple[float, float, Detection]

@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Frame
-from gangue_sorting.cell.values import BeltState, Lump, LumpList
+from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.values import BeltState, Lump, LumpList
 from gangue_sorting.perception.matching import match
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
 from gangue_sorting.perception.track import Track, fit_speed
+from gangue_sorting.schema.config import Config
 
-RUN_OUT = 0.5  # m past the rail's end at which a lump is forgotten
+PAST_RAIL_MARGIN = 0.5  # m past the rail's end at which a lump is forgotten
 LATEST_FRAME = 1.0  # s beyond camera.latency; the belt's history goes back this far
 STRAGGLERS = 0.1  # s for which a track waits for frames that arrive out of order
 GHOST_FRAMES = 10  # frame periods after which an unconfirmed track is given up
@@ -56,7 +56,7 @@ class Tracker:
         """The labels seen so far that do not mean gangue."""
         return [label for label, gangue in self._screen.labels.items() if not gangue]
 
-    def follow(self, belt: BeltState) -> None:
+    def on_belt(self, belt: BeltState) -> None:
         states, times = self._belt, self._belt_times
         if belt.fault:
             # Belt coordinates mean nothing across a gap in the travel.
@@ -73,7 +73,7 @@ class Tracker:
         if times[0] < belt.time - 2 * self._memory:
             stale = bisect_left(times, belt.time - self._memory) - 1
             del states[:stale], times[:stale]
-        end = self._config.rail.x_max + RUN_OUT - belt.travel
+        end = self._config.rail.x_max + PAST_RAIL_MARGIN - belt.travel
         while self._downstream and self._downstream[0].position > end:
             self._downstream.popleft()
 

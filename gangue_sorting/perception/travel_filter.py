@@ -15,7 +15,7 @@ ONSET_RATE, CALMING_RATE = 0.02, 25.0  # changes of model a second
 COUNT_NOISE = 6e-5  # m
 STAMP_NOISE = 3e-4  # s
 OUTLIER = 4.5  # standard deviations beyond which a sample loses weight
-WILD = 0.004  # m of surprise, beyond what noise explains, that no belt can cause
+WILD = 0.004  # m of innovation, beyond what noise explains, that no belt can cause
 
 
 class TravelFilter:
@@ -27,7 +27,7 @@ class TravelFilter:
         self._smooth: Estimate = (travel, 0.0, 0.0, 1e-6, 0.0, 0.0, 4.0, 0.0, 1e-3)
         self._abrupt = self._smooth
         self._abrupt_share = 0.1
-        self._surprised = 0.0  # the side on which the last sample was far out
+        self._outlier_side = 0.0  # the side on which the last sample was far out
         self._noise_scale = 1.0  # learnt: a coarse encoder or a busy host raises it
 
     def add(self, time: float, travel: float, jitter: float = 0.0) -> bool:
@@ -43,19 +43,19 @@ class TravelFilter:
         speed = self.speed
         noise = self._noise_scale * (COUNT_NOISE**2 + (speed * STAMP_NOISE) ** 2)
         noise += (speed * jitter) ** 2
-        surprise = min(abs(travel - smooth[0]), abs(travel - abrupt[0]))
-        spread = abrupt[3] + noise
-        if surprise > WILD + 2 * OUTLIER * math.sqrt(spread):
+        innovation = min(abs(travel - smooth[0]), abs(travel - abrupt[0]))
+        variance = abrupt[3] + noise
+        if innovation > WILD + 2 * OUTLIER * math.sqrt(variance):
             return False
-        excess = surprise * surprise / spread
+        excess = innovation * innovation / variance
         if abs(speed) > 0.1:
             learnt = self._noise_scale * (1 + 0.02 * (min(excess, 6.0) - 0.7))
             self._noise_scale = min(max(learnt, 0.5), 1000.0)
-        # A bad stamp comes alone. A second surprise on the same side is the belt's doing.
+        # A bad stamp comes alone. A second innovation on the same side is the belt's doing.
         side = math.copysign(1, travel - smooth[0])
-        if excess > OUTLIER**2 and side != self._surprised:
-            noise += surprise * surprise
-        self._surprised = side if excess > (OUTLIER / 2) ** 2 else 0.0
+        if excess > OUTLIER**2 and side != self._outlier_side:
+            noise += innovation * innovation
+        self._outlier_side = side if excess > (OUTLIER / 2) ** 2 else 0.0
 
         self._smooth, smooth_fit = _correct(smooth, travel, noise)
         self._abrupt, abrupt_fit = _correct(abrupt, travel, noise)
@@ -110,12 +110,12 @@ def _predict(estimate: Estimate, t: float, jerk: float) -> Estimate:
 def _correct(estimate: Estimate, travel: float, noise: float) -> tuple[Estimate, float]:
     """The estimate after a sample, and the sample's log likelihood."""
     s, v, a, ss, sv, sa, vv, va, aa = estimate
-    surprise, spread = travel - s, ss + noise
-    ks, kv, ka = ss / spread, sv / spread, sa / spread
+    innovation, variance = travel - s, ss + noise
+    ks, kv, ka = ss / variance, sv / variance, sa / variance
     corrected = (
-        s + ks * surprise,
-        v + kv * surprise,
-        a + ka * surprise,
+        s + ks * innovation,
+        v + kv * innovation,
+        a + ka * innovation,
         ss - ks * ss,
         sv - ks * sv,
         sa - ks * sa,
@@ -123,4 +123,4 @@ def _correct(estimate: Estimate, travel: float, noise: float) -> tuple[Estimate,
         va - kv * sa,
         aa - ka * sa,
     )
-    return corrected, -(surprise * surprise / spread + math.log(spread)) / 2
+    return corrected, -(innovation * innovation / variance + math.log(variance)) / 2

@@ -3,18 +3,18 @@
 import math
 from collections import Counter
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.motion_config import STRATEGIES, chase_complaint
-from gangue_sorting.cell.plan import Pick, Plan, Proposal, Verdict
-from gangue_sorting.cell.room import bays
-from gangue_sorting.cell.status import CellStatus, Outcome, PickEvent, State
-from gangue_sorting.cell.timing import Timing
-from gangue_sorting.cell.values import BeltState, Lump, LumpList
-from gangue_sorting.planning.paper import Fifo, FixedPoint, FixedZones, Hungarian
-from gangue_sorting.planning.situation import Situation
-from gangue_sorting.planning.strategy import Choice, Strategy
+from gangue_sorting.model.plan import Pick, Plan, Proposal, Verdict
+from gangue_sorting.model.status import CellStatus, Outcome, PickEvent, State
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import BeltState, Lump, LumpList
+from gangue_sorting.model.workspace import rail_segments
+from gangue_sorting.planning.strategies.paper import Fifo, FixedPoint, FixedZones, Hungarian
+from gangue_sorting.planning.strategies.planning_state import PlanningState
+from gangue_sorting.planning.strategies.strategy import Choice, Strategy
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES, chase_complaint
 
-ANSWER_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
+VERDICT_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
 PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
 MAX_ATTEMPTS = 2
 MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its own
@@ -50,7 +50,7 @@ class Allocator:
             raise ValueError(complaint)
         self._name, self._next_round = name, -math.inf
 
-    def see(self, lumps: LumpList) -> None:
+    def on_lumps(self, lumps: LumpList) -> None:
         self._lumps = lumps.lumps
         known = hash(tuple(lump.id for lump in lumps.lumps if lump.settled))
         if known != self._known:
@@ -59,24 +59,24 @@ class Allocator:
             self._attempts = Counter({k: n for k, n in self._attempts.items() if k in ids})
             self._not_before = {k: time for k, time in self._not_before.items() if k[1] in ids}
 
-    def receive(self, plan: Plan) -> None:
+    def on_plan(self, plan: Plan) -> None:
         old, self._plan = self._plan, plan
         if old is None or old.epoch != plan.epoch:
             self._waiting_x, self._needed_plan, self._asked = (), 0, None
         if old is None or old.picks != plan.picks:
             self._next_round = -math.inf
 
-    def hear(self, verdict: Verdict) -> None:
+    def on_verdict(self, verdict: Verdict) -> None:
         if self._asked is None or verdict.proposal != self._asked.number:
             return
         for pick in self._asked.picks:
             if pick.lump.id in verdict.refused:
-                later = self._timing.ride_span(pick)[0] + PUT_OFF
+                later = self._timing.tracking_span(pick)[0] + PUT_OFF
                 self._not_before[pick.arm, pick.lump.id] = later
                 self._next_round = -math.inf
         self._asked, self._needed_plan = None, verdict.plan
 
-    def note(self, event: PickEvent) -> None:
+    def on_pick_event(self, event: PickEvent) -> None:
         """A lump that the jaws never touched may be tried again."""
         self._attempts[event.lump_id] += 1 if event.outcome is Outcome.ABANDONED else MAX_ATTEMPTS
 
@@ -85,7 +85,7 @@ class Allocator:
         if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
             return None
         unanswered = self._asked is not None or plan.number < self._needed_plan
-        if unanswered and now < self._asked_at + ANSWER_TIMEOUT:
+        if unanswered and now < self._asked_at + VERDICT_TIMEOUT:
             return None
         time = now + self._config.planning.allocation_time + self._timing.commit_time
         strategy = self._strategy(self._name)
@@ -100,8 +100,8 @@ class Allocator:
         if not wanting or (unchanged and now < self._next_round):
             return None
         self.rounds += 1
-        choice = strategy.choose(self._situation(now, time, plan, belt, status))
-        self._next_round = now + choice.think_again - 1e-3
+        choice = strategy.choose(self._planning_state(now, time, plan, belt, status))
+        self._next_round = now + choice.next_round_in - 1e-3
         if not choice.picks and not self._moves_free_arm(choice, wanting):
             return None
         self._number += 1
@@ -115,9 +115,9 @@ class Allocator:
         old, new = self._waiting_x, choice.waiting_x
         return not old or any(abs(old[arm] - new[arm]) > MOVED for arm in wanting)
 
-    def _situation(
+    def _planning_state(
         self, now: float, time: float, plan: Plan, belt: BeltState, status: CellStatus
-    ) -> Situation:
+    ) -> PlanningState:
         config = self._config
         opening = self._timing.opening
         taken = {pick.lump.id for pick in plan.picks if pick.release_time + opening > now}
@@ -131,14 +131,16 @@ class Allocator:
             and 0 <= lump.y <= config.belt.width
             and lump.position < last_position
         ]
-        usable = bays(config, status.out_of_service)
-        return Situation(config, self._timing, time, plan, belt, usable, lumps, self._not_before)
+        usable = rail_segments(config, status.out_of_service)
+        return PlanningState(
+            config, self._timing, time, plan, belt, usable, lumps, self._not_before
+        )
 
     def _strategy(self, name: str) -> Strategy:
         if name not in self._strategies:
             if name == "lookahead":
                 # Importing it compiles the search, which the other strategies need not wait for.
-                from gangue_sorting.planning.lookahead import Lookahead
+                from gangue_sorting.planning.strategies.lookahead import Lookahead
 
                 self._strategies[name] = Lookahead(self._config, self._timing, self._live)
             else:

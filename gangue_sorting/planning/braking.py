@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gangue_sorting.cell.profile import Floats
+from gangue_sorting.model.profile import Floats
 
 NODE_STEP = 0.02  # s between the time nodes at which plans are checked, at most
 LEAST_CLEARANCE = 0.01  # m left after the worst stop, in any plan

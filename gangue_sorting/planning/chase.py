@@ -5,10 +5,10 @@ The pursuit is computed ahead of time, as in the paper, so the coordinator can c
 
 import math
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.profile import Profile
-from gangue_sorting.cell.timing import Timing
 from gangue_sorting.control.pid import Pid
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.schema.config import Config
 
 # The position loop's p, i and d, with time counted in units of speed limit / acceleration limit.
 # The paper gives no gains; in a grid search these catch a lump within 2% of the least mean
@@ -22,7 +22,7 @@ GIVE_UP = 8.0  # s
 
 class Chaser:
     def __init__(self, config: Config, timing: Timing) -> None:
-        self._mover, self._speed = timing.linear, timing.speed
+        self._trapezoid, self._speed = timing.linear, timing.speed
         unit = config.arms.max_speed / config.arms.max_acceleration
         self._gains = GAINS[0] / unit, GAINS[1] / unit**2, GAINS[2]
 
@@ -37,7 +37,7 @@ class Chaser:
         until: float | None = None,
     ) -> Profile:
         """Pursue a lump until it is caught, or up to `until`. Upstream of `low`, wait for it."""
-        position_loop, change = Pid(*self._gains), self._mover.acceleration * STEP
+        position_loop, change = Pid(*self._gains), self._trapezoid.acceleration * STEP
         if not lump_speed:
             position_loop.i = 0.0  # only a moving target leaves a lag to integrate away
         times, positions, speeds = [start], [x], [speed]
@@ -60,5 +60,5 @@ class Chaser:
     def across(self, origin: float, target: float) -> Profile:
         """The pursuit of a lump's y, timed from 0 and brought to rest on it."""
         pursuit = self.along(0.0, origin, 0.0, target, 0.0)
-        last = self._mover.move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
+        last = self._trapezoid.move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
         return pursuit.then(last)

@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import strip_centres
-from gangue_sorting.cell.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
-from gangue_sorting.cell.room import bays
-from gangue_sorting.cell.status import ArmState, CellStatus, HomingStep, State
-from gangue_sorting.cell.timing import Timing
-from gangue_sorting.cell.values import BeltState
-from gangue_sorting.planning.draft import Draft, Drafter
+from gangue_sorting.model.geometry import strip_centres
+from gangue_sorting.model.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
+from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, State
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.workspace import rail_segments
+from gangue_sorting.planning.candidate import CandidatePlan, PlanBuilder
 from gangue_sorting.planning.parking import parking_moves
+from gangue_sorting.schema.config import Config
 
 RETIMINGS = (0.0, 0.05, 0.15)  # s by which a pick that does not fit is put off
 BELT_DRIFT = 0.002  # m off the plan's belt line at which the plan is laid on a new one
@@ -26,26 +26,26 @@ class Coordinator:
     def __init__(self, config: Config, clock: Callable[[], float] | None = None) -> None:
         self._config, self._clock = config, clock
         self._timing = Timing(config)
-        self._drafter = Drafter(config, self._timing)
-        self._draft: Draft | None = None  # the one in force
+        self._builder = PlanBuilder(config, self._timing)
+        self._committed: CandidatePlan | None = None  # the one in force
         self._number = 0
         self._next_rebase = -math.inf
         self.counts: Counter[str] = Counter()
 
     @property
     def plan(self) -> Plan | None:
-        return self._draft.plan if self._draft else None
+        return self._committed.plan if self._committed else None
 
     def step(
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
     ) -> Plan | None:
         """Park after homing, and keep the plan true to the belt."""
         if self.plan and (self.plan.epoch != status.epoch or status.state is State.FAULT):
-            self._draft = None
-        if self._draft is None:
+            self._committed = None
+        if self._committed is None:
             parking = status.homing_step is HomingStep.PARK
             return self._park(now, belt, status, arms) if parking else None
-        plan, start = self._draft.plan, now + self._timing.commit_time
+        plan, start = self._committed.plan, now + self._timing.commit_time
         horizon = start + REBASE_INTERVAL
         if (
             now < self._next_rebase
@@ -54,33 +54,33 @@ class Coordinator:
         ):
             return None
         self._next_rebase = now + REBASE_INTERVAL - 1e-3
-        return self._commit(self._repair(self._drafter.rebased(self._draft, start, belt), belt))
+        return self._commit(self._repair(self._builder.rebased(self._committed, start, belt), belt))
 
     def submit(
         self, now: float, proposal: Proposal, belt: BeltState, status: CellStatus
     ) -> tuple[Plan | None, Verdict]:
         """Commit as much of a proposal as the rules allow."""
         plan = None
-        current = self._draft
+        current = self._committed
         if current and status.state is State.SORTING and proposal.epoch == current.plan.epoch:
-            base = self._drafter.rebased(current, now + self._timing.commit_time, belt)
+            base = self._builder.rebased(current, now + self._timing.commit_time, belt)
             plan = self._commit(self._fit(self._with_places(base, proposal), proposal.picks))
         taken = {p.lump.id for p in plan.picks if p.grasp_time > plan.start_time} if plan else set()
         refused = tuple(pick.lump.id for pick in proposal.picks if pick.lump.id not in taken)
         self.counts.update(proposed=len(proposal.picks), refused=len(refused))
         return plan, Verdict(proposal.number, self._number, refused)
 
-    def _with_places(self, draft: Draft, proposal: Proposal) -> Draft:
+    def _with_places(self, candidate: CandidatePlan, proposal: Proposal) -> CandidatePlan:
         count = self._config.arms.count
         if len(proposal.waiting_x) == count and all(map(math.isfinite, proposal.waiting_x)):
-            draft = replace(draft, waiting_x=proposal.waiting_x)
+            candidate = replace(candidate, waiting_x=proposal.waiting_x)
         usable = len(proposal.zones) == 2 * count and all(map(math.isfinite, proposal.zones))
-        return replace(draft, zones=proposal.zones if usable else ())
+        return replace(candidate, zones=proposal.zones if usable else ())
 
-    def _fit(self, base: Draft, picks: Sequence[Pick]) -> Draft | None:
-        drafter = self._drafter
+    def _fit(self, base: CandidatePlan, picks: Sequence[Pick]) -> CandidatePlan | None:
+        builder = self._builder
         if not picks:
-            return drafter.finished(base)
+            return builder.finished(base)
         fitted = None
         for pick in sorted(
             filter(lambda p: self._sane(base, p), picks), key=lambda p: p.grasp_time
@@ -88,52 +88,56 @@ class Coordinator:
             for delay in RETIMINGS:
                 if self._too_late(base):
                     return fitted
-                draft = drafter.with_pick(base, replace(pick, grasp_time=pick.grasp_time + delay))
-                if draft and (draft := drafter.finished(draft)):
+                candidate = builder.with_pick(
+                    base, replace(pick, grasp_time=pick.grasp_time + delay)
+                )
+                if candidate and (candidate := builder.finished(candidate)):
                     self.counts["retimed"] += delay > 0
-                    base = fitted = draft
+                    base = fitted = candidate
                     break
         return fitted
 
-    def _sane(self, draft: Draft, pick: Pick) -> bool:
+    def _sane(self, candidate: CandidatePlan, pick: Pick) -> bool:
         config, lump, strips = self._config, pick.lump, strip_centres(self._config)
         return (
-            any(pick.arm in bay.arms for bay in draft.bays)
+            any(pick.arm in segment.arms for segment in candidate.segments)
             and math.isfinite(lump.position + lump.angle)
             and not math.isinf(pick.release_x)
-            and 0 < pick.grasp_time - draft.plan.start_time < MAX_HORIZON
+            and 0 < pick.grasp_time - candidate.plan.start_time < MAX_HORIZON
             and 0 <= lump.y <= config.belt.width
             and lump.mass <= config.gripper.payload
             and pick.strip_y in strips
             and (pick.previous_strip_y in strips or math.isnan(pick.previous_strip_y))
         )
 
-    def _repair(self, draft: Draft, belt: BeltState) -> Draft | None:
+    def _repair(self, candidate: CandidatePlan, belt: BeltState) -> CandidatePlan | None:
         """Keep the picks if they still fit; else drop those not yet begun, the last first."""
         dropped = 0
         while True:
-            short = self._drafter.short_of_rail(draft, belt)
-            if short is None and (finished := self._drafter.finished(draft)):
+            short = self._builder.short_of_rail(candidate, belt)
+            if short is None and (finished := self._builder.finished(candidate)):
                 break
-            lighter = self._drafter.without_last_pick(draft, short)
-            if lighter is None and draft.unsteadiness:
-                draft = replace(draft, unsteadiness=0.0)  # rides under way may use every margin
+            lighter = self._builder.without_last_pick(candidate, short)
+            if lighter is None and candidate.unsteadiness:
+                candidate = replace(
+                    candidate, unsteadiness=0.0
+                )  # tracking intervals under way may use every margin
                 continue
             if lighter is None:
                 # The plan in force stays. The arms go on following the belt, and fault if it
                 # takes them too far from that plan.
                 self.counts["unrepaired"] += 1
                 return None
-            draft, dropped = lighter, dropped + 1
+            candidate, dropped = lighter, dropped + 1
         self.counts.update(rebased=1, spoiled=dropped)
         return finished
 
     def _park(
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
     ) -> Plan | None:
-        usable = bays(self._config, status.out_of_service)
+        usable = rail_segments(self._config, status.out_of_service)
         states = {}
-        for arm in (arm for bay in usable for arm in bay.arms):
+        for arm in (arm for segment in usable for arm in segment.arms):
             state = arms[arm]
             if not (state and state.epoch == status.epoch and state.at_rest and state.enabled):
                 return None
@@ -143,18 +147,18 @@ class Coordinator:
         end = max(axis.end for arm in moves for axis in (arm.x, arm.y, arm.z, arm.yaw))
         never = start - 2 * FADE_TIME - self._timing.smoothing
         plan = Plan(status.epoch, 0, start, end, belt.travel_at(start), belt.speed, never, moves)
-        return self._commit(Draft(plan, tuple(usable), tuple(arm.x.final for arm in moves)))
+        return self._commit(CandidatePlan(plan, tuple(usable), tuple(arm.x.final for arm in moves)))
 
-    def _too_late(self, draft: Draft) -> bool:
+    def _too_late(self, candidate: CandidatePlan) -> bool:
         needed = DELIVERY_SHARE * self._config.planning.commit_time + self._timing.smoothing / 2
-        return self._clock is not None and self._clock() + needed > draft.plan.start_time
+        return self._clock is not None and self._clock() + needed > candidate.plan.start_time
 
-    def _commit(self, draft: Draft | None) -> Plan | None:
-        if draft is None:
+    def _commit(self, candidate: CandidatePlan | None) -> Plan | None:
+        if candidate is None:
             return None
-        if self._too_late(draft):
+        if self._too_late(candidate):
             self.counts["too late"] += 1
             return None
         self._number += 1
-        self._draft = replace(draft, plan=replace(draft.plan, number=self._number))
-        return self._draft.plan
+        self._committed = replace(candidate, plan=replace(candidate.plan, number=self._number))
+        return self._committed.plan

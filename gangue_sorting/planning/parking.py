@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import nearer_strip, spacing, strip_centres
-from gangue_sorting.cell.kinematics import Mover
-from gangue_sorting.cell.plan import ArmPlan
-from gangue_sorting.cell.profile import Profile
-from gangue_sorting.cell.room import Bay, bays
-from gangue_sorting.cell.status import ArmState, CellStatus
-from gangue_sorting.cell.timing import Timing
+from gangue_sorting.model.geometry import nearer_strip, spacing, strip_centres
+from gangue_sorting.model.plan import ArmPlan
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.status import ArmState, CellStatus
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.trapezoidal import TrapezoidalProfile
+from gangue_sorting.model.workspace import RailSegment, rail_segments
+from gangue_sorting.schema.config import Config
 
 GENTLE = 0.4  # share of the planning acceleration
 
@@ -21,13 +21,13 @@ def parking_moves(
 ) -> tuple[ArmPlan, ...]:
     """Tools up first; then arms apart, and held lumps to a strip."""
     speed = min(config.homing.parking_speed, timing.speed)
-    slow = Mover(speed, speed, GENTLE * timing.acceleration)
+    slow = TrapezoidalProfile(speed, speed, GENTLE * timing.acceleration)
     lifts = {arm: slow.move(start, state.z.position, timing.height) for arm, state in arms.items()}
     lifted = max(lift.end for lift in lifts.values()) + timing.smoothing
     plans = {}
-    for bay in bays(config, status.out_of_service):
-        rail = _spread(config, timing, slow, bay, lifted, status.retiring_arm, arms)
-        for arm, x in zip(bay.arms, rail, strict=True):
+    for segment in rail_segments(config, status.out_of_service):
+        rail = _spread(config, timing, slow, segment, lifted, status.retiring_arm, arms)
+        for arm, x in zip(segment.arms, rail, strict=True):
             state = arms[arm]
             y, (near, far) = state.y.position, strip_centres(config)
             target = nearer_strip(config, y) if state.valve_closed else min(max(y, near), far)
@@ -46,21 +46,21 @@ def parking_moves(
 def _spread(
     config: Config,
     timing: Timing,
-    slow: Mover,
-    bay: Bay,
+    slow: TrapezoidalProfile,
+    segment: RailSegment,
     start: float,
     retiring: int,
     arms: Mapping[int, ArmState],
 ) -> list[Profile]:
-    places = [arms[arm].x.position for arm in bay.arms]
+    places = [arms[arm].x.position for arm in segment.arms]
     pitch = spacing(config) + 0.002
-    stages = [_nearest_legal(bay, pitch, places)]
-    if retiring in (bay.arms[0], bay.arms[-1]):
+    stages = [_nearest_legal(segment, pitch, places)]
+    if retiring in (segment.arms[0], segment.arms[-1]):
         ends = list(stages[0])
-        if retiring == bay.arms[-1] and retiring != 0:
-            ends[-1] = bay.high
+        if retiring == segment.arms[-1] and retiring != 0:
+            ends[-1] = segment.high
         else:
-            ends[0] = bay.low
+            ends[0] = segment.low
         stages.append(ends)
     profiles = [Profile.still(start, x) for x in places]
     for targets in stages:
@@ -70,7 +70,9 @@ def _spread(
         closest = min((down - up for up, down in pairwise(origins)), default=math.inf)
         speed = min(slow.forward_speed, max(closest / (3 * timing.reaction), 0.01))
         longest = max(1e-6, *(abs(b - a) for a, b in zip(origins, targets, strict=True)))
-        lead = Mover(speed, speed, slow.acceleration).move(profiles[0].end, 0.0, longest)
+        lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(
+            profiles[0].end, 0.0, longest
+        )
         for index, (origin, target) in enumerate(zip(origins, targets, strict=True)):
             share = (target - origin) / longest
             positions = tuple(origin + share * position for position in lead.positions)
@@ -79,13 +81,13 @@ def _spread(
     return profiles
 
 
-def _nearest_legal(bay: Bay, pitch: float, places: list[float]) -> list[float]:
+def _nearest_legal(segment: RailSegment, pitch: float, places: list[float]) -> list[float]:
     """Push crowded arms apart about their common centre (pool adjacent violators)."""
     pools: list[list[float]] = []
     for index, x in enumerate(places):
         pools.append([x - index * pitch])
         while len(pools) > 1 and sum(pools[-2]) / len(pools[-2]) > sum(pools[-1]) / len(pools[-1]):
             pools[-2:] = [pools[-2] + pools[-1]]
-    low, high = bay.range_of(bay.arms[0], pitch)
+    low, high = segment.range_of(segment.arms[0], pitch)
     packed = [min(max(sum(pool) / len(pool), low), high) for pool in pools for _ in pool]
     return [x + index * pitch for index, x in enumerate(packed)]

@@ -1,4 +1,4 @@
-"""x of all the arms in a bay, as one quadratic programme.
+"""x of all the arms in a rail segment, as one quadratic programme.
 
 Each arm must be on its lumps at their times. The solver finds the gentlest motion that does so
 within the limits, the gap and the braking rule, and so moves idle arms out of the way too.
@@ -12,17 +12,17 @@ from itertools import pairwise
 import daqp
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import END_MARGIN, spacing
-from gangue_sorting.cell.profile import Floats, Profile
-from gangue_sorting.cell.room import Bay
-from gangue_sorting.cell.timing import Timing
+from gangue_sorting.model.geometry import END_MARGIN, spacing
+from gangue_sorting.model.profile import Floats, Profile
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
 from gangue_sorting.planning.spline import Spline
+from gangue_sorting.schema.config import Config
 
 FINE_STEP, COARSE_STEP = 0.125, 0.5  # s between knots: while picking, and on the way to wait
-WAITING_PULL = 30.0  # 1/s⁴: how keenly a free arm heads for its waiting place
-GUIDE_PULL, PIN_PULL = 1e5, 1e7
+WAITING_WEIGHT = 30.0  # 1/s⁴: how keenly a free arm heads for its waiting place
+GUIDE_WEIGHT, PLACEMENT_WEIGHT = 1e5, 1e7
 # Margins are asked for in full only this far ahead, so that a plan that the belt has shifted a
 # little can always be continued.
 TIGHTENING_TIME = 0.5
@@ -32,7 +32,7 @@ EQUAL = 2e-4
 
 
 @dataclass(frozen=True)
-class Pin:
+class TrackingConstraint:
     """From `start` to `end` the arm is at `x` + `speed` * (t - `start`)."""
 
     start: float
@@ -43,11 +43,11 @@ class Pin:
 
 
 @dataclass(frozen=True)
-class Errand:
+class AxisTask:
     """What is asked of one arm's x."""
 
     motion: Callable[[Floats], tuple[Floats, Floats]]  # as committed, up to the new plan's start
-    pins: Sequence[Pin]
+    constraints: Sequence[TrackingConstraint]
     waiting_x: float
     zone: tuple[float, float] = (-math.inf, math.inf)
     guide: Profile | None = None  # a path to keep to where the rules allow
@@ -62,10 +62,10 @@ class RailPlanner:
         self.return_time = 1.0 + timing.linear.time(config.rail.x_max - config.rail.x_min)
 
     def solve(
-        self, bay: Bay, start: float, errands: Sequence[Errand], unsteadiness: float
+        self, segment: RailSegment, start: float, tasks: Sequence[AxisTask], unsteadiness: float
     ) -> list[Profile] | None:
-        """One x profile per arm of the bay, ending at rest. None if none was found."""
-        problem = _Problem(self, bay, start, errands, unsteadiness)
+        """One x profile per arm of the rail segment, ending at rest. None if none was found."""
+        problem = _Problem(self, segment, start, tasks, unsteadiness)
         if not problem.consistent:
             return None
         for _ in range(MAX_CUT_ROUNDS):
@@ -76,19 +76,22 @@ class RailPlanner:
                 return [problem.spline.profile(row, start) for row in points]
         return None
 
-    def knots(self, start: float, errands: Sequence[Errand]) -> Floats:
+    def knots(self, start: float, tasks: Sequence[AxisTask]) -> Floats:
         """Times from `start`. The grid is fixed to the clock, so the last plan stays possible."""
-        pinned = [
-            time for errand in errands for pin in errand.pins for time in (pin.start, pin.end)
+        constrained = [
+            time
+            for task in tasks
+            for constraint in task.constraints
+            for time in (constraint.start, constraint.end)
         ]
-        busy_until = max([start, *pinned]) + self.speed / self.acceleration
+        busy_until = max([start, *constrained]) + self.speed / self.acceleration
 
         def grid(step: float, first: float, last: float) -> Floats:
             return step * np.arange(math.ceil(first / step), math.ceil(last / step) + 1.0)
 
         fine = grid(FINE_STEP, start, busy_until)
         coarse = grid(COARSE_STEP, busy_until, busy_until + self.return_time)
-        times = np.sort(np.concatenate([[start], pinned, fine, coarse]) - start)
+        times = np.sort(np.concatenate([[start], constrained, fine, coarse]) - start)
         times = times[times >= 0]
         return np.asarray(times[np.diff(times, prepend=-1.0) > 5e-4])
 
@@ -98,24 +101,24 @@ def _tightening(times: Floats) -> Floats:
 
 
 class _Problem:
-    """Control points by [arm, point]. Those that a pin or the present state fixes are left out."""
+    """Control points by [arm, point]. Those fixed by a constraint or the start are left out."""
 
     def __init__(
         self,
         planner: RailPlanner,
-        bay: Bay,
+        segment: RailSegment,
         start: float,
-        errands: Sequence[Errand],
+        tasks: Sequence[AxisTask],
         unsteadiness: float,
     ) -> None:
-        self._planner, self._bay = planner, bay
-        self.spline = spline = Spline(planner.knots(start, errands))
+        self._planner, self._segment = planner, segment
+        self.spline = spline = Spline(planner.knots(start, tasks))
         nodes = planner.braking.nodes(0.0, spline.knots[-1])
         self._nodes, self._node_rows = nodes, spline.rows_at(nodes)
         past = nodes[: planner.braking.nodes_per_reaction + 1]
-        self._past = np.array([errand.motion(start + past) for errand in errands])
-        self._fixed = np.full((len(errands), spline.size), np.nan)
-        self.consistent = all(self._fix(arm, start, errand) for arm, errand in enumerate(errands))
+        self._past = np.array([task.motion(start + past) for task in tasks])
+        self._fixed = np.full((len(tasks), spline.size), np.nan)
+        self.consistent = all(self._fix(arm, start, task) for arm, task in enumerate(tasks))
         self._free = np.isnan(self._fixed)
         self._fixed[self._free] = 0.0
         edges = np.concatenate([[0], np.cumsum(self._free.sum(axis=1))]).tolist()
@@ -127,14 +130,14 @@ class _Problem:
         self._hessian, self._gradient = np.zeros((self._size, self._size)), np.zeros(self._size)
         if not self.consistent:
             return
-        for arm, errand in enumerate(errands):
-            self._add_cost(arm, start, errand)
-            self._add_range(arm, errand)
-        for arm in range(len(errands)):
+        for arm, task in enumerate(tasks):
+            self._add_cost(arm, start, task)
+            self._add_range(arm, task)
+        for arm in range(len(tasks)):
             self._add_limits(arm, unsteadiness)
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
-        for arm in range(1, len(errands)):
+        for arm in range(1, len(tasks)):
             self._require({arm - 1: -identity, arm: identity}, apart, apart + np.inf)
 
     def optimum(self) -> Floats | None:
@@ -151,12 +154,12 @@ class _Problem:
 
     def add_braking_cuts(self, points: Floats, margin: float) -> bool:
         """Linearise the braking rule wherever `points` break it. False if they do not."""
-        braking, bay = self._planner.braking, self._bay
+        braking, segment = self._planner.braking, self._segment
         x, speed = (points @ rows.T for rows in self._node_rows)
         before = self._past.shape[2]
         x[:, :before], speed[:, :before] = self._past[:, 0], self._past[:, 1]
         reaches = braking.reaches(x, speed)
-        clearances = braking.clearances(reaches, bay.wall_low, bay.wall_high)
+        clearances = braking.clearances(reaches, segment.wall_low, segment.wall_high)
         ahead = _tightening(self._nodes)
         floor = LEAST_CLEARANCE + 0.001
         shortfall = floor + (margin - floor) * ahead - clearances
@@ -184,29 +187,29 @@ class _Problem:
         position_rows, speed_rows = self._node_rows
         return np.asarray(position_rows[at] + lever[:, None] * speed_rows[at])
 
-    def _fix(self, arm: int, start: float, errand: Errand) -> bool:
+    def _fix(self, arm: int, start: float, task: AxisTask) -> bool:
         times, fixed = self.spline.point_times, self._fixed[arm]
         x, speed = self._past[arm, :, -1]
         fixed[:2] = x + speed * times[:2]
-        for pin in (pin for pin in errand.pins if pin.exact):
-            points = self.spline.points_within(pin.start - start, pin.end - start)
-            wanted = pin.x + pin.speed * (times[points] + start - pin.start)
+        for constraint in (constraint for constraint in task.constraints if constraint.exact):
+            points = self.spline.points_within(constraint.start - start, constraint.end - start)
+            wanted = constraint.x + constraint.speed * (times[points] + start - constraint.start)
             if (np.abs(fixed[points] - wanted) > EQUAL).any():
                 return False
             fixed[points] = np.where(np.isnan(fixed[points]), wanted, fixed[points])
         return True
 
-    def _add_cost(self, arm: int, start: float, errand: Errand) -> None:
+    def _add_cost(self, arm: int, start: float, task: AxisTask) -> None:
         spline, times = self.spline, self.spline.point_times
-        free_from = max([0.0, *(pin.end - start for pin in errand.pins)])
-        pull = np.where(times > free_from, WAITING_PULL, 0.0)
-        target = np.full(spline.size, errand.waiting_x)
-        if errand.guide is not None:
-            guided = times + start < errand.guide.end
-            pull[guided], target[guided] = GUIDE_PULL, errand.guide.sample(times[guided] + start)[0]
-        for pin in (pin for pin in errand.pins if not pin.exact):
-            points = spline.points_within(pin.start - start, pin.end - start)
-            pull[points], target[points] = PIN_PULL, pin.x
+        free_from = max([0.0, *(constraint.end - start for constraint in task.constraints)])
+        pull = np.where(times > free_from, WAITING_WEIGHT, 0.0)
+        target = np.full(spline.size, task.waiting_x)
+        if task.guide is not None:
+            guided = times + start < task.guide.end
+            pull[guided], target[guided] = GUIDE_WEIGHT, task.guide.sample(times[guided] + start)[0]
+        for constraint in (constraint for constraint in task.constraints if not constraint.exact):
+            points = spline.points_within(constraint.start - start, constraint.end - start)
+            pull[points], target[points] = PLACEMENT_WEIGHT, constraint.x
         pull *= np.gradient(times)
         hessian = spline.speed_change.T @ (spline.speed_change / spline.spans[:, None])
         hessian += np.diag(pull)
@@ -214,12 +217,12 @@ class _Problem:
         self._hessian[columns, columns] = hessian[free][:, free]
         self._gradient[columns] = (hessian @ self._fixed[arm] - pull * target)[free]
 
-    def _add_range(self, arm: int, errand: Errand) -> None:
+    def _add_range(self, arm: int, task: AxisTask) -> None:
         """Bounds on single variables, which the solver takes before the rows."""
         times = self.spline.point_times[self._free[arm]]
         x, speed = self._past[arm, :, -1]
         stop = x + speed * abs(speed) / (2 * self._planner.acceleration)
-        low, high = max(self._bay.low, errand.zone[0]), min(self._bay.high, errand.zone[1])
+        low, high = max(self._segment.low, task.zone[0]), min(self._segment.high, task.zone[1])
         give = (END_MARGIN - 0.005) * (1 - _tightening(times))
         lows, highs = low - give, high + give
         soon = times < TIGHTENING_TIME + abs(speed) / self._planner.acceleration

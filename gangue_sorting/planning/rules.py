@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, axis_limits
-from gangue_sorting.cell.plan import Plan
-from gangue_sorting.cell.profile import Floats, Profile
-from gangue_sorting.cell.room import Bay
+from gangue_sorting.model.geometry import AXES, axis_limits
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.profile import Floats, Profile
+from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
+from gangue_sorting.schema.config import Config
 
 SLIP = 0.01  # m/s against the belt that a plan may have among the coal
 
@@ -17,18 +17,18 @@ SLIP = 0.01  # m/s against the belt that a plan may have among the coal
 def broken_rule(
     config: Config,
     braking: Braking,
-    bay: Bay,
+    segment: RailSegment,
     plan: Plan,
     past_x: Sequence[Callable[[Floats], tuple[Floats, Floats]]],
 ) -> str:
-    """The first rule that the bay's arms would break, or an empty string.
+    """The first rule that the rail segment's arms would break, or an empty string.
 
     `past_x` gives each arm's committed x and speed, for the moments up to the plan's start.
     """
     nodes = braking.nodes(plan.start_time, plan.end_time)
     before = braking.nodes_per_reaction
     xs, speeds = [], []
-    for index, past in zip(bay.arms, past_x, strict=True):
+    for index, past in zip(segment.arms, past_x, strict=True):
         arm = plan.arms[index]
         sampled = []
         profiles = (arm.x, arm.y, arm.z, arm.yaw)
@@ -52,7 +52,7 @@ def broken_rule(
     if (np.diff(xs, axis=0) < config.arms.gap + 0.005).any():
         return "gap"
     reaches = braking.reaches(np.array(xs), np.array(speeds))
-    if (braking.clearances(reaches, bay.wall_low, bay.wall_high) < LEAST_CLEARANCE).any():
+    if (braking.clearances(reaches, segment.wall_low, segment.wall_high) < LEAST_CLEARANCE).any():
         return "braking"
     return ""
 

@@ -6,7 +6,7 @@ holds at every instant.
 
 import numpy as np
 
-from gangue_sorting.cell.profile import Floats, Profile
+from gangue_sorting.model.profile import Floats, Profile
 
 
 class Spline:

@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from gangue_sorting.cell.geometry import wrap_angle
-from gangue_sorting.cell.plan import ArmPlan, Pick
-from gangue_sorting.cell.profile import Profile
-from gangue_sorting.cell.timing import Timing
+from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.plan import ArmPlan, Pick
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.timing import Timing
 
 ON_TIME = 1e-4  # s of rounding that does not make a move late
 
@@ -17,13 +17,15 @@ def wrist_target(current: float, angle: float) -> float:
     return target if abs(target) <= 0.75 * math.pi else wrap_angle(target)
 
 
-def release_time(timing: Timing, pick: Pick, ride_end_x: float, belt_speed: float) -> float:
+def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: float) -> float:
     """The earliest moment to open the valve."""
-    ride_end = timing.ride_span(pick)[1]
-    release = ride_end + timing.linear.time(pick.strip_y - pick.lump.y) - timing.open_early
+    tracking_end = timing.tracking_span(pick)[1]
+    release = tracking_end + timing.linear.time(pick.strip_y - pick.lump.y) - timing.open_early
     if math.isnan(pick.release_x):
         return release
-    return max(release, ride_end + timing.linear.time(pick.release_x - ride_end_x, belt_speed))
+    return max(
+        release, tracking_end + timing.linear.time(pick.release_x - tracking_end_x, belt_speed)
+    )
 
 
 def with_pick(
@@ -33,7 +35,7 @@ def with_pick(
 
     `y_move`, timed from 0, replaces the time-optimal approach in y.
     """
-    ride_start, ride_end = timing.ride_span(pick)
+    tracking_start, tracking_end = timing.tracking_span(pick)
     linear, lump = timing.linear, pick.lump
     y_start = max(start, y_free, arm.y.end)
     if y_move is None:
@@ -43,36 +45,36 @@ def with_pick(
     yaw = wrist_target(arm.yaw.final, lump.angle)
     turn = timing.wrist.move(max(start, arm.yaw.end), arm.yaw.final, yaw)
     descent = timing.descent_start(pick)
-    if max(approach.end, turn.end) > ride_start + ON_TIME:
+    if max(approach.end, turn.end) > tracking_start + ON_TIME:
         return None
     if max(start, arm.z.end) > descent + ON_TIME:
         return None
     down = linear.move(max(descent, arm.z.end), timing.height, 0.0)
     up = linear.move(max(pick.grasp_time + timing.bottom_after, down.end), 0.0, timing.height)
-    across = linear.move(ride_end, lump.y, pick.strip_y)
+    across = linear.move(tracking_end, lump.y, pick.strip_y)
     return replace(
         arm,
         y=arm.y.then(approach).then(across),
         z=arm.z.then(down).then(up),
-        yaw=arm.yaw.then(turn).then(Profile.still(ride_end, yaw)),
+        yaw=arm.yaw.then(turn).then(Profile.still(tracking_end, yaw)),
     )
 
 
 def to_other_strip(timing: Timing, arm: ArmPlan, pick: Pick) -> ArmPlan:
     """Redo the crossing of the arm's last pick, whose strip has changed."""
-    ride_end = timing.ride_span(pick)[1]
-    across = timing.linear.move(ride_end, pick.lump.y, pick.strip_y)
-    return replace(arm, y=arm.y.until_rest(ride_end).then(across))
+    tracking_end = timing.tracking_span(pick)[1]
+    across = timing.linear.move(tracking_end, pick.lump.y, pick.strip_y)
+    return replace(arm, y=arm.y.until_rest(tracking_end).then(across))
 
 
 def without_later_picks(timing: Timing, arm: ArmPlan, kept: Pick | None, start: float) -> ArmPlan:
     """Finish `kept` and the moves under way at `start`, and drop the rest."""
-    ride_end = timing.ride_span(kept)[1] if kept else -math.inf
+    tracking_end = timing.tracking_span(kept)[1] if kept else -math.inf
     lifting = kept.grasp_time + timing.bottom_after if kept else -math.inf
     begun = 1e-3
     return replace(
         arm,
-        y=arm.y.until_rest(max(start, ride_end + begun)),
+        y=arm.y.until_rest(max(start, tracking_end + begun)),
         z=arm.z.until_rest(max(start, lifting + begun)),
-        yaw=arm.yaw.until_rest(max(start, ride_end)),
+        yaw=arm.yaw.until_rest(max(start, tracking_end)),
     )

@@ -1,1 +1,1 @@
-"""Streams, run folders, indices and reports."""
+"""Run folders: writing, reading and judging them."""

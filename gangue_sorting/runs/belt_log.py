@@ -4,8 +4,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.values import BeltState
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
 
 MARK_SPACING = 0.005  # m of travel between remembered moments
 NEW_ORIGIN = 0.05  # m: a belt cannot run back this far, so its count has started again

@@ -4,9 +4,9 @@ import itertools
 import time
 from pathlib import Path
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import dump_config
+from gangue_sorting.schema.config import Config
 
 FORMAT_VERSION = 1  # of the whole folder; summary.json carries it
 

@@ -4,10 +4,10 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.status import ArmState
+from gangue_sorting.model.status import ArmState
 from gangue_sorting.runs.disk import Disk, LogFile
 from gangue_sorting.runs.folder import HEADERS, TRACE
+from gangue_sorting.schema.config import Config
 
 TRACKING_STEP = 0.5  # s
 

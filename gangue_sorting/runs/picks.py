@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Literal
 
-from gangue_sorting.cell.values import StreamLump
-from gangue_sorting.runs.cells import number_cell, text_cell
+from gangue_sorting.inputs.csv_format import number_cell, text_cell
+from gangue_sorting.model.values import StreamLump
 
 Result = Literal["sorted", "missed", "unfinished"]
 

@@ -12,14 +12,14 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.profile import Floats
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.inputs.csv_format import original_text
+from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs import folder as names
-from gangue_sorting.runs.cells import original_text
 from gangue_sorting.runs.picks import LumpRecord, Reason, Result
+from gangue_sorting.schema.config import Config
 
 CHUNK_BYTES = 4_000_000
 RESULTS: dict[str, Result] = {"sorted": "sorted", "missed": "missed", "unfinished": "unfinished"}

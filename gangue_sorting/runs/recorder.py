@@ -6,27 +6,27 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.plan import Plan
-from gangue_sorting.cell.status import ArmState, CellStatus, Fault, Outcome, PickEvent, State
-from gangue_sorting.cell.truth import TraceRow, TrueFate
-from gangue_sorting.cell.values import BeltState, LumpList, StreamLump
+from gangue_sorting.inputs.csv_format import number_cell, text_cell
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.status import ArmState, CellStatus, Fault, Outcome, PickEvent, State
+from gangue_sorting.model.truth import TraceRow, TrueFate
+from gangue_sorting.model.values import BeltState, LumpList, StreamLump
 from gangue_sorting.runs import folder as names
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
-from gangue_sorting.runs.cells import number_cell, text_cell
 from gangue_sorting.runs.disk import Disk, LogFile
-from gangue_sorting.runs.ledger import Ledger
+from gangue_sorting.runs.lump_outcomes import LumpOutcomes
 from gangue_sorting.runs.motion_log import FaultTraces, TrackingLog
 from gangue_sorting.runs.picks import LumpRecord, stream_cells
 from gangue_sorting.runs.summary import Tally
+from gangue_sorting.schema.config import Config
 
 if TYPE_CHECKING:
-    from gangue_sorting.cell.detections import Frame
+    from gangue_sorting.model.detections import Frame
 
 Mode = Literal["simulate", "mock", "plant"]
 
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
-LEDGER_PERIOD = 0.1  # s
+OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
@@ -44,10 +44,12 @@ class Recorder:
         self.folder = folder
         self._config, self._mode = config, mode
         self._belt, self._tally = BeltHistory(config), Tally(config)
-        self._ledger = Ledger(config, self._belt, mode != "plant", self._record, self._track)
+        self._outcomes = LumpOutcomes(
+            config, self._belt, mode != "plant", self._record, self._track
+        )
         self._started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._begun = self._closed = False
-        self._origin = self._now = self._ledger_due = self._summary_due = 0.0
+        self._origin = self._now = self._outcomes_due = self._summary_due = 0.0
         self._sorting_time = self._travel = self._start_travel = 0.0
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
@@ -72,7 +74,7 @@ class Recorder:
         if self._begun:
             return
         self._begun = True
-        self._origin = self._now = self._ledger.origin = self._ledger_due = now
+        self._origin = self._now = self._outcomes.origin = self._outcomes_due = now
         self._summary_due = now + SUMMARY_PERIOD
         self._start_travel = self._belt.travel_at(now) - self._belt.shift
         while self._early_changes:
@@ -80,7 +82,7 @@ class Recorder:
 
     def lumps(self, lumps: LumpList) -> None:
         if self._begun:
-            self._ledger.see(lumps)
+            self._outcomes.on_lumps(lumps)
 
     def belt(self, state: BeltState) -> None:
         previous = self._belt.state
@@ -95,16 +97,16 @@ class Recorder:
         self._advance(state.time)
 
     def plan(self, plan: Plan) -> None:
-        self._ledger.plan(plan)
+        self._outcomes.plan(plan)
 
     def event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
-        self._ledger.note(event)
+        self._outcomes.on_pick_event(event)
 
     def status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
-        self._ledger.sorting = status.state is State.SORTING
+        self._outcomes.sorting = status.state is State.SORTING
         new_fault = bool(status.fault) and (previous is None or status.fault != previous.fault)
         if previous and previous.state is status.state and not new_fault:
             return
@@ -150,7 +152,7 @@ class Recorder:
 
     def fate(self, fate: TrueFate) -> None:
         self._advance(self._origin + fate.time)
-        self._ledger.settle(fate)
+        self._outcomes.settle(fate)
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json, so far."""
@@ -181,7 +183,7 @@ class Recorder:
         if not self._closed:
             self.begin(now)
             self._advance(now)
-            self._ledger.finish(now)
+            self._outcomes.finish(now)
             self._speeds.finish()
             self._tracking.finish()
             if self._mode != "plant":
@@ -207,9 +209,9 @@ class Recorder:
         if self._status is None or self._status.state in (State.SORTING, State.STOPPING):
             self._sorting_time += now - self._now
         self._now = now
-        if now >= self._ledger_due:
-            self._ledger_due = now + LEDGER_PERIOD
-            self._ledger.advance(now)
+        if now >= self._outcomes_due:
+            self._outcomes_due = now + OUTCOMES_PERIOD
+            self._outcomes.advance(now)
         if now >= self._summary_due:
             self._save_summary()
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, X, Y, Z, axis_limits
-from gangue_sorting.cell.profile import Floats
-from gangue_sorting.cell.truth import TraceRow
+from gangue_sorting.model.geometry import AXES, X, Y, Z, axis_limits
+from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.truth import TraceRow
+from gangue_sorting.schema.config import Config
 
 DIFFERENCE_SPAN = 0.02  # s over which a speed or an acceleration is taken
 SPEED_ALLOWANCE, ACCELERATION_ALLOWANCE = 1.015, 1.02

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.runs.picks import LumpRecord, Reason
+from gangue_sorting.schema.config import Config
 
 MODE_NAMES = {"simulate": "simulated", "mock": "live on mock hardware", "plant": "real plant"}
 

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 
-from gangue_sorting.cell.plant_config import Belt
+from gangue_sorting.schema.plant import Belt
 
 SpeedProfile = Sequence[tuple[float, float]]  # (time, speed), linear between rows
 

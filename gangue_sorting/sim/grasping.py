@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import strip_centres, wrap_angle
-from gangue_sorting.cell.truth import TrueFate
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.model.geometry import strip_centres, wrap_angle
+from gangue_sorting.model.truth import TrueFate
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 from gangue_sorting.sim.machine import SimulatedArm
 

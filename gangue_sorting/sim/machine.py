@@ -3,8 +3,8 @@
 import math
 import random
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import X, Z, axis_limits, home_pose, waiting_pose
+from gangue_sorting.model.geometry import X, Z, axis_limits, home_pose, waiting_pose
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.motor import Motor
 
 

@@ -4,29 +4,31 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.plan import Plan, Proposal
-from gangue_sorting.cell.signals import ArmCommand, ArmReading
-from gangue_sorting.cell.status import ArmState, CellStatus, State
-from gangue_sorting.cell.values import BeltState, StreamLump
 from gangue_sorting.control.arm import ArmController
 from gangue_sorting.control.supervisor import NODES, Supervisor
 from gangue_sorting.hardware import budget
+from gangue_sorting.model.plan import Plan, Proposal
+from gangue_sorting.model.signals import ArmCommand, ArmReading
+from gangue_sorting.model.status import ArmState, CellStatus, State
+from gangue_sorting.model.values import BeltState, StreamLump
 from gangue_sorting.perception.belt import BeltEstimator
 from gangue_sorting.perception.tracker import Tracker
 from gangue_sorting.planning.allocator import Allocator
 from gangue_sorting.planning.coordinator import Coordinator
 from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import SpeedProfile
-from gangue_sorting.sim.fake_camera import FakeCamera
-from gangue_sorting.sim.faults import Injection, Saboteur
+from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.fault_injection import FaultInjector, Injection
 from gangue_sorting.sim.stepped_wire import SteppedDrive, read_cell_io
 from gangue_sorting.sim.world import World
 
 WARM_UP = 1.0  # s for which the belt is watched before the cell is started
 LUMP_INTERVAL = 0.06  # s between lump lists
 OPERATOR_DELAY = 1.0  # s from a fault to each attempt to reset and restart
-PATIENCE = 30.0  # s without sorting, or past the stream's end, after which a run is given up
+RECOVERY_TIMEOUT = (
+    30.0  # s without sorting, or past the stream's end, after which a run is given up
+)
 
 
 class SteppedCell:
@@ -45,7 +47,7 @@ class SteppedCell:
         self.config, self.recorder = config, recorder
         self.world = world = World(config, 0.0, stream, belt_profile, seed)
         world.on_trace, world.on_fate = recorder.trace, recorder.fate
-        self.saboteur = Saboteur(world, injections)
+        self.injector = FaultInjector(world, injections)
         self._camera = FakeCamera(config, world, seed)
         self._estimator, self._tracker = BeltEstimator(config), Tracker(config)
         self.allocator, self.coordinator = Allocator(config, live=False), Coordinator(config)
@@ -54,7 +56,7 @@ class SteppedCell:
         arms = range(config.arms.count)
         self.controllers = [ArmController(config, arm) for arm in arms]
         self._drives = [
-            [SteppedDrive(config, world, self.saboteur, arm, axis) for axis in range(4)]
+            [SteppedDrive(config, world, self.injector, arm, axis) for axis in range(4)]
             for arm in arms
         ]
         self._delays = [budget.command_delays(config, arm) for arm in arms]
@@ -84,7 +86,7 @@ class SteppedCell:
     def step(self) -> None:
         now = self.now
         self.world.advance(now)
-        self.saboteur.update()
+        self.injector.update()
         self._drive_arms(now)
         self._ticks += 1
         now = self.world.time
@@ -113,17 +115,17 @@ class SteppedCell:
                 axes, world.time, machine.valve_closed, machine.holding, machine.on_home_switch
             )
             states[arm] = state = controller.observe(now + 0.9 * self.config.period, reading)
-            self.supervisor.hear_arm(state)
+            self.supervisor.on_arm_state(state)
             self.recorder.arm(state)
             for event in controller.take_events():
-                self.allocator.note(event)
+                self.allocator.on_pick_event(event)
                 self.recorder.event(event)
 
     def _perceive(self, now: float) -> None:
         tracker, permit = self._tracker, self.status.belt_permit
         reading = read_cell_io(self.config, self.world, permit)
         self._belt = belt = self._estimator.update(now, reading, permit)
-        tracker.follow(belt)
+        tracker.on_belt(belt)
         self.recorder.belt(belt)
         for frame in self._camera.step():
             if tracker.add(frame, now):
@@ -131,16 +133,16 @@ class SteppedCell:
         if now >= self._next_lumps:
             self._next_lumps = now + LUMP_INTERVAL - 1e-3
             lumps = tracker.lumps(now)
-            self.allocator.see(lumps)
+            self.allocator.on_lumps(lumps)
             self.recorder.lumps(lumps)
             if seen := tracker.camera_speed:
-                self._estimator.see_camera_speed(*seen)
+                self._estimator.on_camera_speed(*seen)
 
     def _supervise(self, now: float) -> None:
         supervisor = self.supervisor
-        supervisor.hear_belt(self._belt)
+        supervisor.on_belt(self._belt)
         for name in NODES:
-            supervisor.hear_node(name, now)
+            supervisor.on_heartbeat(name, now)
         if self.status.state not in (State.IDLE, State.FAULT):
             self._next_request = now + OPERATOR_DELAY
         elif self.operated and now >= self._next_request:
@@ -165,14 +167,14 @@ class SteppedCell:
             plan, verdict = self.coordinator.submit(now, self._proposal[1], belt, status)
             self._proposal = None
             self._publish(plan)
-            self.allocator.hear(verdict)
+            self.allocator.on_verdict(verdict)
 
     def _publish(self, plan: Plan | None) -> None:
         if plan:
             for controller in self.controllers:
-                controller.receive(plan)
-            self.allocator.receive(plan)
-            self.supervisor.hear_plan(plan)
+                controller.on_plan(plan)
+            self.allocator.on_plan(plan)
+            self.supervisor.on_plan(plan)
             self.recorder.plan(plan)
 
     def run(
@@ -181,11 +183,11 @@ class SteppedCell:
         """Until the stream has passed or `duration` is up, and the last pick is placed."""
         config, world = self.config, self.world
         passage = (config.rail.x_max + 1) / config.belt.speed
-        end = min(duration or math.inf, stream_end + 10 * passage + PATIENCE)
+        end = min(duration or math.inf, stream_end + 10 * passage + RECOVERY_TIMEOUT)
         slow_homing = config.arms.count * 2 * (config.rail.x_max - config.rail.x_min)
-        patience = PATIENCE + slow_homing / config.homing.speed
+        timeout = RECOVERY_TIMEOUT + slow_homing / config.homing.speed
         while not (world.stream_passed or self.run_time >= end):
-            if self.now - self.last_sorting > patience:
+            if self.now - self.last_sorting > timeout:
                 return
             self.step()
             if progress and self._ticks % 50 == 0:

@@ -3,27 +3,27 @@
 import math
 from dataclasses import replace
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import YAW, command_lifetime
-from gangue_sorting.cell.signals import AxisCommand, AxisReading, BeltReading, DriveMode
 from gangue_sorting.hardware import wiring
-from gangue_sorting.hardware.drive_map import DriveMap
-from gangue_sorting.sim.faults import Saboteur
+from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.model.geometry import YAW, command_lifetime
+from gangue_sorting.model.signals import AxisCommand, AxisReading, BeltReading, DriveMode
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
 
 class SteppedDrive:
     def __init__(
-        self, config: Config, world: World, saboteur: Saboteur, arm: int, axis: int
+        self, config: Config, world: World, injector: FaultInjector, arm: int, axis: int
     ) -> None:
-        self._motor, self._saboteur, self._place = (
+        self._motor, self._injector, self._place = (
             world.arms[arm].motors[axis],
-            saboteur,
+            injector,
             (arm, axis),
         )
         wired = wiring.arm_axes(config, arm)[axis]
         self._lifetime = command_lifetime(config) if wired.profile.has_watchdog else math.inf
-        drive, profile = DriveMap(config, wired), wired.profile
+        drive, profile = RegisterMap(config, wired), wired.profile
         self._position_step = abs(drive.to_si(profile.position, 1))
         streamed = next(step.write for step in profile.stream if step.value == "velocity")
         self._velocity_step = abs(drive.to_si(streamed, 1))
@@ -33,7 +33,7 @@ class SteppedDrive:
 
     def exchange(self, time: float, command: AxisCommand) -> None:
         """The world must have been advanced to `time`, when the request reaches the drive."""
-        trouble = self._trouble() if self._saboteur.on_wire else ""
+        trouble = self._trouble() if self._injector.on_wire else ""
         if trouble in ("", "late-frame", "echoed-frame"):
             self._obey(command)
         if trouble not in ("", "echoed-frame"):
@@ -54,9 +54,9 @@ class SteppedDrive:
 
     def _trouble(self) -> str:
         for kind in ("silent-drive", "vanished-port"):
-            if (kind, *self._place) in self._saboteur.on_wire:
+            if (kind, *self._place) in self._injector.on_wire:
                 return kind
-        return self._saboteur.take_frame_fault(*self._place)
+        return self._injector.take_frame_fault(*self._place)
 
     def _obey(self, command: AxisCommand) -> None:
         motor, mode = self._motor, command.mode

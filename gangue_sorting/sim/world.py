@@ -5,15 +5,15 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.truth import TraceRow, TrueFate
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.model.truth import TraceRow, TrueFate
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
 from gangue_sorting.sim.grasping import Jaws, Rock
 from gangue_sorting.sim.machine import SimulatedArm
 
 TRACE_STEP = 0.01
-RUN_OUT = 0.3  # m past the rail's end at which a lump counts as gone
+PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
 
 
 class World:
@@ -48,7 +48,7 @@ class World:
             for index, arm in enumerate(self.arms)
         ]
         self._coming = deque(sorted(stream, key=lambda lump: lump.time))
-        self._last_x = config.rail.x_max + RUN_OUT
+        self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
         self._samples = 0
         self._start_travel = 0.0
         for arm in self.arms:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.motion_config import STRATEGIES
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.runs.plotting import COLOURS, INK, new_figure, save, tidy
+from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv
 from gangue_sorting.studies.trials import Feed, Trial, varied

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import nearer_strip
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.model.geometry import nearer_strip
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
 
 
 def time_at_speed(config: Config, distance: float) -> float:

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, X, Z
-from gangue_sorting.cell.status import State
-from gangue_sorting.cell.truth import TraceRow, TrueFate
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.model.geometry import AXES, X, Z
+from gangue_sorting.model.status import State
+from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.runs.generator import generate_stream
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
-from gangue_sorting.sim.faults import DURATIONS, FRAME_FAULTS, Injection
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.fault_injection import DURATIONS, FRAME_FAULTS, Injection
 from gangue_sorting.sim.stepped import SteppedCell
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.trials import varied
@@ -30,7 +30,7 @@ EFFECT_TIME = 1.0  # s for which even a passing fault is watched
 
 
 @dataclass(frozen=True)
-class Bout:
+class Trial:
     """One run, which takes several faults in turn."""
 
     number: int
@@ -40,11 +40,11 @@ class Bout:
     folder: Path | None  # keeps the run, for an outside judge
 
 
-def plan_bouts(
+def plan_trials(
     config: Config, faults: int, arms: Sequence[int], seed: int, keep_in: Path | None
-) -> list[Bout]:
+) -> list[Trial]:
     """Each takes every kind once, on its own stream, arm count and belt speed."""
-    rng, bouts = random.Random(seed), []
+    rng, trials = random.Random(seed), []
     for number, first in enumerate(range(0, faults, len(KINDS)), start=1):
         kinds = tuple(rng.sample(KINDS, min(len(KINDS), faults - first)))
         speed = min(config.belt.speed * rng.uniform(0.85, 1.55), 0.6 * config.arms.max_speed)
@@ -52,17 +52,19 @@ def plan_bouts(
             config, arms={"count": arms[number % len(arms)]}, belt={"speed": round(speed, 2)}
         )
         folder = keep_in / f"run-{number:03}" if keep_in else None
-        bouts.append(Bout(number, cell, kinds, rng.randrange(2**31), folder))
-    return bouts
+        trials.append(Trial(number, cell, kinds, rng.randrange(2**31), folder))
+    return trials
 
 
-class _Ring:
-    def __init__(self, bout: Bout) -> None:
-        config, self._rng = bout.config, random.Random(bout.seed)
-        stream = generate_stream(config, "lab", CONTENT, RECOVERY_TIME * len(bout.kinds), bout.seed)
-        folder = create_run_folder(bout.folder, config) if bout.folder else None
+class _TrialRun:
+    def __init__(self, trial: Trial) -> None:
+        config, self._rng = trial.config, random.Random(trial.seed)
+        stream = generate_stream(
+            config, "lab", CONTENT, RECOVERY_TIME * len(trial.kinds), trial.seed
+        )
+        folder = create_run_folder(trial.folder, config) if trial.folder else None
         self._recorder = Recorder(config, folder, "simulate")
-        self.cell = SteppedCell(config, stream, self._recorder, seed=bout.seed)
+        self.cell = SteppedCell(config, stream, self._recorder, seed=trial.seed)
         self.cell.world.on_trace, self.cell.world.on_fate = self._trace, self._fate
         self._rows: list[TraceRow] = []
         self._last_sorted = -math.inf  # when the latest sorted lump was grasped
@@ -82,7 +84,7 @@ class _Ring:
         injection = Injection(kind, cell.run_time, arm, axis)
         speed = max(abs(other.motors[X].velocity) for other in arms)
         self._faults, self._permit_kept = [], False
-        cell.saboteur.add(injection)
+        cell.injector.add(injection)
         self._run_until(injection.time + max(DURATIONS[kind], EFFECT_TIME))
         resumed = self._run_until_sorting_after(cell.run_time)
         rows = np.array(self._rows)
@@ -140,10 +142,10 @@ class _Ring:
         self._recorder.fate(fate)
 
 
-def run_bout(bout: Bout) -> list[Row]:
-    ring = _Ring(bout)
-    rows = [{"run": bout.number, **ring.take(kind)} for kind in bout.kinds]
-    ring.cell.close()
+def run_trial(trial: Trial) -> list[Row]:
+    run = _TrialRun(trial)
+    rows = [{"run": trial.number, **run.take(kind)} for kind in trial.kinds]
+    run.cell.close()
     return rows
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.runs.cells import text_cell
+from gangue_sorting.inputs.csv_format import text_cell
 
 Row = dict[str, Any]
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.motion_config import STRATEGIES
-from gangue_sorting.runs.plotting import COLOURS, new_figure, save, tidy
+from gangue_sorting.report.plotting import COLOURS, new_figure, save, tidy
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies.claims import judge_claims
 from gangue_sorting.studies.estimates import matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.runs.plotting import COLOURS, INK, new_figure, save, tidy
+from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
+from gangue_sorting.schema.config import Config
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv
 from gangue_sorting.studies.trials import Feed, Trial, varied

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config, merged
-from gangue_sorting.cell.truth import TraceRow
-from gangue_sorting.cell.values import StreamLump
-from gangue_sorting.runs.generator import Kind, generate_stream
+from gangue_sorting.inputs.stream_generator import Kind, generate_stream
+from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.model.truth import TraceRow
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
-from gangue_sorting.runs.streams import read_stream
+from gangue_sorting.schema.config import Config
 from gangue_sorting.studies.bound import upper_bound
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.workers import tabulate

@@ -1,8 +1,8 @@
 import pytest
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import dump_config, load_config
+from gangue_sorting.schema.config import Config
 
 CLEAN = """\
 # 三号皮带

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import yaml
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.geometry import AXES, axis_limits, home_pose, waiting_pose
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.urdf import joint_names, robot_description
+from gangue_sorting.model.geometry import AXES, axis_limits, home_pose, waiting_pose
+from gangue_sorting.schema.config import Config
 
 
 def odd_cell(arms):

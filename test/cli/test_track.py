@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cli.main import main
-from gangue_sorting.runs.streams import read_stream
+from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.schema.config import Config
 
 SAMPLE = Path(__file__).parents[2] / "examples" / "detections.csv"
 

@@ -3,16 +3,16 @@ import random
 
 import pytest
 
-from gangue_sorting.cell.geometry import AxisLimits
-from gangue_sorting.cell.kinematics import Mover
-from gangue_sorting.cell.motion_config import Gains
-from gangue_sorting.cell.plant_config import Drives
-from gangue_sorting.cell.signals import AxisReading
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.pid import Pid
+from gangue_sorting.model.geometry import AxisLimits
+from gangue_sorting.model.signals import AxisReading
+from gangue_sorting.model.trapezoidal import TrapezoidalProfile
+from gangue_sorting.schema.motion import Gains
+from gangue_sorting.schema.plant import Drives
 from gangue_sorting.sim.motor import Motor
 
-MOVER = Mover(1.9, 1.9, 3.8)
+MOVER = TrapezoidalProfile(1.9, 1.9, 3.8)
 THERE_AND_BACK = MOVER.move(0.2, 0, 2).then(MOVER.move(2, 2, 0.5)).then(MOVER.move(3.5, 0.5, 0))
 
 

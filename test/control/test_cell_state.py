@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from sim.bench_run import Bench, config_with, lump
 
-from gangue_sorting.cell.geometry import X, Y, Z
-from gangue_sorting.cell.status import Outcome, State
-from gangue_sorting.runs.generator import generate_stream
-from gangue_sorting.sim.faults import Injection
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.model.geometry import X, Y, Z
+from gangue_sorting.model.status import Outcome, State
+from gangue_sorting.sim.fault_injection import Injection
 
 
 def by_hand(config=None, stream=()):
@@ -26,7 +26,7 @@ def sorting(stream=None, **sections):
 
 
 def strike(bench, kind, arm=0, axis=X):
-    bench.saboteur.add(Injection(kind, bench.run_time, arm, axis))
+    bench.injector.add(Injection(kind, bench.run_time, arm, axis))
     bench.until_state(State.FAULT, 2.0)
 
 
@@ -140,7 +140,7 @@ def test_the_others_sort_in_the_rail_that_an_arm_out_of_service_leaves(out, park
 
 def test_a_broken_arm_is_left_where_it_stands_and_the_other_sorts():
     bench = sorting()
-    bench.saboteur.on_wire.add(("silent-drive", 1, X))
+    bench.injector.on_wire.add(("silent-drive", 1, X))
     bench.until_state(State.FAULT)
     bench.wait(1.0)
     assert bench.supervisor.set_in_service(bench.now, 1, False)[0]
@@ -166,7 +166,7 @@ def test_a_z_that_goes_silent_on_its_way_down_counts_as_down():
     bench = sorting()
     z = bench.world.arms[0].motors[Z]
     bench.until(lambda: z.velocity < -0.8)
-    bench.saboteur.on_wire.add(("silent-drive", 0, Z))
+    bench.injector.on_wire.add(("silent-drive", 0, Z))
     bench.wait(1.5)
     assert z.position < 0.15 < bench.states[0].z.position and not bench.status.belt_permit
     assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
@@ -179,7 +179,7 @@ def test_a_z_that_goes_silent_on_its_way_down_counts_as_down():
 def test_the_rail_kept_free_for_a_silent_x_covers_where_it_really_stopped(delay):
     bench = sorting(safety={"node_timeout": 3})
     bench.until(lambda: abs(bench.world.arms[0].motors[X].velocity) > 1.2)
-    bench.saboteur.on_wire.add(("silent-drive", 0, X))
+    bench.injector.on_wire.add(("silent-drive", 0, X))
     bench.wait(delay)
     assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
     bench.wait(1.0)
@@ -218,7 +218,7 @@ def test_a_lost_y_does_not_send_the_arms_along_the_rail():
 def test_a_frame_lost_as_homing_begins_does_not_skip_an_arm():
     bench = rehoming(X)
     bench.until(lambda: bench.status.homing_arm == 1)
-    bench.saboteur.on_wire.add(("corrupt-frame", 1, X))
+    bench.injector.on_wire.add(("corrupt-frame", 1, X))
     bench.until_state(State.READY)
     assert bench.pose(1)[X] == pytest.approx(2.25, abs=0.02)
 

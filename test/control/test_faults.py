@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 from sim.bench_run import Bench, config_with
 
-from gangue_sorting.cell.geometry import X
-from gangue_sorting.cell.kinematics import Mover
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cell.signals import ArmCommand
-from gangue_sorting.cell.status import State
 from gangue_sorting.cli.main import main
-from gangue_sorting.runs.generator import generate_stream
-from gangue_sorting.sim.faults import Injection
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.model.geometry import X
+from gangue_sorting.model.signals import ArmCommand
+from gangue_sorting.model.status import State
+from gangue_sorting.model.trapezoidal import TrapezoidalProfile
+from gangue_sorting.sim.fault_injection import Injection
 
 
 def under_load(config, seed):
@@ -71,13 +71,13 @@ def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
     bench.supervisor.request(bench.now, "home")
     bench.until_state(State.READY)
     bench.world.begin()
-    plan, mover = bench.coordinator.plan, Mover(1.9, 1.9, 3.8)
+    plan, trapezoid = bench.coordinator.plan, TrapezoidalProfile(1.9, 1.9, 3.8)
     arms = tuple(
-        replace(arm, x=mover.move(bench.now + 0.1, arm.x.final, target))
+        replace(arm, x=trapezoid.move(bench.now + 0.1, arm.x.final, target))
         for arm, target in zip(plan.arms, targets, strict=True)
     )
     for controller in bench.controllers:
-        controller.receive(replace(plan, number=99, start_time=bench.now + 0.1, arms=arms))
+        controller.on_plan(replace(plan, number=99, start_time=bench.now + 0.1, arms=arms))
     bench.wait(3.0)
     assert bench.status.fault.code == code
     assert bench.broken_rules(faults=True) == {}
@@ -85,7 +85,7 @@ def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
 
 def test_an_arm_that_misses_a_plan_stops_the_cell():
     bench = under_load(config_with(), 1)
-    bench.controllers[0].receive = lambda plan: None
+    bench.controllers[0].on_plan = lambda plan: None
     bench.until_state(State.FAULT, 3.0)
     bench.wait(1.0)
     assert bench.status.fault.code == "plan-lost" and bench.broken_rules(faults=True) == {}
@@ -112,7 +112,7 @@ def test_a_silent_supervisor_stops_the_arms():
 def test_lumps_tracked_before_the_encoder_froze_are_not_grasped_blindly():
     bench = under_load(config_with(), 2)
     bench.operated = True
-    bench.saboteur.add(Injection("frozen-encoder", bench.run_time))
+    bench.injector.add(Injection("frozen-encoder", bench.run_time))
     bench.wait(1.0)
     failed, done = bench.world.failed_grasps, len(bench.sorted_by)
     bench.until(lambda: len(bench.sorted_by) > done + 6)

@@ -8,13 +8,13 @@ import time
 from pathlib import Path
 
 from gangue_sorting.cell.loading import dump_config, load_config, merged
-from gangue_sorting.cell.signals import ArmCommand, AxisCommand, DriveMode
 from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
-from gangue_sorting.hardware.port_group import wait_for_tick
-from gangue_sorting.sim.fake_plant import FakePlant, mock_wiring
-from gangue_sorting.sim.faults import Injection, Saboteur
+from gangue_sorting.hardware.modbus.master import wait_for_tick
+from gangue_sorting.model.signals import ArmCommand, AxisCommand, DriveMode
+from gangue_sorting.sim.devices.server import FakePlant, mock_wiring
+from gangue_sorting.sim.fault_injection import FaultInjector, Injection
 from gangue_sorting.sim.world import World
 
 CONFIGS = Path(__file__).parents[2] / "config"
@@ -40,8 +40,8 @@ class Rig:
         check_budget(truth)
         self.world = World(truth, self.now)
         self.world.begin()
-        self.saboteur = Saboteur(self.world)
-        self.plant = FakePlant(truth, self.world, self.saboteur, miswired)
+        self.injector = FaultInjector(self.world)
+        self.plant = FakePlant(truth, self.world, self.injector, miswired)
         self.arm = self.world.arms[0]
         self.motors = self.arm.motors
         self.ports = self.cell = None
@@ -72,7 +72,7 @@ class Rig:
         return ready
 
     def inject(self, kind, axis=0):
-        self.saboteur.add(Injection(kind, self.now - self.world.start_time, 0, axis))
+        self.injector.add(Injection(kind, self.now - self.world.start_time, 0, axis))
 
     def cycle(self, mode, velocity=0.0, valve=None, heartbeat=True):
         self.ports = self.ports or ArmPorts(self.config, 0)

@@ -2,13 +2,13 @@ import pytest
 import yaml
 from hardware.rig import CONFIGS
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.geometry import command_lifetime
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.hardware import budget, wiring
-from gangue_sorting.hardware.drive_profile import load_profile
-from gangue_sorting.hardware.request import Request, Timing
+from gangue_sorting.hardware.drives.profile import load_profile
+from gangue_sorting.hardware.modbus.request import Request, Timing
+from gangue_sorting.model.geometry import command_lifetime
+from gangue_sorting.schema.config import Config
 
 
 @pytest.mark.parametrize("overlay", ["plant", "kinco", "tcp", "shared-bus"])

@@ -9,13 +9,13 @@ import sys
 import pytest
 from hardware.rig import CONFIGS
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.hardware import wiring
-from gangue_sorting.sim.fake_plant import FakePlant, mock_wiring
-from gangue_sorting.sim.faults import Saboteur
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.server import FakePlant, mock_wiring
+from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
 LAUNCH = "import sys; from gangue_sorting.cli.main import main; sys.exit(main())"
@@ -90,7 +90,7 @@ def test_no_fake_is_put_in_the_place_of_a_real_port(tmp_path):
     config = load_config([], {"hardware": {"drives": {"port": f"{tmp_path}/{{arm}}{{axis}}"}}})
     world = World(Config(), 0.0)
     with pytest.raises(InputError, match="not a mock port"):
-        FakePlant(config, world, Saboteur(world))
+        FakePlant(config, world, FaultInjector(world))
     assert (tmp_path / "1x").read_text() == "a real port"
 
 

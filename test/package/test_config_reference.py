@@ -6,7 +6,7 @@ import yaml
 from package.checkout import ROOT
 from pydantic import BaseModel, Field
 
-from gangue_sorting.cell.config import Config
+from gangue_sorting.schema.config import Config
 
 reference = runpy.run_path(str(ROOT / "tools" / "config_reference.py"))["reference"]
 

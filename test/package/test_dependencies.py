@@ -21,12 +21,12 @@ def declared(key):
 @pytest.mark.parametrize("python", ["3.10", "3.11", "3.12", "3.13"])
 def test_the_lock_satisfies_every_requirement(python):
     lines = (ROOT / "requirements.lock").read_text().splitlines()
-    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    constraints = [Requirement(line) for line in lines if not line.startswith("#")]
     machine = {"python_version": python, "python_full_version": f"{python}.1"}
     locked = {
-        canonicalize_name(pin.name): str(pin.specifier).removeprefix("==")
-        for pin in pins
-        if not pin.marker or pin.marker.evaluate(machine)
+        canonicalize_name(constraint.name): str(constraint.specifier).removeprefix("==")
+        for constraint in constraints
+        if not constraint.marker or constraint.marker.evaluate(machine)
     }
     for wanted in declared("requires") + declared("dependencies") + declared("test"):
         version = locked.get(canonicalize_name(wanted.name))

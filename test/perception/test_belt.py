@@ -4,9 +4,9 @@ import random
 import numpy as np
 import pytest
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.signals import BeltReading
+from gangue_sorting.model.signals import BeltReading
 from gangue_sorting.perception.belt import BeltEstimator
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 
 STEADY = [(0, 0.7)]
@@ -134,7 +134,7 @@ def test_the_camera_exposes_an_encoder_that_never_counted():
     rig.frozen = True
     assert not rig.run(2)[0][-1].fault
     for time in (1.0, 1.5):
-        rig.estimator.see_camera_speed(time, 0.7)
+        rig.estimator.on_camera_speed(time, 0.7)
     assert "stopped counting" in rig.run(0.1)[0][-1].fault
 
 
@@ -168,7 +168,7 @@ def test_slip_between_the_camera_and_the_encoder_is_a_warning(seen, warns):
     rig = running()
     for _ in range(6):
         rig.run(0.2)
-        rig.estimator.see_camera_speed(rig.time, seen)
+        rig.estimator.on_camera_speed(rig.time, seen)
     assert any("slip" in warning for warning in rig.estimator.warnings) == warns
 
 

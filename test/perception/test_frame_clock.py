@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection
+from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.frame_clock import FrameClock
+from gangue_sorting.schema.config import Config
 
 EPOCH = 1.8e9
 

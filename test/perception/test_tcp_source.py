@@ -6,11 +6,11 @@ from contextlib import closing, suppress
 
 import pytest
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.perception.json_lines import parse_line
 from gangue_sorting.perception.projection import Box, to_belt
 from gangue_sorting.perception.tcp_source import MOST_CLIENTS, TcpSource
+from gangue_sorting.schema.config import Config
 
 GOOD = b'{"time_s": 5, "detections": [{"x_m": 0.2, "y_m": 0.3, "label": 1}]}\r\n'
 TURNED = ((0, 0.001, 0), (0.001, 0, 0), (0, 0, 1))  # the belt runs down the image

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.detections import Detection, Frame
-from gangue_sorting.cell.geometry import wrap_angle
-from gangue_sorting.cell.signals import BeltReading
-from gangue_sorting.cell.values import BeltState
+from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.signals import BeltReading
+from gangue_sorting.model.values import BeltState
 from gangue_sorting.perception.belt import BeltEstimator
 from gangue_sorting.perception.tracker import Tracker
-from gangue_sorting.runs.streams import read_belt_profile, read_stream
-from gangue_sorting.sim.fake_camera import FakeCamera
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.camera import FakeCamera
 from gangue_sorting.sim.world import World
 
 CONFIGS = Path(__file__).parents[2] / "config"
@@ -31,11 +31,11 @@ def watch(config, stream="mine-20.62", seconds=60, profile=()):
     for step in range(1, 50 * (seconds + 2)):
         world.advance(now := step / 50)
         state = belt.update(now, BeltReading(now, world.encoder_travel), True)
-        tracker.follow(state)
+        tracker.on_belt(state)
         for frame in camera.step():
             tracker.add(frame, now)
         if tracker.camera_speed:
-            belt.see_camera_speed(*tracker.camera_speed)
+            belt.on_camera_speed(*tracker.camera_speed)
         settled |= {lump.id: lump for lump in tracker.lumps(now).lumps if lump.settled}
         truth |= {rock.lump: rock.position for rock in world.rocks}
     assert not belt.warnings
@@ -98,7 +98,7 @@ def feed(frames, config=None, delay=lambda frame: 0.08, tracker=None):
     waiting = sorted(((f.time + delay(f), n, f) for n, f in enumerate(frames)), reverse=True)
     for step in range(round(50 * (waiting[0][0] + 2))):
         now = step / 50
-        tracker.follow(BeltState(now, 0.7 * now, 0.7))
+        tracker.on_belt(BeltState(now, 0.7 * now, 0.7))
         while waiting and waiting[-1][0] <= now:
             tracker.add(waiting.pop()[2], now)
     return tracker, tracker.lumps(now).lumps
@@ -129,7 +129,7 @@ def test_an_hour_of_large_ghosts_confirms_none():
     tracker, rng = Tracker(Config(), on_leave=found.append), random.Random(0)
     for k in range(30 * 3600):
         if k % 5 == 0:
-            tracker.follow(BeltState(k / 30, 0.7 * k / 30, 0.7))
+            tracker.on_belt(BeltState(k / 30, 0.7 * k / 30, 0.7))
         ghost = Detection(rng.uniform(0, 0.5), rng.uniform(0, 0.8), size=0.25)
         tracker.add(Frame(k / 30, (ghost,) if rng.random() < 0.1 else ()), k / 30)
     assert (found, tracker.counts) == ([], {})
@@ -204,7 +204,7 @@ def test_angles_average_across_the_half_turn():
 def test_a_lump_settles_with_enough_frames_and_keeps_its_id():
     tracker, states = Tracker(Config()), []
     for frame in passing(size=0.05):
-        tracker.follow(BeltState(frame.time, 0.7 * frame.time, 0.7))
+        tracker.on_belt(BeltState(frame.time, 0.7 * frame.time, 0.7))
         tracker.add(frame, frame.time)
         states.append([(lump.id, lump.settled) for lump in tracker.lumps(frame.time).lumps])
     assert (states[1], states[2], states[10], states[20]) == ([], *[[(1, False)]] * 2, [(1, True)])
@@ -213,7 +213,7 @@ def test_a_lump_settles_with_enough_frames_and_keeps_its_id():
 def test_a_lump_is_kept_until_past_the_rail_unless_the_belt_faults():
     for travel, fault, kept in ((6.45, "", 1), (6.55, "", 0), (3.0, "frozen", 0)):
         tracker, _ = feed(passing())
-        tracker.follow(BeltState(10.0, travel, 0.7, fault=fault))
+        tracker.on_belt(BeltState(10.0, travel, 0.7, fault=fault))
         assert len(tracker.lumps(10.0).lumps) == kept
 
 
@@ -222,7 +222,7 @@ def test_memory_stays_flat_on_a_running_or_a_standing_belt(speed):
     tracker, rng, sizes = Tracker(Config()), random.Random(0), []
     for k in range(6000):
         time = k / 30
-        tracker.follow(BeltState(time, speed * time, speed))
+        tracker.on_belt(BeltState(time, speed * time, speed))
         ghost = Detection(rng.uniform(0, 0.5), rng.uniform(0, 0.3), label=f"ghost {k}")
         tracker.add(Frame(time, (Detection(speed * time % 0.5, 0.6), ghost)), time)
         if k % 100 == 0:

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from planning.desk import SORTING, Desk, lump_at
+from planning.parked_cell import SORTING, ParkedCell, lump_at
 
-from gangue_sorting.cell.profile import Profile
-from gangue_sorting.cell.room import bays
-from gangue_sorting.cell.status import State
-from gangue_sorting.cell.values import BeltState
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.status import State
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.planning.braking import Braking
 from gangue_sorting.planning.rules import broken_rule
 from gangue_sorting.runs.rules import violations
 
 
 def test_a_pick_meets_its_lump_at_belt_speed_and_ends_at_rest():
-    desk, lump = Desk(), lump_at(2.2, y=0.6, angle=1.0)
-    arm = desk.propose(desk.pick(0, lump, 1.5))[0].arms[0]
+    cell, lump = ParkedCell(), lump_at(2.2, y=0.6, angle=1.0)
+    arm = cell.propose(cell.pick(0, lump, 1.5))[0].arms[0]
     for time in (1.5, 1.6):
         assert arm.x.at(time) == pytest.approx((2.2 + 0.7 * time, 0.7))
         assert [axis.at(time)[0] for axis in (arm.y, arm.z, arm.yaw)] == pytest.approx([0.6, 0, 1])
@@ -25,8 +25,8 @@ def test_a_pick_meets_its_lump_at_belt_speed_and_ends_at_rest():
 
 
 def test_idle_arms_move_out_of_the_way():
-    desk = Desk([3.0, 3.3, 3.6])
-    plan, verdict = desk.propose(desk.pick(0, lump_at(3.0), 2.0))
+    cell = ParkedCell([3.0, 3.3, 3.6])
+    plan, verdict = cell.propose(cell.pick(0, lump_at(3.0), 2.0))
     assert verdict.refused == ()
     assert plan.arms[2].x.at(2.0)[0] >= 4.4 + 0.4
 
@@ -45,54 +45,54 @@ def test_idle_arms_move_out_of_the_way():
     ],
 )
 def test_an_impossible_pick_moves_nothing(change):
-    desk = Desk()
-    plan, verdict = desk.propose(replace(desk.pick(0, lump_at(2.2), 1.5), **change))
+    cell = ParkedCell()
+    plan, verdict = cell.propose(replace(cell.pick(0, lump_at(2.2), 1.5), **change))
     assert plan is None and len(verdict.refused) == 1
 
 
 def test_arms_are_never_asked_to_cross():
-    desk = Desk()
-    plan, _ = desk.propose(desk.pick(0, lump_at(3.0), 2.0), desk.pick(1, lump_at(2.5), 2.01))
+    cell = ParkedCell()
+    plan, _ = cell.propose(cell.pick(0, lump_at(3.0), 2.0), cell.pick(1, lump_at(2.5), 2.01))
     assert [pick.arm for pick in plan.picks] == [0]
 
 
 def test_nothing_is_committed_unless_the_cell_is_sorting():
-    desk = Desk()
+    cell = ParkedCell()
     stopping = replace(SORTING, state=State.STOPPING)
-    assert desk.propose(desk.pick(0, lump_at(2.2), 1.5), status=stopping)[0] is None
+    assert cell.propose(cell.pick(0, lump_at(2.2), 1.5), status=stopping)[0] is None
 
 
 def test_a_plan_finished_too_late_to_reach_the_arms_is_discarded():
     times = iter([-1.0, 0.0])
-    desk = Desk(clock=lambda: next(times, 0.07))
-    assert desk.propose(desk.pick(0, lump_at(2.2), 1.5))[0] is None
-    assert desk.coordinator.plan.picks == ()
+    cell = ParkedCell(clock=lambda: next(times, 0.07))
+    assert cell.propose(cell.pick(0, lump_at(2.2), 1.5))[0] is None
+    assert cell.coordinator.plan.picks == ()
 
 
 def test_a_pick_that_a_faster_belt_would_carry_off_the_rail_is_dropped():
-    desk = Desk()
-    assert desk.propose(desk.pick(1, lump_at(3.5), 2.5))[0].picks
-    plan = desk.coordinator.step(0.5, BeltState(0.5, 0.4, 1.0), SORTING, [])
+    cell = ParkedCell()
+    assert cell.propose(cell.pick(1, lump_at(3.5), 2.5))[0].picks
+    plan = cell.coordinator.step(0.5, BeltState(0.5, 0.4, 1.0), SORTING, [])
     assert plan.picks == () and min(plan.arms[1].z.positions) == 0.3
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_proposal_however_wild_breaks_a_rule(seed):
     rng, count = random.Random(seed), 2 + seed % 3
-    desk = Desk([2.5 + arm for arm in range(count)])
+    cell = ParkedCell([2.5 + arm for arm in range(count)])
     rows, taken = [], set()
     for step in range(2500):
-        now, plan = step / 100, desk.coordinator.plan
+        now, plan = step / 100, cell.coordinator.plan
         if step % 10 == 0 and step < 2000:
             ahead = rng.uniform(0.3, 3)
             lump = lump_at(rng.uniform(1.9, 6.1) - 0.7 * (now + ahead), rng.uniform(0, 0.8))
-            desk.propose(desk.pick(rng.randrange(count), lump, now + ahead), now=now)
+            cell.propose(cell.pick(rng.randrange(count), lump, now + ahead), now=now)
             taken |= {pick.lump.id for pick in plan.picks}
         for number, arm in enumerate(plan.arms, start=1):
             # A plan starts a commit time after it is made, and holds until the next one starts.
             pose = [axis.at(now + 0.08)[0] for axis in (arm.x, arm.y, arm.z, arm.yaw)]
             rows.append((now, 0.7 * now, number, *pose, 0))
-    assert violations(desk.config, rows) == {}
+    assert violations(cell.config, rows) == {}
     assert len(taken) >= 8
 
 
@@ -116,20 +116,20 @@ def line(start, end, seconds):
     ],
 )
 def test_the_final_check_names_each_broken_rule(arm, change, rule):
-    desk = Desk()
-    assert check(desk, {arm: change}, Braking(4.0, 0.108)) == rule
+    cell = ParkedCell()
+    assert check(cell, {arm: change}, Braking(4.0, 0.108)) == rule
 
 
 def test_the_final_check_refuses_arms_that_keep_the_gap_but_could_not_brake():
-    desk = Desk([3.0, 3.25])
+    cell = ParkedCell([3.0, 3.25])
     together = {0: {"x": line(3.0, 4.0, 1.1)}, 1: {"x": line(3.25, 4.25, 1.1)}}
-    assert check(desk, together, Braking(4.0, 0.108)) == "braking"
-    assert check(desk, together, Braking(4.0, 0.02)) == ""
+    assert check(cell, together, Braking(4.0, 0.108)) == "braking"
+    assert check(cell, together, Braking(4.0, 0.02)) == ""
 
 
-def check(desk, changes, braking):
-    parked = desk.coordinator.plan
+def check(cell, changes, braking):
+    parked = cell.coordinator.plan
     arms = tuple(replace(arm, **changes.get(index, {})) for index, arm in enumerate(parked.arms))
     plan = replace(parked, start_time=0.0, end_time=4.0, arms=arms)
     past = [lambda times, arm=arm: arm.x.sample(np.asarray(times)) for arm in parked.arms]
-    return broken_rule(desk.config, braking, bays(desk.config)[0], plan, past)
+    return broken_rule(cell.config, braking, rail_segments(cell.config)[0], plan, past)

@@ -3,12 +3,12 @@
 import csv
 import math
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.status import ArmState, AxisState, CellStatus, Fault, PickEvent, State
-from gangue_sorting.cell.truth import TrueFate
-from gangue_sorting.cell.values import BeltState, Lump, LumpList, StreamLump
+from gangue_sorting.model.status import ArmState, AxisState, CellStatus, Fault, PickEvent, State
+from gangue_sorting.model.truth import TrueFate
+from gangue_sorting.model.values import BeltState, Lump, LumpList, StreamLump
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.schema.config import Config
 
 ORIGIN, TRAVEL, SPEED = 500.0, 40.0, 0.7  # the controller's clock and the belt at time 0
 JAM = Fault("following_error", "arm 1", "x fell behind", "Free the axis", ORIGIN)

@@ -11,7 +11,7 @@ import pytest
 from runs.scripted import JAM, Script, swaying_rows
 
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.status import State
+from gangue_sorting.model.status import State
 from gangue_sorting.runs import disk
 from gangue_sorting.runs.reader import open_run
 from gangue_sorting.runs.summary import format_summary

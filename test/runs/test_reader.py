@@ -4,8 +4,9 @@ from runs.scripted import Script, swaying_rows
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
-from gangue_sorting.runs import digest, reader
-from gangue_sorting.runs.digest import ACTIVITIES, digest_trace
+from gangue_sorting.report import downsample as digest
+from gangue_sorting.report.downsample import ACTIVITIES, downsample_trace
+from gangue_sorting.runs import reader
 from gangue_sorting.runs.reader import open_run
 
 
@@ -62,7 +63,7 @@ def test_a_long_trace_is_thinned_but_keeps_its_least_gap(tmp_path, monkeypatch, 
     monkeypatch.setattr(digest, "MAX_POSES", 300)
     rows = np.array(swaying_rows(20, arms))
     rows[arms * 333, 4 if arms == 1 else 3] += 0.75
-    motion = digest_trace(recorded(tmp_path, map(tuple, rows), arms))
+    motion = downsample_trace(recorded(tmp_path, map(tuple, rows), arms))
     assert 150 <= arms * len(motion.time) <= 300
     assert motion.poses[0, 0] == pytest.approx(3 + 0.5 * np.sin(motion.time), abs=1e-4)
     assert motion.belt == pytest.approx(0.7 * motion.time, abs=1e-4)
@@ -75,7 +76,7 @@ def test_an_arms_time_is_split_by_what_it_does(tmp_path):
     for sample, (speed, z, grip) in enumerate(phases + [(0.0, 0.3, 0)] * 400):
         rows.append((sample / 100, 0.0, 1, x := x + speed / 100, 0.4, z, 0.0, grip))
     seconds = dict(
-        zip(ACTIVITIES, digest_trace(recorded(tmp_path, rows, 1)).activity[0], strict=True)
+        zip(ACTIVITIES, downsample_trace(recorded(tmp_path, rows, 1)).activity[0], strict=True)
     )
     expected = {"grasping": 1, "carrying": 2, "travelling": 3, "standing": 4}
     assert seconds == pytest.approx(expected, abs=0.02)

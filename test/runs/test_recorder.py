@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from runs.scripted import JAM, ORIGIN, TRAVEL, Script
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.plan import Pick, Plan
-from gangue_sorting.cell.status import CellStatus, Outcome, State
-from gangue_sorting.cell.values import BeltState, LumpList
+from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.status import CellStatus, Outcome, State
+from gangue_sorting.model.values import BeltState, LumpList
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.reader import open_run
 from gangue_sorting.runs.recorder import Recorder
-from gangue_sorting.runs.streams import read_belt_profile, read_stream
 from gangue_sorting.runs.summary import format_summary
+from gangue_sorting.schema.config import Config
 
 
 def plan_it(script, lump):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from runs.scripted import swaying_rows
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.runs.rules import violations
+from gangue_sorting.schema.config import Config
 
 TIME = np.arange(40) / 100
 COLUMNS = {"x": 3, "y": 4, "z": 5, "yaw": 6}

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cell.status import State
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.model.status import State
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.sim.stepped import SteppedCell

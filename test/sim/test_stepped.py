@@ -6,11 +6,11 @@ import pytest
 from sim.bench_run import Bench, config_with, lump
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.motion_config import STRATEGIES
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
-from gangue_sorting.runs.generator import generate_stream
-from gangue_sorting.runs.streams import read_stream
+from gangue_sorting.inputs.stream_generator import generate_stream
+from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.schema.motion import STRATEGIES
 
 SHORT = share_dir() / "config/streams/short.csv"
 

@@ -3,9 +3,9 @@ import random
 
 import pytest
 
-from gangue_sorting.cell.config import Config
-from gangue_sorting.cell.plant_config import Rail
-from gangue_sorting.cell.values import StreamLump
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.plant import Rail
 from gangue_sorting.studies.bound import crossing_time, time_among_coal, upper_bound
 from gangue_sorting.studies.trials import varied
 

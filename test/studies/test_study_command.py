@@ -9,8 +9,8 @@ import time
 import pytest
 from runs.scripted import swaying_rows
 
-from gangue_sorting.cell.config import Config
 from gangue_sorting.cli.main import main
+from gangue_sorting.schema.config import Config
 from gangue_sorting.studies import trials
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
 

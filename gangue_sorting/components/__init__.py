@@ -1,0 +1,1 @@
+"""Each node's behaviour, without ROS, and the table that wires them."""

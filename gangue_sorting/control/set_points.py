@@ -1,0 +1,79 @@
+"""An arm's set points: the committed plans, the measured belt, and the jerk limit."""
+
+import math
+from functools import partial
+
+from gangue_sorting.control.axis import Reference
+from gangue_sorting.model.geometry import X
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.values import BeltState
+
+KEEP = 0.5  # s for which a replaced plan still answers for past moments
+SMOOTHING_SAMPLES = 8
+
+
+class SetPoints:
+    def __init__(self, arm: int, smoothing: float) -> None:
+        self._arm, self._smoothing = arm, smoothing
+        self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
+        self.belt = BeltState(0.0, 0.0, 0.0)
+        raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
+        smooth: list[Reference] = [partial(self._smoothed, axis) for axis in raw]
+        self.axes = smooth if smoothing else raw
+
+    @property
+    def newest(self) -> Plan | None:
+        return self._plans[-1][0] if self._plans else None
+
+    def add(self, plan: Plan) -> None:
+        newest = self.newest
+        if newest and (plan.epoch, plan.number) <= (newest.epoch, newest.number):
+            return
+        if newest and plan.epoch != newest.epoch:
+            self.clear()
+        arm, plans = plan.arms[self._arm], self._plans
+        plans.append((plan, (arm.x, arm.y, arm.z, arm.yaw)))
+        while len(plans) > 2 and plans[1][0].start_time < plan.start_time - KEEP - self._smoothing:
+            del plans[0]
+
+    def clear(self) -> None:
+        self._plans = []
+
+    def belt_departure(self, time: float) -> float:
+        """How far the belt has taken x from the plan."""
+        return self._x(time)[0] - self._planned(X, time)[0]
+
+    def _in_force(self, time: float) -> tuple[Plan, tuple[Profile, ...]]:
+        for entry in reversed(self._plans):
+            if entry[0].start_time <= time:
+                return entry
+        return self._plans[0]
+
+    def _planned(self, axis: int, time: float) -> tuple[float, float]:
+        return self._in_force(time)[1][axis].at(time)
+
+    def _x(self, time: float) -> tuple[float, float]:
+        plan, profiles = self._in_force(time)
+        x, speed = profiles[X].at(time)
+        share, share_rate = plan.following(time)
+        if not share:
+            return x, speed
+        belt = self.belt
+        age = time - belt.time
+        gained = belt.acceleration * age
+        if belt.speed + gained < 0 <= belt.speed:  # a stopping belt does not run back
+            gained, age = -belt.speed, -belt.speed / belt.acceleration
+        ahead = belt.travel + (belt.speed + gained / 2) * age - plan.travel_at(time)
+        faster = belt.speed + gained - plan.belt_speed
+        return x + share * ahead, speed + share * faster + share_rate * ahead
+
+    def _smoothed(self, raw: Reference, time: float) -> tuple[float, float]:
+        """The mean over a window centred on `time`."""
+        window = self._smoothing
+        step, first = window / SMOOTHING_SAMPLES, time - window / 2
+        samples = [raw(first + index * step) for index in range(SMOOTHING_SAMPLES + 1)]
+        (start, start_speed), (end, end_speed) = samples[0], samples[-1]
+        total = math.fsum(position for position, _ in samples) - (start + end) / 2
+        mean = (total - step * (end_speed - start_speed) / 12) / SMOOTHING_SAMPLES
+        return mean, (end - start) / window

@@ -1,0 +1,1 @@
+"""What `check`, `jog` and `tune` do on the wire."""

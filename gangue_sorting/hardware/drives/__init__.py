@@ -1,0 +1,1 @@
+"""Servo drives: their profiles, registers and state machine."""

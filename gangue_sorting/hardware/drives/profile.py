@@ -1,0 +1,132 @@
+"""A drive profile: one kind of drive's registers and sequences, as data."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import yaml
+from pydantic import Field, ValidationError, model_validator
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.cell.text import read_text
+from gangue_sorting.schema.hardware import Parity, WordOrder
+from gangue_sorting.schema.section import Section
+
+Quantity = Literal["velocity", "acceleration", "homing_speed", "lifetime"]
+
+
+class SerialFacts(Section):
+    baud_rate: int = Field(gt=0, description="Used where the config names none.")
+    max_baud_rate: int | None = Field(None, gt=0, description="The fastest that it supports.")
+    parity: Parity = Field(description="Used where the config names none.")
+    stop_bits: int = Field(1, ge=1, le=2, description="Used where the config names none.")
+    silence: float = Field(0, ge=0, le=0.1, description="Ends a frame, if above Modbus's own, s.")
+    reply_wait: float = Field(0, ge=0, le=0.1, description="From then until the reply starts, s.")
+    pause: float = Field(0, ge=0, le=0.1, description="From a reply to the next request, s.")
+
+
+class Register(Section):
+    address: int = Field(ge=0, description="As the manual numbers it; see `first_register`.")
+    words: int = Field(2, ge=1, le=2, description="Width, in 16-bit registers.")
+    signed: bool = Field(False, description="Two's complement.")
+    unit: Literal["counts", "turns"] = Field("counts", description="What `scale` multiplies.")
+    scale: float = Field(1, gt=0, description="Register value for one unit, unit/s or unit/s².")
+
+
+class Flag(Section):
+    """True while `register & mask == equals`."""
+
+    name: str = Field(alias="register", description="A name from `registers`.")
+    mask: int = Field(gt=0, description="The bits that matter.")
+    equals: int = Field(ge=0, description="What they must be.")
+
+
+class Write(Section):
+    write: str = Field(description="A name from `registers`.")
+    value: int | Quantity = Field(description="A raw number, or a quantity to scale.")
+    shift: int = Field(0, ge=0, le=31, description="Bits to shift the value left by.")
+    plus: int = Field(0, description="Added after the shift.")
+    most: int | None = Field(None, gt=0, description="Largest size of the value before the shift.")
+
+
+class Wait(Section):
+    wait: Flag = Field(description="Go on once this holds.")
+
+
+Steps = tuple[Write | Wait, ...]
+
+
+class DriveProfile(Section):
+    format_version: Literal[1] = Field(description="Version of this file's format.")
+    fake: Literal["blv-r", "kinco-fd"] | None = Field(None, description="Plays it in a mock run.")
+    serial: SerialFacts
+    word_order: WordOrder = Field(description="Of two-word values.")
+    first_register: int = Field(0, ge=0, description="The manual's number for address 0.")
+    read_write: bool = Field(False, description="Whether the drive has function 23.")
+    counts_per_turn: int = Field(gt=0, description="Encoder counts in one motor turn.")
+    registers: dict[str, Register] = Field(description="Every register used, by name.")
+    position: str = Field(description="The register with the actual position.")
+    velocity: str | None = Field(None, description="Actual velocity. None: from the positions.")
+    alarm: str = Field(description="The register that is 0 unless there is an alarm.")
+    reply_wait: str | None = Field(None, description="The register with the reply wait, if any.")
+    running: Flag = Field(description="Enabled and able to move.")
+    homed: Flag = Field(description="The position counts from the home switch.")
+    enable: Steps = Field(min_length=1, description="From any state to standing in velocity mode.")
+    stream: tuple[Write, ...] = Field(min_length=1, description="Sent every control cycle.")
+    hold: tuple[Write, ...] = Field(min_length=1, description="Stand, with the watchdog disarmed.")
+    reset: Steps = Field(min_length=1, description="Clear an alarm.")
+    home: Steps = Field(min_length=1, description="Start homing, and wait for its end.")
+    end_home: tuple[Write, ...] = Field(min_length=1, description="Stop homing, done or not.")
+
+    @property
+    def has_watchdog(self) -> bool:
+        steps = (*self.enable, *self.stream)
+        return any(isinstance(step, Write) and step.value == "lifetime" for step in steps)
+
+    def steps(self) -> Iterator[Write | Wait]:
+        for sequence in (self.enable, self.stream, self.hold, self.reset, self.home, self.end_home):
+            yield from sequence
+
+    def status_registers(self) -> set[str]:
+        waited = {step.wait.name for step in self.steps() if isinstance(step, Wait)}
+        return {self.alarm, self.running.name, self.homed.name, *waited}
+
+    @model_validator(mode="after")
+    def _refuse_loose_ends(self) -> "DriveProfile":
+        used = {step.write for step in self.steps() if isinstance(step, Write)}
+        used |= {self.position, self.velocity or self.position, *self.status_registers()}
+        used |= {self.reply_wait or self.position}
+        if unknown := used - self.registers.keys():
+            raise ValueError(f"`{min(unknown)}` is not under `registers`")
+        for name, register in self.registers.items():
+            if not 0 <= register.address - self.first_register <= 0x10000 - register.words:
+                raise ValueError(f"registers.{name}: outside Modbus's range; see first_register")
+        commanded = [step for step in self.stream if step.value == "velocity"]
+        if not commanded or not all(self.registers[step.write].signed for step in commanded):
+            raise ValueError("`stream` must write `velocity` to a signed register")
+        if not isinstance(self.home[-1], Wait):
+            raise ValueError("`home` must end with a `wait` for the end of the homing")
+        return self
+
+
+@cache
+def load_profile(name: str) -> DriveProfile:
+    """A shipped profile by its name, or any by its path."""
+    shipped = {path.stem: path for path in (share_dir() / "config" / "drives").glob("*.yaml")}
+    path = shipped.get(name, Path(name))
+    if not path.is_file():
+        raise InputError(
+            f"hardware: no drive profile `{name}`; give {', '.join(sorted(shipped))} "
+            "or the path of a YAML file"
+        )
+    try:
+        return DriveProfile.model_validate(yaml.safe_load(read_text(path)))
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(str(part) for part in first["loc"])
+        cause = first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{path}: {place}{': ' if place else ''}{cause}") from None

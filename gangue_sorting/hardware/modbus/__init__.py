@@ -1,0 +1,1 @@
+"""A Modbus master that never blocks."""

@@ -1,0 +1,1 @@
+"""Users' tables: streams, belt profiles, detections and calibration measurements."""

@@ -1,0 +1,110 @@
+"""Recorded detections: a row for each detection in each frame."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.text import MEGABYTE
+from gangue_sorting.inputs.csv_format import original_text
+from gangue_sorting.inputs.streams import (
+    LONGEST_RUN,
+    MASS_ALIASES,
+    SIZE_ALIASES,
+    TIME_COLUMN,
+    refuse_wrong_units_of_mass_and_angle,
+)
+from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SHARE, Column
+from gangue_sorting.inputs.tables import CHUNK, Table, read_table
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.schema.config import Config
+
+DETECTIONS_LIMIT = 250 * MEGABYTE
+COLUMNS = (
+    TIME_COLUMN,
+    Column("x", LENGTH),
+    Column("y", LENGTH),
+    Column("size", LENGTH, required=False, aliases=SIZE_ALIASES),
+    Column("mass", MASS, required=False, aliases=MASS_ALIASES),
+    Column("angle", ANGLE, required=False, aliases=("角度",)),
+    Column("label", required=False, aliases=("class", "class_name", "类别", "标签")),
+    Column("score", SHARE, required=False, aliases=("confidence", "conf", "置信度")),
+)
+
+
+class Recording:
+    """A file's detections, held as columns and handed out frame by frame."""
+
+    def __init__(self, table: Table) -> None:
+        times = table.numbers["time"]
+        timed = np.flatnonzero(np.isfinite(times))
+        self.rows, self.untimed = len(table), len(table) - len(timed)
+        keys = (table.numbers["y"][timed], table.numbers["x"][timed], times[timed])
+        self._table, self._order = table, timed[np.lexsort(keys)]
+        first = float(times[self._order[0]]) if len(timed) else 0.0
+        # Stamps since 1970 count from the first frame; times since the start of a run stay.
+        self.origin = 0.0 if 0 <= first <= 86400 else first
+        self.times = (times[self._order] - self.origin).round(6)
+
+    def frames(self) -> Iterator[Frame]:
+        """In order of time."""
+        time = math.nan
+        seen: list[Detection] = []
+        for when, detection in self._rows():
+            if when != time and seen:
+                yield Frame(time, tuple(seen))
+                seen = []
+            time = when
+            seen.append(detection)
+        if seen:
+            yield Frame(time, tuple(seen))
+
+    def _rows(self) -> Iterator[tuple[float, Detection]]:
+        table = self._table
+        columns = [table.column(name) for name in ("x", "y", "size", "mass", "angle", "score")]
+        labels = table.texts.get("label") or [""] * len(table)
+        names = {label: original_text(label) for label in set(labels)}
+        for start in range(0, len(self._order), CHUNK):
+            rows = self._order[start : start + CHUNK]
+            *values, scores = (column[rows].round(12).tolist() for column in columns)
+            named = [names[labels[row]] for row in rows.tolist()]
+            detections = map(Detection, *values, named, scores)
+            yield from zip(self.times[start : start + CHUNK].tolist(), detections, strict=True)
+
+
+def read_detections(path: Path, config: Config) -> Recording:
+    """A few impossible rows are left for the tracker to skip. Mostly impossible is a wrong unit."""
+    table = read_table(path, COLUMNS, DETECTIONS_LIMIT)
+    camera, width = config.camera, config.belt.width
+    reach = max(abs(camera.x_min), abs(camera.x_max)) + 0.1
+    for name, limit, cause in (
+        ("y", width, f"far off the belt, which is {width:g} m wide"),
+        ("x", reach, f"far outside the camera's view of {camera.x_min:g} to {camera.x_max:g} m"),
+        ("size", width, "far wider than the belt"),
+    ):
+        values = table.column(name)
+        if (wrong := np.abs(values) > 3 * limit).sum() > np.isfinite(values).sum() / 2:
+            table.refuse(name, wrong, cause + table.unit_hint(name, 2 * limit, "mm"))
+    scores = table.column("score")
+    if (scores > 1).sum() > np.isfinite(scores).sum() / 2:
+        table.refuse("score", scores > 1, "above 1. If it is a percentage, call it score_percent")
+    refuse_wrong_units_of_mass_and_angle(table)
+
+    recording = Recording(table)
+    if len(table) and not len(recording.times):
+        table.require_values("time")
+    table.refuse(
+        "time",
+        np.isfinite(table.numbers["time"])
+        & (table.numbers["time"] > recording.origin + LONGEST_RUN),
+        "more than 7 days after the first frame",
+    )
+    steps = np.diff(np.unique(recording.times))
+    if len(steps) >= 3 and steps.min() >= 1 and steps.min() * camera.frame_rate > 20:
+        raise InputError(
+            f"{path}: frames are at least {steps.min():g} s apart, too far for any lump to be seen "
+            "twice. If the times are in milliseconds, call the column time_ms"
+        )
+    return recording

@@ -1,0 +1,133 @@
+"""Streams of lumps and belt profiles: what a simulated belt carries, and how it runs."""
+
+import logging
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.text import MEGABYTE
+from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
+from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
+from gangue_sorting.inputs.tables import Table, read_table
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
+
+STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 20 * MEGABYTE
+LONGEST_RUN = 7 * 86400.0  # s
+DENSEST = 30_000.0  # kg/m³ of a cube of the lump's size; no rock comes near it
+EARLIEST_LUMP = -1.0  # s; a recording may begin with lumps in view
+
+TIME_COLUMN = Column("time", TIME, aliases=("时间",))
+SIZE_ALIASES, MASS_ALIASES = ("尺寸", "粒度"), ("weight", "质量", "重量")
+STREAM_COLUMNS = (
+    Column("id", required=False, aliases=("编号", "序号")),
+    TIME_COLUMN,
+    Column("y", LENGTH),
+    Column("size", LENGTH, aliases=SIZE_ALIASES),
+    Column("mass", MASS, aliases=MASS_ALIASES),
+    Column("angle", ANGLE, required=False, aliases=("角度",)),
+)
+PROFILE_COLUMNS = (TIME_COLUMN, Column("speed", SPEED, aliases=("belt_speed", "速度", "带速")))
+
+
+def read_stream(path: Path, config: Config) -> list[StreamLump]:
+    """The lumps in order of time."""
+    table = read_table(path, STREAM_COLUMNS, STREAM_LIMIT)
+    table.require_values(*table.numbers)
+    _check_times(table)
+    y, size, mass, angle = map(table.column, ("y", "size", "mass", "angle"))
+    width = config.belt.width
+    off_belt = f"off the belt, which is {width:g} m wide" + table.unit_hint("y", width, "mm")
+    table.refuse("y", (y < 0) | (y > width), off_belt)
+    table.refuse("size", size <= 0, "but must be above 0")
+    table.refuse("size", size > width, "wider than the belt" + table.unit_hint("size", width, "mm"))
+    table.refuse("mass", mass <= 0, "but must be above 0")
+    refuse_wrong_units_of_mass_and_angle(table)
+
+    times = table.numbers["time"]
+    order = np.lexsort((y, times)).tolist()
+    ids = _ids(table, order)
+    values = np.column_stack((times, y, size, mass, np.nan_to_num(angle))).round(12).tolist()
+    return [StreamLump(ids[row], *values[row]) for row in order]
+
+
+def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
+    """Judges each column as a whole, so that one odd lump is not taken for a wrong unit."""
+    size, mass, angle = map(table.column, ("size", "mass", "angle"))
+    heavy = mass > np.where(np.isnan(size), 500.0, DENSEST * size**3)
+    if heavy.sum() > np.isfinite(mass).sum() / 2 and np.nanmedian(mass) > 50:
+        hint = table.unit_hint("mass", math.inf, "g")
+        table.refuse("mass", heavy, "too heavy for a lump of its size" + hint)
+    turned = np.abs(angle) > 2 * math.pi + 1e-3
+    if turned.sum() > np.isfinite(angle).sum() / 4:
+        hint = table.unit_hint("angle", math.inf, "deg")
+        table.refuse("angle", turned, "more than a full turn" + hint)
+
+
+def write_stream(path: Path, lumps: Iterable[StreamLump]) -> None:
+    """Write what `read_stream` reads. An id that looks like a formula stays text in Excel."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(column.heading for column in STREAM_COLUMNS) + "\n")
+        for lump in lumps:
+            values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
+            file.write(",".join((text_cell(lump.id), *map(number_cell, values))) + "\n")
+
+
+def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
+    """Rows of time and speed, in order of time."""
+    table = read_table(path, PROFILE_COLUMNS, PROFILE_LIMIT)
+    if not len(table):
+        raise InputError(f"{path}: no rows under the header; give at least one time and speed")
+    table.require_values("time", "speed")
+    _check_times(table)
+    times, speeds, fastest = table.numbers["time"], table.numbers["speed"], config.arms.max_speed
+    table.refuse("speed", speeds < 0, "but the belt cannot run backwards")
+    too_fast = f"faster than the arms can follow (arms.max_speed is {fastest:g} m/s)"
+    table.refuse("speed", speeds > fastest, too_fast + table.unit_hint("speed", fastest, "mm_s"))
+
+    order = np.argsort(times, kind="stable")
+    spans, changes = np.diff(times[order]), np.abs(np.diff(speeds[order]))
+    if (clashes := (spans == 0) & (changes > 0)).any():
+        first, second = order[clashes.argmax() :][:2]
+        raise table.error(
+            second,
+            f"a second speed for the time of line {table.lines[first]}; "
+            "a belt needs time to change its speed",
+        )
+    if (steep := changes > 1.01 * config.belt.max_acceleration * spans + 1e-3).any():
+        step = int(steep.argmax())
+        logging.getLogger(__name__).warning(
+            "%s, line %d: the speed changes at %.2f m/s², but plans allow only for "
+            "belt.max_acceleration (%g)",
+            path,
+            table.lines[order[step + 1]],
+            changes[step] / spans[step],
+            config.belt.max_acceleration,
+        )
+    order = order[np.append(True, spans > 0)]
+    return list(zip(times[order].round(12).tolist(), speeds[order].round(12).tolist(), strict=True))
+
+
+def _check_times(table: Table) -> None:
+    times = table.numbers["time"]
+    table.refuse("time", times <= EARLIEST_LUMP, "before the start of the run")
+    table.refuse("time", times > LONGEST_RUN, "past the limit of 7 days; times count from 0")
+
+
+def _ids(table: Table, order: list[int]) -> dict[int, str]:
+    """By row. A file without ids has its lumps numbered in order of time."""
+    if "id" not in table.texts:
+        return {row: str(number) for number, row in enumerate(order, start=1)}
+    rows: dict[str, int] = {}
+    for row, text in enumerate(table.texts["id"]):
+        name = original_text(text)
+        if not name:
+            raise table.error(row, "the id is blank")
+        if name in rows:
+            first = table.lines[rows[name]]
+            raise table.error(row, f"the id {name[:40]!r} is already used on line {first}")
+        rows[name] = row
+    return {row: name for name, row in rows.items()}

@@ -1,0 +1,1 @@
+"""Geometry, motion profiles, and the values that the layers exchange."""

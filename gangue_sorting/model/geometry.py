@@ -1,0 +1,76 @@
+"""Places and limits that follow from the configuration."""
+
+import math
+from dataclasses import dataclass
+
+from gangue_sorting.schema.config import Config
+
+AXES = ("x", "y", "z", "yaw")
+X, Y, Z, YAW = range(4)
+
+GAP_MARGIN = 0.02  # m kept beyond arms.gap, for two arms' tracking errors
+END_MARGIN = 0.03  # m kept inside each end of the rail
+
+
+@dataclass(frozen=True, slots=True)
+class AxisLimits:
+    low: float
+    high: float
+    speed: float
+    acceleration: float
+
+
+def axis_limits(config: Config) -> tuple[AxisLimits, ...]:
+    """The workspace and limits of x, y, z and yaw."""
+    arms, strip = config.arms, config.placement.strip_width
+    linear = (arms.max_speed, arms.max_acceleration)
+    return (
+        AxisLimits(config.rail.x_min, config.rail.x_max, *linear),
+        AxisLimits(-strip, config.belt.width + strip, *linear),
+        AxisLimits(0.0, arms.z_max, *linear),
+        AxisLimits(-math.pi, math.pi, arms.wrist_speed, arms.wrist_acceleration),
+    )
+
+
+def spacing(config: Config) -> float:
+    """The least distance that plans keep between neighbours."""
+    return config.arms.gap + GAP_MARGIN
+
+
+def strip_centres(config: Config) -> tuple[float, float]:
+    half = config.placement.strip_width / 2
+    return -half, config.belt.width + half
+
+
+def nearer_strip(config: Config, y: float) -> float:
+    """The paper's dynamic placement point."""
+    return strip_centres(config)[y >= config.belt.width / 2]
+
+
+def cruise_height(config: Config) -> float:
+    """Where the tool travels. From twice the clear height it passes that height at full speed."""
+    return min(2 * config.gripper.clear_height, config.arms.z_max - 0.01)
+
+
+def waiting_pose(config: Config, arm: int) -> tuple[float, float, float, float]:
+    """A safe place for arm `arm` (from 0) to stand: the middle of its share of the rail."""
+    rail, count = config.rail, config.arms.count
+    pitch = max((rail.x_max - rail.x_min) / count, spacing(config))
+    x = (rail.x_min + rail.x_max) / 2 + (arm - (count - 1) / 2) * pitch
+    return x, config.belt.width / 2, cruise_height(config), 0.0
+
+
+def home_pose(config: Config, arm: int) -> tuple[float, float, float, float]:
+    """Where the home switches of arm `arm` (from 0) change state."""
+    x = config.rail.x_min + END_MARGIN + arm * spacing(config)
+    return x, strip_centres(config)[0], cruise_height(config), 0.0
+
+
+def command_lifetime(config: Config) -> float:
+    """How long a drive may run on its last command: the reaction time, less that command's trip."""
+    return config.arms.reaction_time - min(0.01, config.period / 2)
+
+
+def wrap_angle(angle: float) -> float:
+    """A lump looks the same after half a turn."""
+    return (angle + math.pi / 2) % math.pi - math.pi / 2

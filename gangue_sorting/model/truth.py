@@ -1,0 +1,24 @@
+"""What only a simulated machine can know. It goes to the run's record, never to the controller."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from gangue_sorting.model.values import StreamLump
+
+# time_s, belt_m, arm (from 1), x_m, y_m, z_m, yaw_rad, grip
+TraceRow = tuple[float, float, int, float, float, float, float, int]
+
+
+@dataclass(frozen=True, slots=True)
+class TrueFate:
+    """What became of a lump. Times count from the start of the run."""
+
+    lump: StreamLump
+    position: float  # belt coordinate, on the encoder's count since power-up
+    outcome: Literal["sorted", "dropped", "passed", "unfinished"]
+    time: float
+    arm: int = -1
+    grasp_time: float = math.nan
+    grasp_error: float = math.nan  # m, mean over the closing
+    grasp_slip: float = math.nan  # m/s, mean over the closing

@@ -1,1 +1,0 @@
-"""Thin ROS 2 wrappers around the core; the only importer of rclpy."""

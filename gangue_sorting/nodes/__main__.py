@@ -1,6 +1,0 @@
-"""`python -m gangue_sorting.nodes EXECUTABLE` is how `gangue-sorting up` starts a node."""
-
-import importlib
-import sys
-
-importlib.import_module(f"gangue_sorting.nodes.{sys.argv.pop(1)}").main()

@@ -1,0 +1,1 @@
+"""Which arm takes which lump. A strategy only proposes."""

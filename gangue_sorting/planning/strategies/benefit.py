@@ -1,0 +1,68 @@
+"""Screening, and the paper's benefit: mass per second of tracking and placing."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gangue_sorting.model.plan import Pick
+from gangue_sorting.model.values import Lump
+from gangue_sorting.planning.chase import Chaser
+from gangue_sorting.planning.strategies.planning_state import PlanningState, TrackingInterval
+from gangue_sorting.planning.tool_path import release_time
+
+Zone = tuple[float, float]
+ANYWHERE: Zone = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Task:
+    """One arm on one lump, as if it had the rail to itself."""
+
+    pick: Pick
+    tracking: TrackingInterval
+    last_start: float
+    sorting_time: float
+
+    @property
+    def benefit(self) -> float:
+        return self.pick.lump.mass / self.sorting_time
+
+
+def screened(state: PlanningState) -> list[Lump]:
+    """The lumps within the look-ahead distance b of the sorting area, or inside it."""
+    config = state.config
+    first = config.rail.x_min - config.planning.screening_distance - state.travel
+    return [lump for lump in state.lumps if lump.settled and lump.position >= first]
+
+
+def task_for(
+    state: PlanningState,
+    arm: int,
+    lump: Lump,
+    zone: Zone = ANYWHERE,
+    release_x: float = math.nan,
+    chaser: Chaser | None = None,
+) -> Task | None:
+    """None unless the grasp point falls inside the arm's area."""
+    timing, belt, time = state.timing, state.belt, state.time
+    first, last = state.window(arm, lump, zone)
+    # b also bounds how long an arm may be tied up waiting for a lump to arrive.
+    longest_wait = state.config.planning.screening_distance / state.config.belt.speed
+    start = max(state.x_ready(arm, lump), state.tool_ready(arm, lump)[0])
+    if first > max(start, time + longest_wait + 0.5) or max(start, first) > last:
+        return None
+    start = max(start, first)
+    if chaser:
+        available = state.arms[arm]
+        x, speed = available.position + state.travel, available.speed + belt.speed
+        lump_x = lump.position + state.travel
+        along = chaser.along(
+            time, x, speed, lump_x, belt.speed, max(available.segment.low, zone[0])
+        )
+        across = chaser.across(state.plan.arms[arm].y.final, lump.y)
+        start = max(start, along.end, available.y_free + across.end)
+        if start > last:
+            return None
+    pick = replace(state.pick(arm, lump, start), release_x=release_x)
+    tracking_end_x = lump.position + belt.travel_at(start + timing.tracking_time)
+    done = release_time(timing, pick, tracking_end_x, belt.speed) + state.config.gripper.open_time
+    return Task(pick, TrackingInterval(arm, lump.position, start), last, done - time)

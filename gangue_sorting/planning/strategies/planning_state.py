@@ -1,0 +1,175 @@
+"""What a strategy knows: where each arm will be free, and when it could start on a lump.
+
+Everything is in the belt's frame, where a grasp is a standstill. A pick is timed by the start of
+its tracking interval.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from gangue_sorting.model.geometry import nearer_strip, spacing, strip_centres
+from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import BeltState, Lump
+from gangue_sorting.model.workspace import RailSegment
+from gangue_sorting.planning.braking import braking_margin
+from gangue_sorting.planning.tool_path import wrist_target
+from gangue_sorting.schema.config import Config
+
+SPARE = 0.012  # m that strategies leave, so that the coordinator's margins can be met
+
+
+@dataclass(frozen=True, slots=True)
+class TrackingInterval:
+    arm: int
+    position: float
+    start: float
+
+
+@dataclass(frozen=True, slots=True)
+class ArmAvailability:
+    """One arm at the end of what it is committed to."""
+
+    segment: RailSegment
+    position: float  # now, with `speed`
+    speed: float
+    x_free: float  # when x is free, with `free_position` and `free_speed`
+    free_position: float
+    free_speed: float
+    y_free: float
+    idle_at: float  # its lump has been let go
+    last: Pick | None
+
+
+class PlanningState:
+    def __init__(
+        self,
+        config: Config,
+        timing: Timing,
+        time: float,
+        plan: Plan,
+        belt: BeltState,
+        rail_segments: Sequence[RailSegment],
+        lumps: Sequence[Lump],
+        not_before: Mapping[tuple[int, int], float],
+    ) -> None:
+        """`time` is the earliest at which a proposal made now can change any motion."""
+        self.config, self.timing, self.time, self.plan, self.belt = config, timing, time, plan, belt
+        self.lumps = sorted(lumps, key=lambda lump: -lump.position)
+        self.trapezoid = timing.along_belt(belt.speed, belt.unsteadiness)
+        self._tracking_gap = (
+            belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
+        )
+        self._rail_needed = timing.rail_needed(belt) + belt.uncertainty(1.0)
+        self.pitch = max(spacing(config), self._tracking_gap) + SPARE / 2
+        self.travel = belt.travel_at(time)
+        self._not_before = not_before
+        self.intervals = [
+            TrackingInterval(pick.arm, pick.lump.position, timing.tracking_span(pick)[0])
+            for pick in plan.picks
+            if timing.tracking_span(pick)[1] > time - timing.reaction
+        ]
+        self.arms = {
+            arm: self._availability(segment, arm)
+            for segment in rail_segments
+            for arm in segment.arms
+        }
+        self.ranges = {arm: self._range(self.arms[arm].segment, arm) for arm in self.arms}
+
+    def window(
+        self, arm: int, lump: Lump, zone: tuple[float, float] = (-math.inf, math.inf)
+    ) -> tuple[float, float]:
+        """The first and last start of tracking that stays inside the arm's stretch of rail."""
+        belt, timing = self.belt, self.timing
+        low, high = self.ranges[arm]
+        low = max(low, zone[0] + SPARE) + self.trapezoid.stopping_distance(belt.speed)
+        high = min(high, zone[1] - SPARE) - self._rail_needed
+        x, speed = lump.position + self.travel, max(belt.speed, 1e-3)
+        margin = belt.uncertainty(min(max((low - x) / speed, 0.0) + timing.commit_time + 0.5, 1.5))
+        first = self.time + (low + margin - x) / speed
+        first = max(first, self._not_before.get((arm, lump.id), -math.inf))
+        return first, self.time + (high - x) / speed
+
+    def tool_ready(self, arm: int, lump: Lump, change_strip: bool = False) -> tuple[float, float]:
+        """When y, z and the wrist allow tracking to start; and the last lump's strip for that."""
+        timing, available, moves = self.timing, self.arms[arm], self.plan.arms[arm]
+        linear, last = timing.linear, available.last
+        y_ready, strip = available.y_free + linear.time(lump.y - moves.y.final), math.nan
+        if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
+            for other in strip_centres(self.config):
+                there = tracking_end + linear.time(other - last.lump.y) + timing.strip_dwell
+                if (ready := there + linear.time(lump.y - other)) < y_ready - 0.01:
+                    y_ready, strip = ready, other
+        turn = wrist_target(moves.yaw.final, lump.angle) - moves.yaw.final
+        turned = max(self.time, moves.yaw.end) + timing.wrist.time(turn)
+        descent = timing.stroke + timing.bottom_before - timing.tracking_before
+        return max(y_ready, turned, max(self.time, moves.z.end) + descent), strip
+
+    def x_ready(self, arm: int, lump: Lump) -> float:
+        """When the arm could stand over the lump, with the rail to itself."""
+        available = self.arms[arm]
+        distance = lump.position - available.free_position
+        return available.x_free + self.trapezoid.time(distance, available.free_speed)
+
+    def way_clear(self, arm: int, lump: Lump) -> float:
+        """When the other arms, from where they are now, could be out of the way."""
+        trapezoid, clear = self.trapezoid, self.time
+        for other in self.arms[arm].segment.arms:
+            available, side = self.arms[other], math.copysign(1.0, other - arm)
+            distance = lump.position + (other - arm) * self.pitch - available.position
+            stop = trapezoid.stopping_distance(available.speed)
+            if other == arm or side * distance <= min(0.0, side * stop):
+                continue
+            passing = side * stop > side * distance
+            needed = trapezoid.time(stop if passing else distance, available.speed)
+            clear = max(clear, self.time + needed + self.timing.reaction)
+        return clear
+
+    def retimed(self, tracking: TrackingInterval, others: Iterable[TrackingInterval] = ()) -> float:
+        """The first start, from `tracking.start` on, that is clear of the other arms' picks."""
+        barred, segment = [], self.arms[tracking.arm].segment
+        for other in (*self.intervals, *others):
+            apart = tracking.arm - other.arm
+            overlap = other.position + apart * self.pitch - tracking.position
+            if other.arm in segment.arms and overlap * apart > 0:
+                least = self.timing.tracking_time + self.timing.reaction
+                before, after = (least + self.trapezoid.time(way) for way in (overlap, -overlap))
+                barred.append((other.start - before, other.start + after))
+        start = tracking.start
+        for opens, closes in sorted(barred):
+            if opens < start < closes:
+                start = closes
+        return start
+
+    def pick(self, arm: int, lump: Lump, start: float) -> Pick:
+        return Pick(
+            arm, lump, start + self.timing.tracking_before, nearer_strip(self.config, lump.y)
+        )
+
+    def _range(self, segment: RailSegment, arm: int) -> tuple[float, float]:
+        """Kept far enough from the upstream wall to be approached at full speed."""
+        low, high = segment.range_of(arm, self.pitch)
+        need = self.timing.speed * self.timing.reaction + braking_margin(self.belt.unsteadiness)
+        low += SPARE + max(0.0, need - (segment.low - segment.wall_low))
+        return low, high - SPARE - max(0.0, self._tracking_gap - (segment.wall_high - segment.high))
+
+    def _availability(self, segment: RailSegment, arm: int) -> ArmAvailability:
+        plan, timing, time, belt = self.plan, self.timing, self.time, self.belt
+        x, speed = plan.arms[arm].x.at(time)
+        share = plan.following(time)[0]
+        position = x - share * plan.travel_at(time) - (1 - share) * self.travel
+        speed -= share * plan.belt_speed + (1 - share) * belt.speed
+        last = next((pick for pick in reversed(plan.picks) if pick.arm == arm), None)
+        free, y_free, idle_at = (time, position, speed), max(time, plan.arms[arm].y.end), -math.inf
+        if last:
+            y_free = max(y_free, timing.strip_free(last))
+            idle_at = last.release_time + self.config.gripper.open_time
+            if (
+                not math.isnan(last.release_x)
+                and (done := last.release_time + timing.opening) > time
+            ):
+                free = done, last.release_x - belt.travel_at(done), -belt.speed
+            elif (tracking_end := timing.tracking_span(last)[1]) > time:
+                free = tracking_end, last.lump.position, 0.0
+        return ArmAvailability(segment, position, speed, *free, y_free, idle_at, last)

@@ -1,0 +1,120 @@
+"""A still picture of a run: the cell from above, over x against time, where it was busiest."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle, RegularPolygon
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.report.downsample import Motion, downsample_trace
+from gangue_sorting.report.page_data import placed_lumps
+from gangue_sorting.report.plotting import COLOURS, INK, SOFT, new_figure, save, tidy
+from gangue_sorting.runs.picks import LumpRecord
+from gangue_sorting.runs.reader import open_run
+from gangue_sorting.runs.summary import describe_run, shown
+from gangue_sorting.schema.config import Config
+
+WINDOW = 16.0  # s
+OUTCOME_COLOURS = {"sorted": "#30a46c", "missed": "#e5484d", "unfinished": "#a0a8b4"}
+
+Placed = list[tuple[LumpRecord, float]]  # with the belt's travel as the lump crossed x = 0
+
+
+def write_picture(folder: Path, out: Path) -> Path:
+    run = open_run(folder)
+    config, motion, picks = run.config, downsample_trace(run), placed_lumps(run)
+    if not len(motion.time):
+        raise InputError(f"{folder}: it has no trace to draw")
+    start, moment = _busiest(motion, picks)
+    travels = motion.belt_at(np.array([pick.lump.time for pick in picks]), config.belt.speed)
+    shown_travel = np.interp([start, start + WINDOW], motion.time, motion.belt)
+    lumps = [
+        (pick, travel)
+        for pick, travel in zip(picks, travels, strict=True)
+        if shown_travel[0] - config.rail.x_max - 1 < travel < shown_travel[1]
+    ]
+    rate = shown(run.summary["sorting_rate_percent"], "%")
+    figure = new_figure(f"{rate} of the gangue sorted: {describe_run(run.summary)}", 10, 5.6)
+    above, paths = figure.subplots(2, 1, height_ratios=(1, 1.05))
+    _draw_cell(above, config, motion, lumps, moment)
+    _draw_paths(paths, config, motion, lumps, start)
+    paths.axvline(moment, color=INK, linewidth=0.8)
+    return save(figure, out)
+
+
+def _busiest(motion: Motion, picks: list[LumpRecord]) -> tuple[float, float]:
+    """The start of the window with the most grasps, and the moment of its middle one."""
+    grasps = np.sort([pick.grasp_time for pick in picks if pick.grasp_time >= motion.time[0]])
+    if not len(grasps):
+        return motion.time[0], min(motion.time[0] + WINDOW / 2, motion.time[-1])
+    counts = np.searchsorted(grasps, grasps + WINDOW - 1) - np.arange(len(grasps))
+    first = int(counts.argmax())
+    return grasps[first] - 0.5, grasps[first + counts[first] // 2]
+
+
+def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: float) -> None:
+    rail, camera = config.rail, config.camera
+    width, strip = config.belt.width, config.placement.strip_width
+    left, right = min(0, camera.x_min) - 0.1, rail.x_max + 0.3
+    for x, end, y, height, colour in (
+        (rail.x_min, rail.x_max, -strip, width + 2 * strip, "#e9edf2"),
+        (left, right, 0, width, "#2a303a"),
+        (camera.x_min, camera.x_max, 0, width, "#8ec1f244"),
+    ):
+        axes.add_patch(Rectangle((x, y), end - x, height, facecolor=colour))
+    axes.text((camera.x_min + camera.x_max) / 2, width + 0.05, "camera", ha="center", color=SOFT)
+    axes.text(left + 0.1, -0.14, "belt →", color=SOFT)
+    axes.text(rail.x_min - 0.05, -strip / 2, "strip", ha="right", va="center", color=SOFT)
+
+    def pose(arm: int, at: float) -> list[float]:
+        return [float(np.interp(at, motion.time, values)) for values in motion.poses[arm]]
+
+    for pick, travel in lumps:
+        x, y, alpha = float(np.interp(time, motion.time, motion.belt)) - travel, pick.lump.y, 1.0
+        if pick.grasp_time < time:
+            x, y, *_ = pose(pick.arm, min(time, pick.end_time))
+            alpha = min(1.0, 1 - (time - pick.end_time) / 4)
+        if alpha > 0:
+            radius, angle = pick.lump.size / 2, np.nan_to_num(pick.lump.angle)
+            rock = RegularPolygon((x, y), 6, radius=radius, orientation=angle, alpha=alpha)
+            rock.set_facecolor(OUTCOME_COLOURS[pick.outcome])
+            axes.add_patch(rock)
+    for arm, colour in enumerate(COLOURS[: config.arms.count]):
+        x, y, _, yaw, grip = pose(arm, time)
+        if math.isnan(x):
+            continue
+        axes.plot([x, x], [-strip, width + strip], color=colour, linewidth=4, alpha=0.7)
+        along = np.array([math.cos(yaw), math.sin(yaw)]) * (0.085 if grip > 0.5 else 0.125)
+        across = np.array([-math.sin(yaw), math.cos(yaw)]) * 0.05
+        for middle, half in ((0 * along, along), (along, across), (-along, across)):
+            ends = np.array([middle - half, middle + half])
+            axes.plot(x + ends[:, 0], y + ends[:, 1], color=colour, linewidth=2.5)
+        axes.plot(x, y, "o", color="white", markeredgecolor=colour, markeredgewidth=2)
+        axes.text(x, width + strip + 0.06, f"arm {arm + 1}", ha="center", color=colour)
+    axes.set(xlim=(left, right), ylim=(-strip - 0.03, width + strip + 0.18), aspect="equal")
+    axes.axis("off")
+
+
+def _draw_paths(axes: Axes, config: Config, motion: Motion, lumps: Placed, start: float) -> None:
+    inside = (motion.time >= start) & (motion.time <= start + WINDOW)
+    time, belt = motion.time[inside], motion.belt[inside]
+    for pick, travel in lumps:
+        riding = ~(time > pick.grasp_time)
+        colour = OUTCOME_COLOURS[pick.outcome]
+        axes.plot(time[riding], belt[riding] - travel, color=colour, linewidth=0.8, alpha=0.6)
+        if start <= pick.grasp_time <= start + WINDOW:
+            x = np.interp(pick.grasp_time, motion.time, motion.belt) - travel
+            axes.plot(pick.grasp_time, x, "o", color=INK, markersize=4, zorder=3)
+    for poses, colour in zip(motion.poses, COLOURS, strict=False):
+        axes.plot(time, poses[0, inside], color=colour, linewidth=2, zorder=2.5)
+    axes.set(xlim=(start, start + WINDOW), ylim=(config.rail.x_min - 0.3, config.rail.x_max + 0.2))
+    tidy(axes, "time, s", "x along the belt, m")
+    key = [
+        Line2D([], [], color=OUTCOME_COLOURS["sorted"], label="lump that is sorted"),
+        Line2D([], [], color=OUTCOME_COLOURS["missed"], label="lump that is missed"),
+        Line2D([], [], color=INK, marker="o", markersize=4, linestyle="", label="grasp"),
+    ]
+    axes.legend(handles=key, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)

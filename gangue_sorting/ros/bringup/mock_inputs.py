@@ -1,0 +1,30 @@
+"""The files and faults of a mock run. The launcher reads them first, to refuse bad ones early."""
+
+from pathlib import Path
+
+from gangue_sorting.inputs.detection_files import read_detections
+from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.ros.bringup.manifest import Request
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.server import mock_wiring
+from gangue_sorting.sim.fault_injection import Injection, parse_injection
+
+
+def read_mock_inputs(
+    request: Request,
+) -> tuple[list[StreamLump], list[tuple[float, float]], list[Injection]]:
+    config = request.config
+    return (
+        read_stream(request.stream, config) if request.stream else [],
+        read_belt_profile(request.belt_profile, config) if request.belt_profile else [],
+        [parse_injection(text, config.arms.count) for text in request.faults],
+    )
+
+
+def prepare_mock(request: Request, scratch: Path) -> Config:
+    """The config with every port pointed at the fake devices."""
+    read_mock_inputs(request)
+    if replay := request.config.detector.replay_file:
+        read_detections(Path(replay), request.config)
+    return mock_wiring(request.config, scratch / "ports")

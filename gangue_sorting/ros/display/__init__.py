@@ -1,0 +1,1 @@
+"""Messages that are only for looking at."""

@@ -1,0 +1,1 @@
+"""What every node's process needs: its loop, its topics and its end."""

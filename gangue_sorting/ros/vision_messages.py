@@ -1,0 +1,134 @@
+"""Between detection messages, ours and vision_msgs', and the core's frames."""
+
+import math
+import time
+from typing import Any
+
+from builtin_interfaces.msg import Time
+
+import gangue_sorting.msg as messages
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.perception.json_lines import LONGEST_LABEL
+from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
+from gangue_sorting.schema.vision import Homography
+
+ACCEPTED = "accepted_detections"  # DetectionFrame, for the run's record
+
+
+def wall_zero() -> float:
+    """The monotonic clock minus the wall clock, unspoilt by a pause between the two readings."""
+    while True:
+        before, wall, after = time.monotonic(), time.time(), time.monotonic()
+        if after - before < 0.0005:
+            return (before + after) / 2 - wall
+
+
+def frame_to_message(frame: Frame) -> Any:
+    """A DetectionArray as a detector would send it, stamped on the wall clock."""
+    message = messages.DetectionArray(detections=[_to_message(d) for d in frame.detections])
+    seconds, nanoseconds = divmod(round((frame.time - wall_zero()) * 1e9), 10**9)
+    message.header.stamp = Time(sec=seconds, nanosec=nanoseconds)
+    return message
+
+
+def to_accepted(frame: Frame, stack: int) -> Any:
+    detections = [_to_message(detection) for detection in frame.detections]
+    return messages.DetectionFrame(stack=stack, time=float(frame.time), detections=detections)
+
+
+def from_accepted(message: Any) -> Frame:
+    return Frame(message.time, tuple(to_belt(_box(each)) for each in message.detections))
+
+
+def stamp_of(message: Any) -> float:
+    return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
+
+
+def from_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+    """Our own DetectionArray. Like the two below, it raises ValueError with the reason."""
+    projection = _required(homography) if message.in_pixels else None
+    boxes = map(_box, message.detections)
+    if message.in_pixels:
+        boxes = map(_upright_means_no_angle, boxes)
+    return tuple(to_belt(box, projection) for box in boxes)
+
+
+def from_2d_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+    """vision_msgs/Detection2DArray, whose boxes are in pixels."""
+    projection, found = _required(homography), []
+    for detection in message.detections:
+        bbox, (label, score) = detection.bbox, _best_guess(detection)
+        centre, sides = bbox.center.position, (_given(bbox.size_x), _given(bbox.size_y))
+        box = Box(centre.x, centre.y, *sides, angle=bbox.center.theta, label=label, score=score)
+        found.append(to_belt(_upright_means_no_angle(box), projection))
+    return tuple(found)
+
+
+def from_3d_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+    """vision_msgs/Detection3DArray, whose boxes must be in the belt's frame."""
+    if message.header.frame_id.lstrip("/").rpartition("/")[2] not in ("", "world", "belt"):
+        raise ValueError(
+            f"3D detections are in the frame {message.header.frame_id[:40]!r}. "
+            "Transform them to the belt's frame, and call that `world`"
+        )
+    found = []
+    for detection in message.detections:
+        pose, sides, (label, score) = (
+            detection.bbox.center,
+            detection.bbox.size,
+            _best_guess(detection),
+        )
+        q = pose.orientation
+        yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
+        size = abs(_given(sides.x * sides.y * sides.z)) ** (1 / 3)
+        place = (pose.position.x, pose.position.y, _given(sides.x), _given(sides.y))
+        found.append(to_belt(Box(*place, size, math.nan, yaw, label, score)))
+    return tuple(found)
+
+
+def _best_guess(detection: Any) -> tuple[str, float]:
+    if not detection.results:
+        return "", math.nan
+    best = max((result.hypothesis for result in detection.results), key=lambda each: each.score)
+    return best.class_id[:LONGEST_LABEL], best.score
+
+
+def _required(homography: Homography | None) -> Homography:
+    if homography is None:
+        raise ValueError(NOT_CALIBRATED)
+    return homography
+
+
+def _given(value: float) -> float:
+    """A message's field is 0 until it is set."""
+    return value or math.nan
+
+
+def _upright_means_no_angle(box: Box) -> Box:
+    return box._replace(angle=_given(box.angle))
+
+
+def _box(message: Any) -> Box:
+    return Box(
+        message.x,
+        message.y,
+        _given(message.width),
+        _given(message.height),
+        _given(message.size),
+        _given(message.mass),
+        message.angle,
+        message.label[:LONGEST_LABEL],
+        message.score,
+    )
+
+
+def _to_message(detection: Detection) -> Any:
+    return messages.Detection(
+        x=float(detection.x),
+        y=float(detection.y),
+        size=float(detection.size),
+        mass=float(detection.mass),
+        angle=float(detection.angle),
+        label=detection.label,
+        score=float(detection.score),
+    )

@@ -1,0 +1,157 @@
+"""Everywhere that live frames come from, put on one clock and in metres."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import gangue_sorting.msg as messages
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.components import topics
+from gangue_sorting.components.health import OK, WARN, Health
+from gangue_sorting.inputs.detection_files import read_detections
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.status import State
+from gangue_sorting.perception.frame_clock import FrameClock
+from gangue_sorting.perception.screening import MOST_DETECTIONS
+from gangue_sorting.perception.tcp_source import Arrival, TcpSource
+from gangue_sorting.ros import vision_messages
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.schema.vision import Homography
+
+Convert = Callable[[Any, Homography | None], tuple[Detection, ...]]
+
+BACKLOG = 64  # frames waiting for the tracker; beyond it the oldest are lost
+COMPLAINT_MEMORY = 10.0  # s
+
+
+class Sources:
+    """Call `wait` between ticks, and `frames` at each."""
+
+    def __init__(self, node: CellNode) -> None:
+        self._config = config = node.config
+        feeds: list[tuple[str, Any, Convert]] = [
+            ("detections", messages.DetectionArray, vision_messages.from_array),
+            *_vision_msgs_feeds(),
+        ]
+        if node.manifest.mock:
+            feeds.append((topics.MOCK_DETECTIONS, *feeds[0][1:]))
+        self._readers = [(name, kind, node.reader(kind, name), to) for name, kind, to in feeds]
+        self._tcp = TcpSource(config) if config.detector.tcp_port else None
+        self._replay = _Replay(node) if config.detector.replay_file else None
+        self._clocks: dict[str, FrameClock] = {}
+        self._heard: dict[str, float] = {}
+        self._backlog: deque[Frame] = deque(maxlen=BACKLOG)
+        self._counts: Counter[str] = Counter()
+        self._complaint = (-math.inf, "")
+
+    def wait(self, until: float) -> None:
+        if self._tcp is None:
+            time.sleep(max(0.0, until - time.monotonic()))
+            return
+        for arrival in self._tcp.serve(until):
+            self._take(arrival)
+
+    def frames(self, now: float, deadline: float) -> Iterator[Frame]:
+        """What has come, for as long as `deadline` allows, but at least one frame."""
+        for name, kind, reader, convert in self._readers:
+            # Reader.take would drop the time of arrival, which DDS notes as it happens.
+            while taken := reader.subscription.handle.take_message(kind, False):
+                self._receive(name, convert, *taken)
+                if time.monotonic() > deadline:
+                    break
+        if self._replay:
+            self._backlog.extend(self._replay.due(now))
+        while self._backlog:
+            yield self._backlog.popleft()
+            if time.monotonic() > deadline:
+                return
+
+    def health(self, now: float) -> Iterator[Health]:
+        active = [name for name, when in self._heard.items() if now - when < COMPLAINT_MEMORY]
+        clocks = {name: self._clocks[name] for name in active}
+        warnings = [f"{name}: {clock.warning}" for name, clock in clocks.items() if clock.warning]
+        ages = {f"{name} age_s": clock.age for name, clock in clocks.items()}
+        yield Health("detector clock", WARN if warnings else OK, "; ".join(warnings) or "OK", ages)
+
+        values: dict[str, object] = dict(self._counts)
+        when, complaint = self._complaint
+        if self._tcp:
+            values["tcp clients"] = self._tcp.client_count
+            values |= {f"tcp refused: {cause}": n for cause, n in self._tcp.refused.items()}
+            if self._tcp.last_refusal[0] > when:
+                when, complaint = self._tcp.last_refusal[0], f"tcp: {self._tcp.last_refusal[1]}"
+        recent = now - when < COMPLAINT_MEMORY
+        yield Health("sources", WARN if recent else OK, complaint if recent else "OK", values)
+
+    def close(self) -> None:
+        if self._tcp:
+            self._tcp.close()
+
+    def _receive(self, name: str, convert: Convert, message: Any, info: Any) -> None:
+        now = time.monotonic()
+        try:
+            if len(message.detections) > MOST_DETECTIONS:
+                raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
+            detections = convert(message, self._config.camera.homography)
+        except ValueError as error:
+            self._counts[f"{name} refused"] += 1
+            self._complaint = (now, f"{name}: {error}")
+            return
+        received = info["received_timestamp"] * 1e-9 + vision_messages.wall_zero()
+        stamp = vision_messages.stamp_of(message)
+        if name == topics.MOCK_DETECTIONS:
+            stamp += self._config.camera.stamp_delay  # the fake camera's stamps have none
+        self._take(Arrival(name, stamp, received if now - 2 < received < now else now, detections))
+
+    def _take(self, arrival: Arrival) -> None:
+        name = arrival.source
+        if name not in self._clocks:
+            self._clocks[name] = FrameClock(self._config)
+        self._heard[name] = arrival.time
+        self._counts[f"{name} frames"] += 1
+        zero = vision_messages.wall_zero()
+        for frame in self._clocks[name].place(
+            arrival.stamp, arrival.time, zero, arrival.detections
+        ):
+            if len(self._backlog) == BACKLOG:
+                self._counts["frames lost"] += 1
+                self._complaint = (arrival.time, "frames come faster than they can be tracked")
+            self._backlog.append(frame)
+
+
+class _Replay:
+    """A recorded file, whose time 0 is when the cell first sorts."""
+
+    def __init__(self, node: CellNode) -> None:
+        if not node.manifest.mock:
+            raise InputError(
+                "detector.replay_file is for mock runs: on a plant the arms would reach for lumps "
+                "that are not there"
+            )
+        recording = read_detections(Path(node.config.detector.replay_file or ""), node.config)
+        self._frames = recording.frames()
+        self._next = next(self._frames, None)
+        self._status = node.subscriber(topics.CELL, depth=32, required=False)
+        self._latency, self._start = node.config.camera.latency, math.inf
+
+    def due(self, now: float) -> Iterator[Frame]:
+        if self._start == math.inf:
+            sorting = (each.time for each in self._status.drain() if each.state == State.SORTING)
+            self._start = next(sorting, math.inf)
+        while self._next and self._start + self._next.time + self._latency <= now:
+            yield Frame(self._start + self._next.time, self._next.detections)
+            self._next = next(self._frames, None)
+
+
+def _vision_msgs_feeds() -> list[tuple[str, Any, Convert]]:
+    try:
+        from vision_msgs.msg import Detection2DArray, Detection3DArray
+    except ImportError:
+        return []
+    return [
+        ("detections_2d", Detection2DArray, vision_messages.from_2d_array),
+        ("detections_3d", Detection3DArray, vision_messages.from_3d_array),
+    ]

@@ -1,0 +1,230 @@
+"""Follows each lump as the controller saw it, and says why it was missed."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.status import Outcome, PickEvent
+from gangue_sorting.model.truth import TrueFate
+from gangue_sorting.model.values import Lump, LumpList, StreamLump
+from gangue_sorting.runs.belt_log import BeltHistory
+from gangue_sorting.runs.picks import LumpRecord, Reason, Result
+from gangue_sorting.schema.config import Config
+
+MATCH_DISTANCE = 0.04  # m between a true lump and its track
+PAST_RAIL_MARGIN = (
+    1.5  # m past the rail at which a track is forgotten; its true fate comes before that
+)
+OTHER_LUMP = 0.5  # m: an id that has moved this far was reused by a restarted tracker
+MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
+
+
+@dataclass(eq=False)
+class _Track:
+    lump: Lump
+    planned: bool = False
+    stopped: bool = False  # the cell stood while this lump was planned or within reach
+    last: PickEvent | None = None
+    grasp: PickEvent | None = None
+    recorded: bool = False
+    arrival: float = math.nan  # when it crossed x = 0, on the controller's clock
+
+    @property
+    def held(self) -> bool:
+        return not self.recorded and self.last is not None and self.last is self.grasp
+
+
+class LumpOutcomes:
+    """Calls `on_record` once for each lump, and `on_track` once for each track.
+
+    With `truth`, lumps are those of the simulator and the tracks only explain their fates.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        belt: BeltHistory,
+        truth: bool,
+        on_record: Callable[[LumpRecord], None],
+        on_track: Callable[[StreamLump], None],
+    ) -> None:
+        self.origin = 0.0  # the run's time 0 on the controller's clock
+        self.sorting = True
+        self._config, self._belt, self._truth = config, belt, truth
+        self._on_record, self._on_track = on_record, on_track
+        self._tracks: dict[int, _Track] = {}
+        self._retired: dict[int, float] = {}  # recent ids and positions, against late messages
+
+    def on_lumps(self, lumps: LumpList) -> None:
+        for lump in lumps.lumps:
+            if track := self._track_of(lump):
+                self._update(track, lump, lumps.time)
+        listed = {lump.id for lump in lumps.lumps}
+        for key in self._tracks.keys() - listed:
+            track = self._tracks[key]
+            if not (track.lump.settled or track.planned):  # it turned out to be coal, or a ghost
+                del self._tracks[key]
+
+    def plan(self, plan: Plan) -> None:
+        for pick in plan.picks:
+            if track := self._track_of(pick.lump):
+                track.planned = True
+
+    def on_pick_event(self, event: PickEvent) -> None:
+        track = self._tracks.get(event.lump_id)
+        if track is None:
+            return
+        if event.outcome is Outcome.GRASPED:
+            for other in self._tracks.values():
+                same_arm = other.grasp is not None and other.grasp.arm == event.arm
+                if same_arm and other.held and other is not track:  # nobody saw it placed
+                    other.last = PickEvent(event.time, event.arm, other.lump.id, Outcome.DROPPED)
+            track.grasp = event
+        track.last = event
+        if not self._truth and event.outcome in (Outcome.PLACED, Outcome.DROPPED):
+            self._record(track, event.time)
+
+    def advance(self, now: float) -> None:
+        """Close the books on lumps that have left the cell."""
+        travel, rail = self._belt.travel_at(now), self._config.rail
+        surplus = len(self._tracks) - MAX_TRACKS
+        for index, track in enumerate(list(self._tracks.values())):
+            x = track.lump.position + travel
+            if not self.sorting and (track.planned or x >= rail.x_min) and x <= rail.x_max:
+                track.stopped = True
+            if (x > rail.x_max + PAST_RAIL_MARGIN and not track.held) or index < surplus:
+                self._retire(track, now)
+
+    def settle(self, fate: TrueFate) -> None:
+        """Record a simulated lump's fate, with the controller's reason for it."""
+        track = self._match(fate)
+        outcome: Result = "sorted" if fate.outcome == "sorted" else "missed"
+        if fate.outcome == "unfinished" and (
+            track is None
+            or fate.arm >= 0
+            or self._had_a_chance_left(track, self.origin + fate.time)
+        ):
+            outcome = "unfinished"
+        reason = None
+        if outcome == "missed":
+            dropped = fate.outcome == "dropped"
+            reason = Reason.DROPPED if dropped else self._reason(track, fate.lump.mass)
+        arm = fate.arm
+        if track:
+            track.recorded = True
+            arm = track.last.arm if arm < 0 and track.last else arm
+        grasp = (fate.grasp_time, fate.time, fate.grasp_error, fate.grasp_slip)
+        self._on_record(
+            LumpRecord(fate.lump, outcome, reason, arm, *grasp, track.lump.id if track else None)
+        )
+
+    def finish(self, now: float) -> None:
+        for track in list(self._tracks.values()):
+            self._retire(track, now)
+
+    def _track_of(self, lump: Lump) -> _Track | None:
+        track = self._tracks.get(lump.id)
+        if track and abs(track.lump.position - lump.position) < OTHER_LUMP:
+            return track
+        if abs(self._retired.get(lump.id, math.inf) - lump.position) < OTHER_LUMP:
+            return None
+        if track:
+            self._retire(track, self._belt.state.time if self._belt.state else self.origin)
+        track = self._tracks[lump.id] = _Track(lump)
+        return track
+
+    def _update(self, track: _Track, lump: Lump, now: float) -> None:
+        """The arrival is worked out at once, before a fault of the encoder can spoil it."""
+        moved = abs(lump.position - track.lump.position)
+        refined = moved > 0 and (moved < MATCH_DISTANCE or not track.lump.settled)
+        track.lump = lump
+        if refined or math.isnan(track.arrival):
+            arrived = lump.position + self._belt.travel_at(now) > 0
+            track.arrival = self._belt.time_at(-lump.position) if arrived else math.nan
+
+    def _match(self, fate: TrueFate) -> _Track | None:
+        """By arrival, or by belt coordinate while both sides count from the same origin."""
+        lump, origin = fate.lump, self.origin
+        reach = max(MATCH_DISTANCE, lump.size / 2)
+        best, nearest = None, reach
+        for track in self._tracks.values():
+            if track.recorded or abs(track.lump.y - lump.y) >= nearest:
+                continue
+            along = abs(
+                self._belt.travel_between(origin + self._arrival(track), origin + lump.time)
+            )
+            if self._belt.on_encoder_count:
+                along = min(abs(track.lump.position - fate.position), along)
+            distance = math.hypot(along, track.lump.y - lump.y)
+            if distance < nearest:
+                best, nearest = track, distance
+        return best
+
+    def _arrival(self, track: _Track) -> float:
+        if math.isnan(track.arrival):
+            return self._belt.time_at(-track.lump.position) - self.origin
+        return track.arrival - self.origin
+
+    def _had_a_chance_left(self, track: _Track, now: float) -> bool:
+        x = track.lump.position + self._belt.travel_at(now)
+        return x <= self._config.rail.x_max
+
+    def _reason(self, track: _Track | None, mass: float) -> Reason:
+        if max(mass, track.lump.mass if track else 0.0) > self._config.gripper.payload:
+            return Reason.OVER_PAYLOAD
+        if track is None:
+            return Reason.NEVER_SEEN
+        if track.last:
+            abandoned = track.last.outcome is Outcome.ABANDONED
+            if not abandoned:
+                return Reason.FAILED_GRASP
+            if not math.isnan(track.last.error) or not track.stopped:
+                return Reason.OUT_OF_TOLERANCE
+        if track.stopped:
+            return Reason.CELL_STOPPED
+        return Reason.PLAN_SPOILED if track.planned else Reason.NO_ARM_FREE
+
+    def _as_stream_lump(self, track: _Track) -> StreamLump:
+        lump = track.lump
+        return StreamLump(
+            str(lump.id), self._arrival(track), lump.y, lump.size, lump.mass, lump.angle
+        )
+
+    def _record(self, track: _Track, now: float) -> None:
+        """On a plant, the controller's word is all there is."""
+        if track.recorded:
+            return
+        last, grasp = track.last, track.grasp
+        outcome: Result = "missed"
+        reason = None
+        if last and last.outcome is Outcome.PLACED:
+            outcome = "sorted"
+        elif last and last.outcome is Outcome.DROPPED:
+            reason = Reason.DROPPED
+        elif track.held or self._had_a_chance_left(track, now):
+            outcome = "unfinished"
+        else:
+            reason = self._reason(track, track.lump.mass)
+        track.recorded = True
+        self._on_record(
+            LumpRecord(
+                self._as_stream_lump(track),
+                outcome,
+                reason,
+                arm=last.arm if last else -1,
+                grasp_time=grasp.time - self.origin if grasp else math.nan,
+                end_time=now - self.origin,
+                grasp_error=grasp.error if grasp else math.nan,
+                track=track.lump.id,
+            )
+        )
+
+    def _retire(self, track: _Track, now: float) -> None:
+        del self._tracks[track.lump.id]
+        self._retired[track.lump.id] = track.lump.position
+        if len(self._retired) > 200:
+            del self._retired[next(iter(self._retired))]
+        if not self._truth:
+            self._record(track, now)
+        self._on_track(self._as_stream_lump(track))

@@ -1,0 +1,37 @@
+"""The simulated machine. A real plant ignores all of it."""
+
+from pydantic import Field
+
+from gangue_sorting.schema.section import Section
+
+
+class MockCamera(Section):
+    """The simulated detector's flaws. By default it has only the camera's noise and latency."""
+
+    enabled: bool = Field(True, description="False leaves a mock run to a detector of your own.")
+    miss_rate: float = Field(0.0, ge=0, le=1, description="Share of detections that are missing.")
+    ghost_rate: float = Field(
+        0.0, ge=0, le=1, description="Share of frames with a false detection."
+    )
+    delivery_jitter: float = Field(
+        0.0, ge=0, le=1, description="A frame arrives up to this much early or late, s."
+    )
+    coal_rate: float = Field(
+        0.0, ge=0, le=200, description="Lumps labelled coal, per metre of belt."
+    )
+    label_flicker: float = Field(0.0, ge=0, le=1, description="Share of labels that are wrong.")
+    cut_boxes: bool = Field(False, description="Whether boxes end at the edges of the view.")
+
+
+class Mock(Section):
+    """How the simulated machine starts and misbehaves."""
+
+    homed: bool = Field(True, description="Whether the drives know their positions at power-up.")
+    start_x: tuple[float, ...] = Field(
+        (), description="Where each arm stands at power-up, m. Empty: at its waiting place."
+    )
+    start_z: float | None = Field(None, description="Tool height at power-up, m. None: raised.")
+    camera: MockCamera = MockCamera()
+    operator: bool = Field(
+        False, description="In a mock run that starts by itself, reset and restart after a fault."
+    )

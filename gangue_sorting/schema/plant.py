@@ -1,0 +1,98 @@
+"""The machine: belt, rail, arms and drives. SI units throughout.
+
+x runs with the belt, y across it from one edge, z up from grasp height.
+"""
+
+from pydantic import Field
+
+from gangue_sorting.schema.section import Section
+
+
+class Belt(Section):
+    """The conveyor."""
+
+    width: float = Field(0.8, gt=0, le=5, description="Belt width, m.")
+    speed: float = Field(
+        0.7, gt=0, le=5, description="Nominal speed, m/s. Motion follows the measured speed."
+    )
+    max_acceleration: float = Field(
+        0.4, gt=0, le=2, description="How fast the belt can start or stop, m/s²."
+    )
+    encoder: bool = Field(
+        True, description="Whether the belt has an encoder. Without one the camera gives its speed."
+    )
+    feed_rate: float = Field(
+        200.0, gt=0, description="Raw coal, t/h. Used for the gangue content and made-up streams."
+    )
+
+
+class Rail(Section):
+    """The rail that the arms share."""
+
+    x_min: float = Field(2.0, ge=-100, le=100, description="Start of the sorting area, m.")
+    x_max: float = Field(6.0, ge=-100, le=100, description="End of the sorting area, m.")
+    overtravel: float = Field(0.2, gt=0, description="From each end to its hard stop, m.")
+
+
+class Placement(Section):
+    """The strips, one on each side of the belt, as long as the rail."""
+
+    strip_width: float = Field(0.3, ge=0.05, le=5, description="Width of a strip, m.")
+    tolerance: float = Field(
+        0.02, ge=0.005, description="How far from a strip's centre line a lump may be let go, m."
+    )
+
+
+class Arms(Section):
+    """The arms, all alike, counted from upstream."""
+
+    count: int = Field(2, ge=1, le=8, description="Number of arms.")
+    gap: float = Field(
+        0.2, ge=0.05, description="Least distance in x between neighbours, m. At 0 they touch."
+    )
+    max_speed: float = Field(2.0, gt=0, le=20, description="Of each of x, y and z, m/s.")
+    max_acceleration: float = Field(4.0, ge=0.5, le=100, description="Of x, y and z, m/s².")
+    max_jerk: float | None = Field(None, gt=0, description="Of x, y and z, m/s³. None: no limit.")
+    z_max: float = Field(0.35, gt=0, le=5, description="Top of the z stroke, m.")
+    wrist_speed: float = Field(12.0, gt=0, description="Wrist speed limit, rad/s.")
+    wrist_acceleration: float = Field(40.0, gt=0, description="Wrist acceleration limit, rad/s².")
+    reaction_time: float = Field(
+        0.10,
+        gt=0,
+        le=1,
+        description="The longest that an arm may go on after it or a neighbour fails, s.",
+    )
+
+
+class Gripper(Section):
+    """The pneumatic gripper."""
+
+    clear_height: float = Field(0.15, gt=0, description="Below this the tool is among the coal, m.")
+    close_time: float = Field(0.15, gt=0, le=5, description="From valve to firm grip, s.")
+    open_time: float = Field(0.10, gt=0, le=5, description="From valve to lump gone, s.")
+    payload: float = Field(30.0, gt=0, description="Heavier lumps are reported and left, kg.")
+    plane_tolerance: float = Field(
+        0.006, gt=0, description="The valve closes only within this of the lump, in x and y, m."
+    )
+    height_tolerance: float = Field(0.004, gt=0, description="The same in z, m.")
+    angle_tolerance: float = Field(0.05, gt=0, description="The same for the wrist, rad.")
+
+
+class Drives(Section):
+    """How the servo drives respond."""
+
+    control_rate: float = Field(50.0, ge=10, le=500, description="Commands per axis a second, Hz.")
+    velocity_lag: float = Field(
+        0.008, ge=0, le=0.1, description="Time constant of a drive's own speed loop, s."
+    )
+    gain_error: float = Field(
+        0.01, ge=0, le=0.1, description="A drive runs up to this much faster or slower than told."
+    )
+
+
+class Homing(Section):
+    """Slow moves: finding the home switches, and parking after a stop."""
+
+    speed: float = Field(0.25, gt=0, le=1, description="Search speed of x, y and z, m/s.")
+    wrist_speed: float = Field(1.5, gt=0, description="Search speed of the wrist, rad/s.")
+    parking_speed: float = Field(0.5, gt=0, le=1, description="Speed of parking moves, m/s.")

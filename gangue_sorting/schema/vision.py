@@ -1,0 +1,94 @@
+"""The camera, the detector that reads it, and the tracker."""
+
+from ipaddress import ip_address
+
+from pydantic import ConfigDict, Field, field_validator
+
+from gangue_sorting.schema.section import Section
+
+MatrixRow = tuple[float, float, float]
+Homography = tuple[MatrixRow, MatrixRow, MatrixRow]
+
+
+class Camera(Section):
+    """The camera upstream of the rail."""
+
+    x_min: float = Field(0.0, description="Start of the field of view along the belt, m.")
+    x_max: float = Field(0.5, description="End of the field of view, m.")
+    frame_rate: float = Field(30.0, gt=0, le=1000, description="Frames a second.")
+    latency: float = Field(0.08, ge=0, le=5, description="From exposure to delivery, s.")
+    stamp_delay: float = Field(
+        0.0, ge=-5, le=5, description="From exposure to the time that the detector stamps on it, s."
+    )
+    position_noise: float = Field(
+        0.003, ge=0, le=0.1, description="Standard deviation each frame, m."
+    )
+    homography: Homography | None = Field(
+        None, description="3 by 3, from pixels to the belt; `calibrate` fits it. None: no pixels."
+    )
+
+    @field_validator("homography")
+    @classmethod
+    def _refuse_singular_matrices(cls, matrix: Homography | None) -> Homography | None:
+        if matrix is not None:
+            (a, b, c), (d, e, f), (g, h, i) = matrix
+            if a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g) == 0:
+                raise ValueError("maps the whole image to a line; fit it again with `calibrate`")
+        return matrix
+
+
+class Detector(Section):
+    """The user's detector: what its output means, and how it arrives."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # class ids are often bare numbers
+
+    gangue_labels: tuple[str, ...] = Field(
+        ("gangue", "矸石"),
+        min_length=1,
+        description="Labels that are picked, in any letter case. No label at all counts as gangue.",
+    )
+    class_names: tuple[str, ...] = Field(
+        (), description="Names of the class ids 0, 1, 2 …, for a detector that sends numbers."
+    )
+    min_score: float = Field(0.5, ge=0, le=1, description="Detections below this are skipped.")
+    min_frames: int = Field(
+        3, ge=1, le=30, description="An object seen in fewer frames is a ghost, and is ignored."
+    )
+    density: float = Field(
+        2500.0, ge=100, le=25000, description="For a mass that the detector does not give, kg/m³."
+    )
+    shape_factor: float = Field(0.4, gt=0, le=1, description="A lump's volume over its size cubed.")
+    default_size: float = Field(
+        0.15, gt=0, le=2, description="Of a lump reported with neither size nor mass, m."
+    )
+    silence_timeout: float = Field(
+        2.0, gt=0, description="With no frame for this long, the diagnostic warns, s."
+    )
+    clock_tolerance: float = Field(
+        0.15,
+        gt=0,
+        le=5,
+        description="Stamps are corrected if their age is further than this from the latency, s.",
+    )
+    tcp_port: int | None = Field(
+        None, ge=1, le=65535, description="Listen here for JSON lines. None: do not listen."
+    )
+    tcp_address: str = Field(
+        "127.0.0.1", description="The address of this computer on which to listen."
+    )
+    replay_file: str | None = Field(
+        None, description="Recorded detections, played from the start of sorting. Mock runs only."
+    )
+
+    @field_validator("gangue_labels", "class_names", mode="before")
+    @classmethod
+    def _accept_a_single_name(cls, names: object) -> object:
+        return (names,) if isinstance(names, str | int) else names
+
+    @field_validator("tcp_address")
+    @classmethod
+    def _require_an_address(cls, address: str) -> str:
+        try:
+            return str(ip_address(address))
+        except ValueError:
+            raise ValueError("should be an IP address, such as 127.0.0.1") from None

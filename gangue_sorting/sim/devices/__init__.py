@@ -1,0 +1,1 @@
+"""Fake drives, I/O modules and camera, and the lines that reach them."""

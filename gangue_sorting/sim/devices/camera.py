@@ -1,0 +1,104 @@
+"""The simulated camera and detector."""
+
+import heapq
+import math
+import random
+
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.world import World
+
+SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
+ANGLE_NOISE = 0.02  # rad, each frame
+COAL_SIZES = (0.05, 0.2)  # m
+COAL_DENSITY = 1400.0  # kg/m³
+LONGEST_LOOK_BACK = 0.1  # s; frames due earlier than this, in a stall of the host, are lost
+
+
+class FakeCamera:
+    """Exposes at the frame rate, and delivers each frame after the latency."""
+
+    def __init__(self, config: Config, world: World, seed: int = 0) -> None:
+        self._camera, self._flaws, self._world = config.camera, config.mock.camera, world
+        self._width = config.belt.width
+        self._shape_factor = config.detector.shape_factor
+        self._gangue_label = config.detector.gangue_labels[0]
+        self._rng = random.Random(f"camera {seed}")
+        self._first_exposure = world.time
+        self._exposures = 0
+        self._in_transit: list[tuple[float, int, Frame]] = []
+        self._coal: list[tuple[StreamLump, float]] = []  # each with its belt coordinate
+        self._next_coal = world.belt.travel
+
+    def step(self) -> list[Frame]:
+        """The frames that have arrived by the world's time. Call it after `World.advance`."""
+        now, camera, jitter = self._world.time, self._camera, self._flaws.delivery_jitter
+        if not self._flaws.enabled:
+            return []
+        while (exposure := self._first_exposure + self._exposures / camera.frame_rate) <= now:
+            self._exposures += 1
+            if now - exposure <= LONGEST_LOOK_BACK:
+                arrival = exposure + camera.latency + self._rng.uniform(-jitter, jitter)
+                heapq.heappush(self._in_transit, (arrival, self._exposures, self._expose(exposure)))
+        arrived = []
+        while self._in_transit and self._in_transit[0][0] <= now:
+            arrived.append(heapq.heappop(self._in_transit)[2])
+        return arrived
+
+    def _expose(self, time: float) -> Frame:
+        world, camera, flaws, rng = self._world, self._camera, self._flaws, self._rng
+        moved = world.belt.speed * (world.time - time)
+        rocks = world.lumps_between(camera.x_min + moved, camera.x_max + moved)
+        objects = [(lump, x - moved, True) for lump, x in rocks]
+        if flaws.coal_rate:
+            self._feed_coal()
+            coal = ((lump, place + world.belt.travel - moved) for lump, place in self._coal)
+            objects += [(lump, x, False) for lump, x in coal if camera.x_min <= x <= camera.x_max]
+        seen = [self._detect(*each) for each in objects if rng.random() >= flaws.miss_rate]
+        if rng.random() < flaws.ghost_rate:
+            x = rng.uniform(camera.x_min, camera.x_max)
+            seen.append(self._detect(self._made_up_lump(), x, True))
+        rng.shuffle(seen)
+        return Frame(time, tuple(seen))
+
+    def _detect(self, lump: StreamLump, x: float, gangue: bool) -> Detection:
+        camera, rng = self._camera, self._rng
+        shown = 1.0
+        if self._flaws.cut_boxes:
+            tail = max(x - lump.size / 2, camera.x_min)
+            head = min(x + lump.size / 2, camera.x_max)
+            x, shown = (tail + head) / 2, (head - tail) / lump.size
+        if rng.random() < self._flaws.label_flicker:
+            gangue = not gangue
+        return Detection(
+            rng.gauss(x, camera.position_noise),
+            rng.gauss(lump.y, camera.position_noise),
+            lump.size * shown * rng.gauss(1, SIZE_NOISE),
+            lump.mass * shown * rng.gauss(1, MASS_NOISE),
+            wrap_angle(rng.gauss(lump.angle, ANGLE_NOISE)),
+            self._gangue_label if gangue else "coal",
+            rng.uniform(0.7, 1.0),
+        )
+
+    def _made_up_lump(self) -> StreamLump:
+        size = min(self._rng.uniform(*COAL_SIZES), self._width)
+        y = self._rng.uniform(size / 2, self._width - size / 2)
+        mass = COAL_DENSITY * self._shape_factor * size**3
+        return StreamLump("", 0.0, y, size, mass, self._rng.uniform(-1.5, 1.5))
+
+    def _feed_coal(self) -> None:
+        """Lay coal on the belt at x = 0, wherever there is room for it."""
+        world, travel = self._world, self._world.belt.travel
+        self._coal = [each for each in self._coal if each[1] + travel < self._camera.x_max + 0.5]
+        while self._next_coal <= travel:
+            lump, x = self._made_up_lump(), travel - self._next_coal
+            others = world.lumps_between(0, 0.5) + world.lumps_due(0.5)
+            others += [(other, place + travel) for other, place in self._coal]
+            if world.begun and all(
+                math.hypot(x - other_x, lump.y - other.y) >= (lump.size + other.size) / 2
+                for other, other_x in others
+            ):
+                self._coal.append((lump, x - travel))
+            self._next_coal += self._rng.expovariate(self._flaws.coal_rate)

@@ -1,0 +1,165 @@
+import shutil
+
+import pytest
+from matplotlib.image import imread
+from runs.scripted import JAM, Script, swaying_rows
+from selenium import webdriver
+from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.wait import WebDriverWait
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cli.main import main
+from gangue_sorting.model.status import Fault, Outcome, State
+from gangue_sorting.report.html import write_report
+
+HOSTILE_IDS = ["</script><script>window.ran=1</script>", "<img src=x onerror=window.ran=1>", "=1+1"]
+HOSTILE_NAME = "<i>{{style}}&amp;"
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    root = tmp_path_factory.mktemp("runs")
+    simulated = Script(root / "simulated")
+    for row in swaying_rows(60):
+        simulated.recorder.trace(row)
+    simulated.run_to(6, arms=True)
+    simulated.fate("<b>", "sorted", mass=18)
+    simulated.run_to(20, arms=True)
+    for number, name in enumerate(HOSTILE_IDS):
+        simulated.fate(name, "passed", arrival=number + 1, mass=3 - number)
+    simulated.state(State.FAULT, Fault("bad", "<u>", "<h1>cause</h1>", "Mend it"))
+    simulated.run_to(60)
+    simulated.close()
+
+    plant = Script(root / HOSTILE_NAME, "plant")
+    plant.see(1)
+    plant.run_to(5, step=0.02, arms=True)
+    plant.event(1, Outcome.GRASPED)
+    plant.event(1, Outcome.PLACED)
+    plant.state(State.FAULT, JAM)
+    plant.close()
+
+    empty = Script(root / "empty")  # never closed, like a killed run
+    return simulated.folder, plant.folder, empty.folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    # Named outright, so that Selenium never goes looking for one to download.
+    binary = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
+    )
+    if not (binary and (driver := shutil.which("chromedriver"))):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    for flag in (
+        "--headless=new",
+        "--no-sandbox",
+        "--disable-dev-shm-usage",
+        "--window-size=1300,1000",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+    ):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
+
+
+class Page:
+    def __init__(self, browser, path):
+        self.browser = browser
+        browser.get(path.as_uri())
+        self.wait_for_run(0)
+
+    def wait(self, condition):
+        WebDriverWait(self.browser, 60, 0.05).until(lambda _: condition())
+
+    def wait_for_run(self, index):
+        self.wait(lambda: self.value("document.body.dataset.showing") == str(index))
+
+    def value(self, expression):
+        return self.browser.execute_script(f"return {expression}")
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def texts(self, selector):
+        return self.value(f"[...document.querySelectorAll('{selector}')].map(e => e.textContent)")
+
+    def replay(self):
+        return self.value("document.getElementById('replay').toDataURL()")
+
+    def time(self):
+        return float(self.find("#scrub").get_property("value"))
+
+
+@pytest.fixture(scope="module")
+def single(folders):
+    return write_report(folders[:1])
+
+
+def test_the_page_shows_the_indices_and_every_plot_offline(browser, single):
+    page = Page(browser, single)
+    assert page.texts(".card b")[0] == "75.0%"
+    assert page.texts(".badge") == ["simulated"]
+    for plot in ("paths", "missed", "activity", "mass", "gap", "tracking", "grasps"):
+        assert page.texts(f"#{plot} .trace"), plot
+    assert page.value("document.getElementById('missed').data[0].x") == [6]
+    assert page.value("document.getElementById('gap').data[0].y[3]") == 1
+    assert sum(page.value("document.getElementById('activity').data.map(bar => bar.x[0])")) == (
+        pytest.approx(100)
+    )
+    assert page.value("performance.getEntriesByType('resource')") == []
+    assert browser.get_log("browser") == []
+
+
+def test_the_replay_plays_pauses_and_scrubs(browser, single):
+    page = Page(browser, single)
+    page.find("#scrub").send_keys(Keys.HOME)
+    first = page.replay()
+    page.find("#play").click()
+    page.wait(lambda: page.time() > 0.2)
+    page.find("#play").click()
+    paused = page.time()
+    assert page.replay() != first
+    assert page.time() == paused and page.find("#play").text == "Play"
+    page.find("#scrub").send_keys(Keys.END)
+    assert page.find("#clock").text == "01:00.0"
+    assert page.value("document.getElementById('paths').layout.xaxis.range[1]") > 59
+    page.find("#scrub").send_keys(Keys.HOME)
+    assert page.replay() == first
+    page.find("#misses tr:last-child").click()
+    assert page.time() == 3
+    assert browser.get_log("browser") == []
+
+
+def test_runs_are_compared_and_their_text_stays_text(browser, folders):
+    page = Page(browser, write_report(folders))
+    names = ["simulated", HOSTILE_NAME, "empty"]
+    assert page.texts("#figures b") == page.texts("#tabs button") == names
+    assert {text.strip() for text in page.texts("#compare-rate .ytick")} >= set(names[:2])
+    assert page.texts("#figures td:nth-child(2)") == ["75.0", "100.0", "n/a"]
+    assert page.texts("#misses td:last-child") == HOSTILE_IDS
+    assert page.texts("#events td")[-1] == "<u>: <h1>cause</h1>. Mend it."
+    assert page.value("window.ran") is None
+    for index, rate, notice in [(1, "100.0%", "controller's own view"), (2, "n/a", "killed")]:
+        page.find(f"#tabs button:nth-child({index + 1})").click()
+        page.wait_for_run(index)
+        assert page.texts(".card b")[0] == rate
+        assert notice in page.find("#notices").text
+    assert browser.get_log("browser") == []
+
+
+def test_a_report_replaces_only_a_report(folders, single):
+    assert write_report(folders[:1]) == single
+    with pytest.raises(InputError, match="is not a report"):
+        write_report(folders[:1], folders[0] / "picks.csv")
+
+
+def test_a_picture_shows_the_lumps_and_the_arms(folders, tmp_path):
+    assert main(["report", str(folders[0]), "--out", str(tmp_path / "run.png")]) == 0
+    above = (imread(tmp_path / "run.png")[40:300, :, :3] * 255).round()
+    for colour in ("30a46c", "e5484d", "0b6bcb", "e08a00"):
+        assert (above == list(bytes.fromhex(colour))).all(axis=2).sum() > 10, colour
+    assert main(["report", str(folders[2]), "--out", str(tmp_path / "none.png")]) == 2

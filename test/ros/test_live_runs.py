@@ -1,0 +1,117 @@
+"""Whole runs: every node in its own process, over DDS and Modbus, judged on the true trace."""
+
+import os
+import signal
+import struct
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+from kill_nodes import run_trial
+from live_run import LiveRun
+from sensor_msgs.msg import JointState
+
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.model.status import State
+from gangue_sorting.ros.client import wait_until
+from gangue_sorting.ros.runtime.pubsub import Reader, best_effort
+
+NODES = {"vision", "belt", "allocator", "coordinator", "supervisor", "arm_1", "arm_2"}
+
+
+def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_of):
+    shim, step = tmp_path / "clock_step.so", tmp_path / "step"
+    source = Path(__file__).with_name("clock_step.c")
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
+    step.write_bytes(struct.pack("q", 0))
+    stepped = {"LD_PRELOAD": str(shim), "CLOCK_STEP_FILE": str(step)}
+    # Were the shim to make a thread spin, a real-time one would take the whole machine.
+    (tmp_path / "host.yaml").write_text("host: {real_time: false}")
+    options = ["--config", patient, "--config", tmp_path / "host.yaml"]
+    options += ["--stream", stream_of(5, 2.0)]
+    with LiveRun(tmp_path / "run", *options, environment=stepped) as run:
+        assert set(run.pids) == NODES | {"fake_hardware", "view"}
+        joints = Reader(run.client.ros, JointState, "joint_states", best_effort(1))
+        for seconds in (3600, -3600):
+            run.wait_for(lambda: max(run.x_speeds()) > 0.5, "a move")
+            with step.open("r+b") as file:
+                file.write(struct.pack("q", seconds))
+            run.wait_for(
+                lambda seconds=seconds: any(
+                    abs(each.header.stamp.sec - time.time() - seconds) < 60
+                    for each in joints.take()
+                ),
+                "the nodes to see the step",
+            )
+            time.sleep(1.5)
+        assert run.wait() == 0, run.output
+    summary = run.summary()
+    assert (summary["faults"], summary["failed_grasps"], summary["sorted"]) == (0, 0, 5), run.output
+    assert run.violations() == {}
+    assert not run.survivors()
+    assert "Sorting rate" in run.output
+    assert Path(run.output.split()[-1]).read_text().lower().startswith("<!doctype html")
+
+
+def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
+    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
+        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
+        run.interrupt()
+
+        def names():
+            found = run.client.ros.get_node_names_and_namespaces()
+            return {name for name, namespace in found if namespace == run.namespace}
+
+        # Each node leaves the graph, and none risks destroying its participant.
+        ended = {f"_{name}_ended" for name in NODES}
+        assert wait_until(lambda: names() & (NODES | ended) == ended, 60), names()
+        assert run.wait() == 130, run.output
+    assert "Traceback" not in run.output
+    assert not run.survivors()
+    assert run.summary()["closed"]
+    assert run.ends_at_rest()
+    assert run.violations(faults=True) == {}
+
+
+def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, patient, stream_of):
+    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
+        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
+        os.kill(run.pids["vision"], signal.SIGSTOP)
+        run.process.kill()
+        give_up = time.monotonic() + 60
+        while run.survivors() and time.monotonic() < give_up:
+            time.sleep(0.05)
+        assert not run.survivors()
+    assert run.summary()["closed"]
+    assert run.ends_at_rest()
+
+
+def test_the_mock_operator_resumes_sorting_after_an_injected_fault(tmp_path, patient, stream_of):
+    (tmp_path / "operator.yaml").write_text("mock: {operator: true}")
+    options = ["--config", patient, "--config", tmp_path / "operator.yaml"]
+    options += ["--stream", stream_of(40, 1.0), "--fault", "drive-alarm@1:2:y"]
+    with LiveRun(tmp_path / "run", *options) as run:
+        run.wait_for_state(State.FAULT)
+        assert "alarm" in run.statuses.newest().fault.cause
+        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: any(arm.newest().valve_closed for arm in run.arms), "a grasp")
+    assert run.summary()["faults"] == 1
+    assert run.violations(faults=True) == {}
+
+
+@pytest.mark.parametrize(
+    ("victim", "blow"),
+    [("arm_1", signal.SIGKILL), ("coordinator", signal.SIGSTOP), ("all", signal.SIGKILL)],
+)
+def test_the_arms_stop_clear_of_each_other_when_a_node_fails(
+    tmp_path, patient, stream_of, victim, blow
+):
+    options = ["--config", patient, "--stream", stream_of(80, 0.4)]
+    trial = run_trial(tmp_path / "run", load_config([patient]), options, victim, blow, delay=0.31)
+    assert trial.sorting
+    assert trial.problems == ""
+    assert trial.exit_code == 1
+    assert victim == "all" or victim in trial.latched.replace("arm ", "arm_")

@@ -1,0 +1,140 @@
+"""One idle mock cell with an empty belt, worked as an operator and the ROS tools would."""
+
+import subprocess
+from pathlib import Path
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from live_run import COMMAND, LiveRun
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from gangue_sorting.components import topics
+from gangue_sorting.model.plan import ArmPlan, Plan
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.msg import ArmState
+from gangue_sorting.ros.runtime.pubsub import Publisher, Reader
+from gangue_sorting.srv import Operate
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory, patient):
+    folder = tmp_path_factory.mktemp("operating") / "run"
+    with LiveRun(folder, "--config", patient, "--stream", "none", "--no-autostart") as live:
+        live.wait_for(lambda: all(arm.newest() for arm in live.arms), "the arms")
+        assert live.statuses.newest().state is State.IDLE
+        assert not any(arm.newest().enabled for arm in live.arms)
+        yield live
+
+
+def command(run, *words):
+    done = subprocess.run(
+        [*COMMAND, *words, "--namespace", run.namespace],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def first(run, kind, topic):
+    """Reliably, as rqt subscribes."""
+    reader = Reader(run.client.ros, kind, topic, QoSProfile(depth=1))
+    message = run.wait_for(lambda: next(reader.take(), None), topic)
+    run.client.ros.destroy_subscription(reader.subscription)
+    return message
+
+
+def set_parameter(run, node, name, value):
+    parameters = [Parameter(name, value=value).to_parameter_msg()]
+    return run.client.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[
+        0
+    ]
+
+
+def test_the_commands_take_the_cell_through_its_states(run):
+    for words, state in [("home", "ready"), ("arm 2 out", "ready"), ("start --mock", "sorting")]:
+        code, said = command(run, *words.split())
+        assert (code, f"The mock cell is {state}." in said) == (0, True), said + run.output
+    code, said = command(run, "home")
+    assert (code, "refused" in said) == (1, True), said
+    code, said = command(run, "status")
+    lines = {line[:8].strip(): line[8:] for line in said.splitlines()}
+    assert (code, lines["state"], lines["fault"]) == (0, "sorting", "none")
+    assert "OUT OF SERVICE" in lines["arm 2"]
+    assert "OUT OF SERVICE" not in lines["arm 1"]
+    assert run.client.call(Trigger, "stop").success
+    run.wait_for_state(State.READY)
+    assert command(run, "arm", "2", "in")[0] == 0
+    assert not run.statuses.newest().out_of_service
+
+
+def test_gains_and_strategy_change_live_and_bad_values_are_refused_with_a_reason(run):
+    assert set_parameter(run, "arm_1", "x.position_p", 12).successful
+    for value, reason in [(1000.0, "range"), (float("nan"), "range")]:
+        result = set_parameter(run, "arm_1", "x.position_p", value)
+        assert (result.successful, reason in result.reason) == (False, True), result.reason
+    names = ["x.position_p"]
+    kept = run.client.call(GetParameters, "arm_1/get_parameters", names=names)
+    assert kept.values[0].double_value == 12.0
+    described = run.client.call(DescribeParameters, "arm_1/describe_parameters", names=names)
+    assert described.descriptors[0].floating_point_range[0].to_value == 100.0
+    assert set_parameter(run, "allocator", "strategy", "fifo").successful
+    result = set_parameter(run, "allocator", "strategy", "greedy")
+    assert (result.successful, "hungarian" in result.reason) == (False, True), result.reason
+
+
+def test_the_viewing_topics_agree_with_the_arms(run):
+    joints = first(run, JointState, "joint_states")
+    assert joints.name == [f"arm_{n}_{axis}" for n in (1, 2) for axis in ("x", "y", "z", "yaw")]
+    x1, x2 = (first(run, ArmState, f"arm_{n}/state").x.position for n in (1, 2))
+    assert joints.position[::4].tolist() == pytest.approx([x1, x2], abs=0.01)
+    assert first(run, Float64, "gap").data == pytest.approx(x2 - x1, abs=0.01)
+    assert first(run, MarkerArray, "markers").markers
+    names = {item.name for item in first(run, DiagnosticArray, "diagnostics_agg").status}
+    assert {"/arm_2", "/arm_2/drive yaw", "/arm_1/loop", "/belt/encoder"} <= names
+    assert any(name.startswith("/arm_1/bus") for name in names)
+
+
+def test_no_node_uses_shared_memory_where_a_joining_tool_would_stall_it(run):
+    assert len(run.pids) == 9
+    for name, pid in run.pids.items():
+        assert "/dev/shm/fast" not in Path(f"/proc/{pid}/maps").read_text(), name
+    assert "SHM" not in run.output
+
+
+def test_another_stack_in_the_same_domain_and_namespace_commands_nothing(run):
+    ros, other = run.client.ros, run.client.cell.stack ^ 1
+    answer = run.client.call(Operate, "operate", stack=other, action="home")
+    assert (answer.success, "another stack" in answer.message) == (False, True)
+
+    status, before = run.statuses.newest(), run.arms[0].newest()
+    away = ArmPlan(*[Profile.still(0.0, 2.5)] * 4)
+    plan = Plan(status.epoch, 999, status.time, status.time + 1, 0.0, 0.0, 0.0, (away, away))
+    plans, statuses = Publisher(ros, topics.PLANS, other), Publisher(ros, topics.CELL, other)
+
+    def noticed():
+        plans.send(plan)
+        statuses.send(CellStatus(run.statuses.newest().time, State.SORTING, status.epoch))
+        return {"arm_1: network", "supervisor: network"} <= run.diagnostics().keys()
+
+    run.wait_for(noticed, "a warning", poll=0.1)
+    assert not run.client.call(Trigger, "home").success
+    assert run.arms[0].newest().plan == before.plan
+    assert run.arms[0].newest().x.position == pytest.approx(before.x.position, abs=0.002)
+    assert run.statuses.newest().state is status.state
+
+
+def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, patient):
+    state = run.statuses.newest().state
+    options = ("--config", patient, "--stream", "none", "--arms", 1, "--duration", 1)
+    with LiveRun(tmp_path / "beside", *options) as beside:
+        assert beside.wait() == 0, beside.output
+    assert beside.summary()["duration_s"] >= 1
+    assert run.statuses.newest().state is state
