@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from live_run import COMMAND, LiveRun
-from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+from released.surface import broken, listing, ros_graph
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
@@ -19,6 +20,7 @@ from gangue_sorting.model.plan import ArmPlan, Plan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import CellStatus, State
 from gangue_sorting.msg import ArmState
+from gangue_sorting.ros.client import wait_until
 from gangue_sorting.ros.runtime.pubsub import Publisher, Reader
 from gangue_sorting.srv import Operate
 
@@ -56,6 +58,15 @@ def set_parameter(run, node, name, value):
     return run.client.call(SetParameters, f"{node}/set_parameters", parameters=parameters).results[
         0
     ]
+
+
+def test_the_released_nodes_topics_services_and_parameters_are_there(run):
+    released = listing("surface")
+    wait_until(lambda: not broken(released["graph"], ros_graph(run)))  # for discovery
+    assert not broken(released["graph"], ros_graph(run))
+    for node, names in released["parameters"].items():
+        listed = run.client.call(ListParameters, f"{node}/list_parameters").result.names
+        assert set(listed) >= set(names)
 
 
 def test_the_commands_take_the_cell_through_its_states(run):

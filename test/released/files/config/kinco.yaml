@@ -1,0 +1,6 @@
+# Kinco FD drives, each on its own port and set to 115,200 baud.
+# A cycle is three transactions and a status read, which this wire carries 40 times a second.
+drives: {control_rate: 40}
+hardware:
+  drives: {profile: kinco-fd, baud_rate: 115200}
+  heartbeat_relay: true # these drives have no watchdog

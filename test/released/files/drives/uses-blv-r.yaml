@@ -1,0 +1,2 @@
+hardware:
+  drives: {profile: my-blv-r.yaml}
