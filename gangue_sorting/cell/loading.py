@@ -11,6 +11,7 @@ import yaml
 from pydantic import ValidationError
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.feasibility import why_infeasible
 from gangue_sorting.cell.key_matching import conform
 from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
 from gangue_sorting.schema.config import Config
@@ -57,9 +58,12 @@ def load_config(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None 
         values = merged(values, source.values)
     overrides = overrides or {}
     try:
-        return Config.model_validate(merged(values, overrides))
+        config = Config.model_validate(merged(values, overrides))
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], sources, overrides)) from None
+    if cause := why_infeasible(config):
+        raise InputError(_explain_rule(cause, (), sources, overrides))
+    return config
 
 
 def dump_config(config: Config) -> str:
@@ -118,13 +122,7 @@ def _explain(
         cause = _CAUSES[kind].format(**context)
 
     if kind == "value_error" and isinstance(value, Mapping):
-        # A rule that spans keys names them. Point to those that the user set.
-        named = [tuple(name.split(".")) for name in re.findall(r"[a-z_]+(?:\.[a-z_]+)*", cause)]
-        paths = [path for name in named for path in (name, (*keys, *name)) if len(path) > 1]
-        places = [_place(path, sources, overrides) for path in paths]
-        places = list(dict.fromkeys(filter(None, places)))
-        where = " and ".join(places[:3]) or _nearest_place(keys, sources, overrides)
-        return f"{where}: {dotted(keys)}: {cause}" if keys else f"{where}: {cause}"
+        return _explain_rule(cause, keys, sources, overrides)
 
     where, name = _nearest_place(keys, sources, overrides), dotted(keys)
     if kind == "missing":
@@ -133,6 +131,18 @@ def _explain(
         return f"{where}: unknown key {name}"
     shown = "empty" if value is None else str(value).lower() if isinstance(value, bool) else None
     return f"{where}: {name} is {shown or repr(value)[:60]}, but {cause}{_hint(problem)}"
+
+
+def _explain_rule(
+    cause: str, keys: KeyPath, sources: Sequence[YamlFile], overrides: Mapping[str, Any]
+) -> str:
+    """A rule that spans keys names them. Point to those that the user set."""
+    named = [tuple(name.split(".")) for name in re.findall(r"[a-z_]+(?:\.[a-z_]+)*", cause)]
+    paths = [path for name in named for path in (name, (*keys, *name)) if len(path) > 1]
+    places = [_place(path, sources, overrides) for path in paths]
+    places = list(dict.fromkeys(filter(None, places)))
+    where = " and ".join(places[:3]) or _nearest_place(keys, sources, overrides)
+    return f"{where}: {dotted(keys)}: {cause}" if keys else f"{where}: {cause}"
 
 
 def _hint(problem: Mapping[str, Any]) -> str:

@@ -86,6 +86,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(
         ("belt: {speed: 1}\nbelt: {width: 1}", "line 2: belt is already given on line 1"),
         ("belt:\n  speed: 1\n  Speed: 1.1", "line 3: belt.speed is also given on line 2"),
         ("\nrail:\n  x_max: 1", "line 3: rail.x_max (1) must be above rail.x_min (2)"),
+        ("\nrail:\n  x_max: 2.6", "line 3: rail.x_min to rail.x_max is 0.6 m, but one pick"),
         ("format_version: 2\nlasers: 1", "line 1: format_version 2 is newer than this program"),
         ("hardware:\n  overrides:\n    arm_1:\n      prot: a", "line 4: unknown key hardware"),
         ("belt: {speed: 1\narms: {count: 2}", "line 1: not valid YAML"),

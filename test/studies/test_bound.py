@@ -32,7 +32,7 @@ def test_a_surge_needs_rail_or_a_slow_belt():
     usual = upper_bound(Config(), surge)
     assert upper_bound(varied(Config(), rail={"x_max": 10}), surge) > 1.5 * usual
     assert upper_bound(varied(Config(), belt={"speed": 1.1}), surge) < 0.8 * usual
-    too_short = Config().model_copy(update={"rail": Rail(x_max=2.5)})  # the schema refuses it
+    too_short = Config().model_copy(update={"rail": Rail(x_max=2.5)})  # load_config refuses it
     assert upper_bound(too_short, surge) == 0
 
 

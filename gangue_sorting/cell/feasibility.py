@@ -1,0 +1,63 @@
+"""The checks that span a configuration's sections."""
+
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import chase_complaint
+
+
+def why_infeasible(config: Config) -> str:
+    """The first reason why no such cell can work, naming its keys. Empty if there is none."""
+    arms, rail, camera = config.arms, config.rail, config.camera
+    length = rail.x_max - rail.x_min
+    packed = (arms.count - 1) * (arms.gap + 0.03) + 0.1
+    start_x = config.mock.start_x
+    stops = (rail.x_min - rail.overtravel, *start_x, rail.x_max + rail.overtravel)
+    mismatch = chase_complaint(config.planning.strategy, config.planning.trajectory)
+    rules = [
+        (not mismatch, mismatch),
+        (length > 0, f"rail.x_max ({rail.x_max:g}) must be above rail.x_min ({rail.x_min:g})"),
+        (
+            length >= packed,
+            f"arms.count: {arms.count} arms with arms.gap {arms.gap:g} m need more than "
+            f"{packed:.2f} m of rail, but rail.x_min to rail.x_max is {length:g} m",
+        ),
+        (
+            camera.x_max > camera.x_min,
+            f"camera.x_max ({camera.x_max:g}) must be above camera.x_min ({camera.x_min:g})",
+        ),
+        (
+            camera.x_max <= rail.x_min,
+            f"camera.x_max ({camera.x_max:g}) must be upstream of rail.x_min ({rail.x_min:g})",
+        ),
+        (
+            arms.z_max >= config.gripper.clear_height + 0.02,
+            f"arms.z_max ({arms.z_max:g}) must be at least 0.02 m above gripper.clear_height "
+            f"({config.gripper.clear_height:g}), or the tool cannot leave the coal",
+        ),
+        (
+            config.belt.speed <= 0.9 * arms.max_speed,
+            f"belt.speed ({config.belt.speed:g}) must be at most 90% of arms.max_speed "
+            f"({arms.max_speed:g}), or an arm cannot keep up with a lump",
+        ),
+        (
+            arms.reaction_time >= 3 * config.period - 1e-9,
+            f"arms.reaction_time ({arms.reaction_time:g} s) must span three control periods: "
+            f"at drives.control_rate {config.drives.control_rate:g} Hz, {3 * config.period:.3f} s",
+        ),
+        (
+            len(start_x) in (0, arms.count) and list(stops) == sorted(set(stops)),
+            f"mock.start_x needs {arms.count} rising positions between the hard stops",
+        ),
+    ]
+    for holds, complaint in rules:
+        if not holds:
+            return complaint
+    timing, speed = Timing(config), config.belt.speed
+    one_pick = timing.linear.stopping_distance(speed) + timing.rail_needed(BeltState(0, 0, speed))
+    if length < packed + one_pick:
+        return (
+            f"rail.x_min to rail.x_max is {length:g} m, but one pick at belt.speed "
+            f"{speed:g} m/s needs {packed + one_pick:.2f} m with arms.count {arms.count}"
+        )
+    return ""
