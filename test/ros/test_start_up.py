@@ -1,6 +1,9 @@
 """What is refused before any process starts, and how far discovery reaches."""
 
+import os
 import subprocess
+import sys
+from xml.etree import ElementTree
 
 import pytest
 from live_run import unique_namespace
@@ -8,7 +11,14 @@ from live_run import unique_namespace
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
-from gangue_sorting.ros.bringup.environment import RANGE, is_open, ros_environment
+from gangue_sorting.ros.bringup.environment import (
+    PROFILES,
+    RANGE,
+    TRANSPORTS,
+    is_open,
+    ros_environment,
+    udp_only,
+)
 from gangue_sorting.ros.bringup.manifest import Request
 from gangue_sorting.ros.bringup.stack import Stack
 from gangue_sorting.schema.host import Host
@@ -94,3 +104,57 @@ def test_the_subnet_that_a_sourced_ros_sets_opens_nothing(monkeypatch, tmp_path)
     monkeypatch.setenv(RANGE, "SUBNET")
     assert not is_open(ros_environment(Host()))
     assert is_open(ros_environment(Host(discovery="subnet")))
+
+
+ONE_NODE = """
+import os, pathlib, rclpy
+rclpy.init()
+node = rclpy.create_node("_one")
+me = pathlib.Path("/proc/self")
+files = {file.resolve().name for file in list((me / "fd").iterdir())}
+sockets = [line.split() for line in (me / "net/udp").read_text().splitlines()[1:]]
+print(*{row[1][:8] for row in sockets if f"socket:[{row[9]}]" in files})
+print("/dev/shm/fast" in (me / "maps").read_text(), flush=True)
+os._exit(0)
+"""
+
+
+def test_a_node_of_a_closed_cell_has_sockets_on_loopback_alone_and_no_shared_memory(tmp_path):
+    variables = os.environ | udp_only(ros_environment(Host()), tmp_path)
+    command = [sys.executable, "-c", ONE_NODE]
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, check=True)
+    assert (done.stdout.split(), done.stderr) == (["0100007F", "False"], "")
+
+
+def test_an_open_cell_keeps_its_range_and_uses_udp(tmp_path):
+    variables = udp_only(ros_environment(Host(discovery="subnet")), tmp_path)
+    assert (variables[RANGE], variables[TRANSPORTS]) == ("SUBNET", "UDPv4")
+    assert not variables.keys() & PROFILES
+
+
+def test_static_peers_go_into_the_profile(monkeypatch, tmp_path):
+    monkeypatch.setenv("ROS_STATIC_PEERS", "127.0.0.2;127.0.0.3")
+    profile = ElementTree.parse(udp_only(ros_environment(Host()), tmp_path)[PROFILES[0]])
+    peers = {peer.text for peer in profile.iterfind(".//{*}initialPeersList//{*}address")}
+    assert peers == {"127.0.0.1", "127.0.0.2", "127.0.0.3"}
+    assert profile.find(".//{*}interfaceWhiteList") is None
+
+
+def test_a_static_peer_with_no_address_is_refused(refused, monkeypatch):
+    monkeypatch.setenv("ROS_STATIC_PEERS", "no..name")  # malformed, so no name server is asked
+    assert "ROS_STATIC_PEERS" in refused("--mock")
+
+
+@pytest.mark.parametrize("variable", [*PROFILES, None])
+def test_a_users_profile_is_kept_and_opens_nothing(monkeypatch, tmp_path, variable):
+    name = "mine.xml" if variable else "DEFAULT_FASTRTPS_PROFILES.xml"
+    (tmp_path / name).write_text("<profiles/>")
+    monkeypatch.chdir(tmp_path)
+    if variable:
+        monkeypatch.setenv(variable, name)
+    request = Request(config=load_config(), mock=True)
+    stack = Stack(request, tmp_path / "run", unique_namespace(), "info")
+    stack.release()
+    assert stack.environment[RANGE] == "LOCALHOST"
+    assert not stack.environment.keys() & PROFILES
+    assert name in stack.greeting()[-1]

@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 import signal
 import socket
 import tempfile
@@ -16,8 +17,14 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import Line, all_devices
 from gangue_sorting.perception.tcp_source import TcpSource
-from gangue_sorting.ros.bringup.environment import is_open, ros_environment, subnet_by_default
-from gangue_sorting.ros.bringup.leftovers import clear_up
+from gangue_sorting.ros.bringup.environment import (
+    RANGE,
+    is_open,
+    own_profile,
+    ros_environment,
+    subnet_by_default,
+    udp_only,
+)
 from gangue_sorting.ros.bringup.locks import Holder, Lock, cell_name, ros_domain, ros_namespace
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest, Request
 from gangue_sorting.runs.folder import SUMMARY, create_run_folder
@@ -55,7 +62,9 @@ class Stack:
         self._deaths: list[str] = []
         with ExitStack() as held:
             scratch = Path(tempfile.mkdtemp(prefix="gangue_sorting-"))
-            held.callback(clear_up, scratch)
+            held.callback(shutil.rmtree, scratch, ignore_errors=True)
+            self._asked = ros_environment(config.host)
+            environment = udp_only(self._asked, scratch)
             check_budget(config)
             name = cell_name(self.holder.domain, self.namespace)
             remedy = "end that run, or give this one another namespace or ROS_DOMAIN_ID"
@@ -72,7 +81,7 @@ class Stack:
             )
             file = scratch / "manifest.json"
             file.write_text(self.manifest.model_dump_json(), encoding="utf-8")
-            self.environment = ros_environment(config.host) | {MANIFEST_VARIABLE: str(file)}
+            self.environment = environment | {MANIFEST_VARIABLE: str(file)}
             self._held = held.pop_all()
 
     def ros_arguments(self, node: NodeSpec) -> list[str]:
@@ -82,10 +91,15 @@ class Stack:
 
     def greeting(self) -> list[str]:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
-        if is_open(self.environment):
+        if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
         elif subnet_by_default() and not self.manifest.config.host.discovery:
             lines.append("ROS discovery stays on this computer; `host.discovery: subnet` opens it.")
+        if self.environment[RANGE] == "LOCALHOST" and (profile := own_profile()):
+            lines.append(
+                f"With the profile {profile}, the nodes use shared memory, so a tool that joins "
+                'can stop the cell with a fault. See "Discovery" in docs/ros.md.'
+            )
         return lines
 
     def exited(self, node: NodeSpec, code: int) -> float | None:
