@@ -55,7 +55,7 @@ def find_columns(
 ) -> tuple[dict[str, Found], list[str]]:
     """The wanted columns among a row's cells, and what is wrong with the row as a header."""
     found: dict[str, Found] = {}
-    doubts: dict[str, str] = {}
+    unit_problems: dict[str, str] = {}
     problems = []
     for index, cell in enumerate(cells):
         words, heading = _plain(cell), cell.strip()
@@ -71,8 +71,10 @@ def find_columns(
             elif column.units and (not unit or unit in _ALL_UNITS):
                 choices = ", ".join(f"{column.name}_{each}".rstrip("_") for each in column.units)
                 fault = "has a unit that does not fit" if unit else "names no unit"
-                doubts[column.name] = f"the column {heading!r} {fault}; call it one of {choices}"
-    problems += [doubt for name, doubt in doubts.items() if name not in found]
+                unit_problems[column.name] = (
+                    f"the column {heading!r} {fault}; call it one of {choices}"
+                )
+    problems += [text for name, text in unit_problems.items() if name not in found]
     return found, problems
 
 

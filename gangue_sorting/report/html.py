@@ -40,7 +40,7 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
         raise InputError(f"a report takes 1 to {MAX_RUNS} run folders, not {len(folders)}")
     runs = [open_run(Path(folder)) for folder in folders]
     out = out or runs[0].folder / ("report.html" if len(runs) == 1 else "comparison.html")
-    draft = out.parent / f".{out.name}.{os.getpid()}"
+    temporary = out.parent / f".{out.name}.{os.getpid()}"
     try:
         if out.exists():
             with out.open("rb") as file:
@@ -51,10 +51,10 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
         page = _page(runs)
         out.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_text(page, encoding="utf-8", errors="replace")
-            draft.replace(out)
+            temporary.write_text(page, encoding="utf-8", errors="replace")
+            temporary.replace(out)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{out}: cannot write the report: {error.strerror}") from None
     return out

@@ -102,9 +102,9 @@ def _draw_paths(axes: Axes, config: Config, motion: Motion, lumps: Placed, start
     inside = (motion.time >= start) & (motion.time <= start + WINDOW)
     time, belt = motion.time[inside], motion.belt[inside]
     for pick, travel in lumps:
-        riding = ~(time > pick.grasp_time)
+        on_belt = ~(time > pick.grasp_time)
         colour = OUTCOME_COLOURS[pick.outcome]
-        axes.plot(time[riding], belt[riding] - travel, color=colour, linewidth=0.8, alpha=0.6)
+        axes.plot(time[on_belt], belt[on_belt] - travel, color=colour, linewidth=0.8, alpha=0.6)
         if start <= pick.grasp_time <= start + WINDOW:
             x = np.interp(pick.grasp_time, motion.time, motion.belt) - travel
             axes.plot(pick.grasp_time, x, "o", color=INK, markersize=4, zorder=3)

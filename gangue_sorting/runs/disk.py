@@ -146,7 +146,7 @@ class Disk:
             try:
                 file.flush()
             except OSError as error:
-                self._note(file.path, error)
+                self._on_error(file.path, error)
             if finished:
                 self._files.remove(file)
                 self._lost_in_closed_files += file.overflowed + file.refused + len(file.waiting)
@@ -161,22 +161,22 @@ class Disk:
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
         path = self.folder / SUMMARY
-        draft = path.with_suffix(".tmp")
+        temporary = path.with_suffix(".tmp")
 
         def text() -> str:
             return json.dumps(summary | {"record_problem": self.problem}, indent=2) + "\n"
 
         try:
-            draft.write_text(text())
-            draft.replace(path)
+            temporary.write_text(text())
+            temporary.replace(path)
         except OSError as error:
-            self._note(path, error)
+            self._on_error(path, error)
             with contextlib.suppress(OSError):
-                draft.unlink()
-            # A full disk has no room for a draft, but the old summary's block can be reused.
+                temporary.unlink()
+            # A full disk has no room for a second copy, but the old summary's block can be reused.
             with contextlib.suppress(OSError), path.open("r+") as file:
                 file.write(text())
                 file.truncate()
 
-    def _note(self, path: Path, error: OSError) -> None:
+    def _on_error(self, path: Path, error: OSError) -> None:
         self._error = self._error or f"{path}: {error.strerror}"

@@ -13,9 +13,7 @@ from gangue_sorting.runs.picks import LumpRecord, Reason, Result
 from gangue_sorting.schema.config import Config
 
 MATCH_DISTANCE = 0.04  # m between a true lump and its track
-PAST_RAIL_MARGIN = (
-    1.5  # m past the rail at which a track is forgotten; its true fate comes before that
-)
+PAST_RAIL_MARGIN = 1.5  # m at which a track is forgotten; its true fate comes before that
 OTHER_LUMP = 0.5  # m: an id that has moved this far was reused by a restarted tracker
 MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
 
@@ -86,7 +84,7 @@ class LumpOutcomes:
             self._record(track, event.time)
 
     def advance(self, now: float) -> None:
-        """Close the books on lumps that have left the cell."""
+        """Record and forget the lumps that have left the cell."""
         travel, rail = self._belt.travel_at(now), self._config.rail
         surplus = len(self._tracks) - MAX_TRACKS
         for index, track in enumerate(list(self._tracks.values())):

@@ -17,7 +17,7 @@ LIGHTEST = 3.37  # % of gangue, which the paper sets apart
 
 
 @dataclass(frozen=True)
-class Lock:
+class Claim:
     """The paper has a difference between `low` and `high`."""
 
     place: str
@@ -75,7 +75,7 @@ def paired_difference(first: Sequence[Row], second: Sequence[Row], figure: str) 
     return Estimate.of(sum(values) / len(values) for values in by_seed.values())
 
 
-def judge_claims(by_speed: Sequence[Row], by_content: Sequence[Row]) -> list[Lock]:
+def judge_claims(by_speed: Sequence[Row], by_content: Sequence[Row]) -> list[Claim]:
     light = matching(by_content, content_percent=LIGHTEST)
     loaded = [row for row in by_content if row["content_percent"] != LIGHTEST]
 
@@ -97,17 +97,17 @@ def judge_claims(by_speed: Sequence[Row], by_content: Sequence[Row]) -> list[Loc
         last, first = (matching(rows, stream=end["stream"], **{key: end[key]}) for end in ends)
         return paired_difference(last, first, figure)
 
-    def about(place: str, what: str, size: float, figure: str, pair: tuple[str, str]) -> Lock:
+    def about(place: str, what: str, size: float, figure: str, pair: tuple[str, str]) -> Claim:
         low, high = sorted((size * (1 - ABOUT), size * (1 + ABOUT)))
         measured = lead(loaded if figure == RATE else by_content, figure, *pair)
         statement = f"{what}: {pair[0]} less {pair[1]}"
-        return Lock(place, statement, f"about {size:+g}", low, high, figure, measured)
+        return Claim(place, statement, f"about {size:+g}", low, high, figure, measured)
 
-    def above(place: str, statement: str, figure: str, measured: Estimate) -> Lock:
-        return Lock(place, statement, "above 0", 0, math.inf, figure, measured)
+    def above(place: str, statement: str, figure: str, measured: Estimate) -> Claim:
+        return Claim(place, statement, "above 0", 0, math.inf, figure, measured)
 
-    def small(place: str, statement: str, measured: Estimate) -> Lock:
-        return Lock(place, statement, "small", -LITTLE, LITTLE, RATE, measured)
+    def small(place: str, statement: str, measured: Estimate) -> Claim:
+        return Claim(place, statement, "small", -LITTLE, LITTLE, RATE, measured)
 
     return [
         *(

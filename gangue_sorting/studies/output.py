@@ -14,14 +14,14 @@ Row = dict[str, Any]
 
 def write_text(path: Path, text: str) -> None:
     """Whole or not at all, whenever Ctrl-C comes."""
-    draft = path.with_suffix(".tmp")
+    temporary = path.with_suffix(".tmp")
     try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        temporary.write_text(text, encoding="utf-8")
+        temporary.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:

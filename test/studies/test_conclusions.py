@@ -6,7 +6,7 @@ import math
 import pytest
 
 from gangue_sorting.schema.config import Config
-from gangue_sorting.studies.claims import Lock
+from gangue_sorting.studies.claims import Claim
 from gangue_sorting.studies.estimates import Estimate
 from gangue_sorting.studies.paper import CONTENTS, METHODS, PaperStudy
 from gangue_sorting.studies.sizing import Grid, SizingStudy
@@ -37,7 +37,7 @@ def test_an_interval_is_students():
     ],
 )
 def test_a_verdict_weighs_sign_size_and_spread(mean, margin, verdict):
-    assert Lock("", "", "", -1.6, -0.8, "", Estimate(mean, margin)).verdict == verdict
+    assert Claim("", "", "", -1.6, -0.8, "", Estimate(mean, margin)).verdict == verdict
 
 
 def test_the_paper_study_pairs_strategies_by_seed(tmp_path):
