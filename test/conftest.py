@@ -3,7 +3,21 @@
 import os
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+# Each marker goes to the tests whose ids begin so. A test may also be marked in place.
+MARKED = {
+    "live": ("ros/", "hardware/test_mock_hardware.py", "package/test_wheel.py"),
+    "slow": (
+        "control/test_faults.py::test_the_campaign",
+        "control/test_faults.py::test_when_a_drivers_process_dies",
+        "hardware/commissioning/",
+        "sim/test_stepped.py::test_gap_and_braking_hold_on_random_cells",
+        "sim/test_stepped.py::test_grasps_follow_a_belt_that_changes",
+        "studies/test_study_command.py",
+    ),
+}
 
 # The same examples on every run, and no clock: a busy machine must not fail a property.
 settings.register_profile(
@@ -24,3 +38,13 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 for way_out in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(way_out, None)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for marker, beginnings in MARKED.items():
+            if item.nodeid.removeprefix("test/").startswith(beginnings):
+                item.add_marker(marker)
+        if "browser" in item.fixturenames:
+            item.add_marker("slow")
