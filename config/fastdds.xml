@@ -20,6 +20,10 @@
         <transport_id>udp</transport_id>
       </userTransports>
       <builtin>
+        <!-- A tool that misses the first answer waits for the next announcement: 3 s by default. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+        </discovery_config>
         <!-- Naming a unicast locator turns multicast off. -->
         <metatrafficUnicastLocatorList>
           <locator><udpv4/></locator>
