@@ -24,7 +24,7 @@ from live_run import LiveRun
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.components.table import roster
+from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.model.status import State
@@ -160,7 +160,7 @@ def main() -> int:
     out = create_run_folder(arguments.out, config, "kills")
     write_stream(out / "stream.csv", generate_stream(config, "lab", HEAVY_FEED, 60, arguments.seed))
     options: list[object] = ["--config", out / "config.yaml", "--stream", out / "stream.csv"]
-    nodes = roster(config.arms.count, mock=False)
+    nodes = cell_nodes(config, mock=False)
     victims = arguments.victims or [*(node.name for node in nodes if node.essential), "all"]
     blows = list(itertools.product(victims, (signal.SIGKILL, signal.SIGSTOP)))
     schedule = list(itertools.islice(itertools.cycle(blows), arguments.trials))

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -25,7 +26,7 @@ from gangue_sorting.model.status import State
 from gangue_sorting.ros.bringup.locks import cell_name, holder_of, ros_domain
 from gangue_sorting.ros.client import connect
 from gangue_sorting.ros.runtime.lifetime import PR_SET_PDEATHSIG
-from gangue_sorting.ros.runtime.pubsub import Reader, best_effort
+from gangue_sorting.ros.runtime.pubsub import best_effort, subscribe
 from gangue_sorting.runs.rules import violations
 
 COMMAND = (sys.executable, "-c", "import gangue_sorting.cli.main as m; raise SystemExit(m.main())")
@@ -87,11 +88,11 @@ class LiveRun:
             name = cell_name(ros_domain(), self.namespace)
             cell = self.wait_for(lambda: holder_of(name), "the launcher")
             self.client = client = held.enter_context(connect(cell))
-            self.statuses = client.subscriber(topics.CELL)
-            self.arms = [client.subscriber(topics.arm_state(arm)) for arm in range(cell.arms)]
-            self._reports = Reader(client.ros, DiagnosticArray, "diagnostics", best_effort(64))
+            self.statuses = client.watch(topics.CELL)
+            self.arms = [client.watch(topics.ARM_STATES[arm]) for arm in range(cell.arms)]
+            self._reports = self.listen(DiagnosticArray, "diagnostics", best_effort(64))
             self.wait_for(
-                lambda: self.statuses.newest() and not self.statuses.message.waiting_for,
+                lambda: self.statuses.newest() and not self.statuses.newest().waiting_for,
                 "every node",
             )
             self.pids = self._children()
@@ -104,6 +105,17 @@ class LiveRun:
     @property
     def output(self) -> str:
         return self._log.read_text()
+
+    def listen(self, kind: Any, topic: str, qos: Any) -> Callable[[], list[Any]]:
+        """A function that gives the topic's messages since it was last called."""
+        waiting: deque[Any] = deque(maxlen=qos.depth)
+        subscribe(self.client.ros, kind, topic, qos, lambda message: waiting.append(message))
+
+        def take() -> list[Any]:
+            self.client.executor.poll()
+            return [waiting.popleft() for _ in range(len(waiting))]
+
+        return take
 
     def wait_for(
         self,
@@ -127,7 +139,7 @@ class LiveRun:
 
     def diagnostics(self) -> dict[str, dict[str, Any]]:
         """Each part's latest values, with its `level` and `message`."""
-        for report in self._reports.take():
+        for report in self._reports():
             for status in report.status:
                 values = {pair.key: pair.value for pair in status.values}
                 verdict = {"level": status.level[0], "message": status.message}

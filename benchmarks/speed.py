@@ -16,7 +16,8 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.runs.recorder import Recorder
-from gangue_sorting.sim.stepped import SteppedCell
+from gangue_sorting.sim.fake_hardware import Scenario
+from gangue_sorting.sim.stepped.cell import SteppedCell
 
 CONFIG = share_dir() / "config/bench.yaml"
 STREAM = share_dir() / "config/streams/lab-20.62.csv"
@@ -27,14 +28,15 @@ def time_rounds(strategy: str, arms: int) -> str:
     """A round is the strategy's choice plus the coordinator's solving and checking of it."""
     config = load_config([CONFIG], {"planning": {"strategy": strategy}, "arms": {"count": arms}})
     stream = read_stream(STREAM, config)
-    cell = SteppedCell(config, stream, Recorder(config, None, "simulate"))
-    choose, submit = cell.allocator.step, cell.coordinator.submit
+    cell = SteppedCell(config, Scenario(stream), Recorder(config, None, "simulate"))
+    allocator, coordinator = cell.allocator.allocator, cell.coordinator.coordinator
+    choose, submit = allocator.step, coordinator.submit
     rounds: list[list[float]] = []
 
     def timed_choice(*arguments):
-        before, began = cell.allocator.rounds, time.perf_counter()
+        before, began = allocator.rounds, time.perf_counter()
         proposal = choose(*arguments)
-        if cell.allocator.rounds > before:
+        if allocator.rounds > before:
             rounds.append([time.perf_counter() - began, 0.0])
         return proposal
 
@@ -44,8 +46,8 @@ def time_rounds(strategy: str, arms: int) -> str:
         rounds[-1][1] = time.perf_counter() - began
         return answer
 
-    cell.allocator.step, cell.coordinator.submit = timed_choice, timed_commit
-    cell.run(stream[-1].time, None, None)
+    allocator.step, coordinator.submit = timed_choice, timed_commit
+    cell.run(stream[-1].time)
     choice, commit = 1000 * np.array(rounds).T
     parts = {"choice": choice, "commit": commit, "round": choice + commit}
     figures = [f"{name} p99 {np.percentile(ms, 99):5.1f} ms" for name, ms in parts.items()]

@@ -8,7 +8,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from, whole_number
 from gangue_sorting.hardware.commissioning.jog import JogAxis
 from gangue_sorting.model.geometry import AXES
-from gangue_sorting.ros.runtime.rate import ask_for_real_time
+from gangue_sorting.ros.runtime.real_time import ask_for_real_time
 from gangue_sorting.schema.config import Config
 
 PRIORITY = 50

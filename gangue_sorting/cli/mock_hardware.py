@@ -18,11 +18,12 @@ from gangue_sorting.cli.options import add_config_option, config_from, whole_num
 from gangue_sorting.cli.output import writing
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
 from gangue_sorting.model.geometry import AXES
-from gangue_sorting.ros.runtime.rate import ask_for_real_time
+from gangue_sorting.ros.runtime.real_time import ask_for_real_time
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.devices.plant import MISWIRINGS, FakePlant
 from gangue_sorting.sim.devices.ports import LOOPBACK
-from gangue_sorting.sim.devices.server import MISWIRINGS, FakePlant, mock_overlay
+from gangue_sorting.sim.devices.server import DeviceServer, mock_overlay
 from gangue_sorting.sim.fault_injection import FaultInjector, parse_injection
 from gangue_sorting.sim.rehearsal import DetectorFeed, TruthLog
 from gangue_sorting.sim.world import World
@@ -81,8 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
         config = Config.model_validate(merged(config.model_dump(), overlay))
         world = World(config, time.monotonic(), stream, profile, arguments.seed)
         camera, truth_log = FakeCamera(config, world, arguments.seed), TruthLog(world, len(stream))
+        plant = FakePlant(config, world, FaultInjector(world, injections), miswired)
         with (
-            closing(FakePlant(config, world, FaultInjector(world, injections), miswired)) as plant,
+            closing(DeviceServer(config, plant)) as server,
             closing(DetectorFeed(port)) as feed,
             _published(arguments.out, HEADER + yaml.safe_dump(overlay)),
         ):
@@ -96,7 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
             unready = world.time
             while not stopped:
                 # Late in each control period, when the arms' exchanges are over.
-                plant.serve((round(time.monotonic() / config.period) + 0.8) * config.period)
+                server.serve((round(time.monotonic() / config.period) + 0.8) * config.period)
                 if not world.begun and not plant.standing_ready:
                     unready = world.time
                 elif not world.begun and world.time - unready > READY_TIME:

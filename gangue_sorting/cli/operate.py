@@ -9,8 +9,14 @@ from gangue_sorting.cli.options import whole_number
 from gangue_sorting.components import topics
 from gangue_sorting.control.supervisor import RESET_TIMEOUT
 from gangue_sorting.model.status import CellStatus, State
-from gangue_sorting.ros.client import REQUEST_TIMEOUT, CellClient, connect, find_cell, wait_until
-from gangue_sorting.ros.runtime.pubsub import Subscriber
+from gangue_sorting.ros.client import (
+    REQUEST_TIMEOUT,
+    CellClient,
+    Latest,
+    connect,
+    find_cell,
+    wait_until,
+)
 
 START_UP_TIME = 90.0  # s; the first start compiles the planner
 SETTLING_TIME = 0.2  # s for which a state must hold to count as the outcome
@@ -34,10 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.command == "arm" and not 1 <= arm <= cell.arms:
         raise InputError(f"there is no arm {arm}: they are 1 to {cell.arms}")
     with connect(cell) as client:
-        statuses = client.subscriber(topics.CELL)
+        statuses = client.watch(topics.CELL)
 
         def started() -> bool:
-            return bool(statuses.newest()) and not statuses.message.waiting_for
+            return (status := statuses.newest()) is not None and not status.waiting_for
 
         if action != "stop":
             wait_until(lambda: started() or not client.running, START_UP_TIME)
@@ -56,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _outcome(client: CellClient, statuses: Subscriber[CellStatus], reset_time: float) -> CellStatus:
+def _outcome(client: CellClient, statuses: Latest[CellStatus], reset_time: float) -> CellStatus:
     """The state that the cell settles in. It stays in `fault` while a reset is under way."""
     heard = busy = time.monotonic()
     reset_due = heard + reset_time

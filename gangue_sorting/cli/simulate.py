@@ -14,7 +14,7 @@ from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.summary import format_summary
 from gangue_sorting.sim.fault_injection import parse_injection
-from gangue_sorting.sim.stepped import simulate
+from gangue_sorting.sim.stepped.cell import simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

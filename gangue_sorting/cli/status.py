@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
 class Board:
     def __init__(self, client: CellClient) -> None:
         self._title = f"{client.cell}".removeprefix("the ")
-        self._cell, self._belt = client.subscriber(topics.CELL), client.subscriber(topics.BELT)
-        self._score = client.subscriber(topics.SCORE)
-        self._arms = [client.subscriber(topics.arm_state(arm)) for arm in range(client.cell.arms)]
+        self._cell, self._belt = client.watch(topics.CELL), client.watch(topics.BELT)
+        self._score = client.watch(topics.SCORE)
+        self._arms = [client.watch(topics.ARM_STATES[arm]) for arm in range(client.cell.arms)]
 
     def complete(self) -> bool:
         states = [self._cell.newest(), self._belt.newest(), self._score.newest()]
@@ -54,7 +54,7 @@ class Board:
             rows.append(("state", "unknown: the supervisor is silent"))
             status = CellStatus(now)
         else:
-            waiting = ", ".join(self._cell.message.waiting_for)
+            waiting = ", ".join(status.waiting_for)
             rows.append(("state", status.state.value + (waiting and f", waiting for {waiting}")))
             rows.append(("fault", str(status.fault) or "none"))
         rows.append(("belt", _belt(now, self._belt.newest(), status)))

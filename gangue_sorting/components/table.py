@@ -1,23 +1,73 @@
-"""The one list of nodes, from which `gangue-sorting up` and the launch file both start them."""
+"""The node table: every period, priority and topic. Both hosts and both launchers read it."""
 
 from dataclasses import dataclass
+from typing import Any
+
+from gangue_sorting.components import topics as t
+from gangue_sorting.schema.config import Config
+
+
+@dataclass(frozen=True)
+class Input:
+    topic: t.Topic[Any]
+    depth: int = 1  # values kept between two ticks; a lossless topic keeps all
+    required: bool = True  # no heartbeat, so no motion, until it is connected
+    senders: int = 1
 
 
 @dataclass(frozen=True)
 class NodeSpec:
     name: str
-    executable: str  # also its module in this package
-    essential: bool = True  # the cell does not move without it
+    period: float  # s
+    phase: float  # share of the period, counted from the tick of the arms
+    priority: int  # SCHED_FIFO; 0 is normal scheduling
+    inputs: tuple[Input, ...]  # in the order of delivery
+    outputs: tuple[t.Topic[Any], ...] = ()  # besides the heartbeat
+
+    @property
+    def executable(self) -> str:
+        """Also its module in ros/nodes/."""
+        return "arm" if self.name.startswith("arm_") else self.name
+
+    @property
+    def essential(self) -> bool:
+        """Whether the cell stops without it."""
+        return self.name != "view"
 
 
-def arm_name(arm: int) -> str:
-    return f"arm_{arm + 1}"
-
-
-def roster(arm_count: int, mock: bool) -> list[NodeSpec]:
-    services = ["allocator", "coordinator", "vision", "belt", "supervisor"]
-    return [
-        *(NodeSpec(name, name) for name in ["fake_hardware"] * mock + services),
-        *(NodeSpec(arm_name(arm), "arm") for arm in range(arm_count)),
-        NodeSpec("view", "view", essential=False),
+def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
+    count, period = config.arms.count, config.period
+    arms = t.ARM_STATES[:count]
+    cell, belt, plans, gangue = Input(t.CELL), Input(t.BELT), Input(t.PLANS), Input(t.GANGUE)
+    events, score = Input(t.EVENTS, senders=count), Input(t.SCORE, required=False)
+    newest_states = tuple(Input(topic) for topic in arms)
+    all_states = tuple(Input(topic, depth=4) for topic in arms)
+    record = (gangue, Input(t.FRAMES, depth=8, required=False), events)
+    beats = Input(t.HEARTBEATS, depth=64, required=False)
+    camera_speed = Input(t.CAMERA_SPEED, depth=4, required=False)
+    watched = (beats, belt, plans, score, *all_states)
+    # fmt: off
+    nodes = [
+        NodeSpec("allocator", 0.02, 0.25, 0,
+                 (plans, Input(t.VERDICTS), events, gangue, belt, cell), (t.PROPOSALS,)),
+        NodeSpec("coordinator", 0.02, 0.75, 20,
+                 (belt, cell, Input(t.PROPOSALS), *newest_states), (t.PLANS, t.VERDICTS)),
+        NodeSpec("vision", 0.03, 0.0, 10,
+                 (Input(t.BELT, depth=64),), (t.GANGUE, t.CAMERA_SPEED, t.FRAMES)),
+        # Out of the arms' way, and fresh when they next wake.
+        NodeSpec("belt", period, 0.5, 48, (cell, camera_speed), (t.BELT,)),
+        # On a plant it also keeps the record.
+        NodeSpec("supervisor", 0.02, 0.6, 40,
+                 watched if mock else watched + record, (t.CELL,) if mock else (t.CELL, t.SCORE)),
+        *(NodeSpec(t.arm_name(arm), period, 0.0, 50,
+                   (plans, cell, belt, *(newest_states[other] for other in (arm - 1, arm + 1)
+                                         if 0 <= other < count)), (arms[arm], t.EVENTS))
+          for arm in range(count)),
+        NodeSpec("view", 0.04, 0.3, 0,
+                 (Input(t.CELL, depth=4), belt, gangue, score, plans, events, *newest_states)),
     ]
+    # Above the rest, as real devices answer whatever the computer is doing.
+    fake = NodeSpec("fake_hardware", period, 0.8, 55,
+                    (Input(t.CELL, depth=4), belt, *all_states, plans, *record), (t.SCORE,))
+    # fmt: on
+    return [fake, *nodes] if mock else nodes

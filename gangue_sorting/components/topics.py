@@ -1,9 +1,9 @@
-"""Every topic that carries one of the core's values. Names are relative to the cell's namespace."""
+"""Every topic between the nodes. Names are relative to the cell's namespace."""
 
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from gangue_sorting.components.table import arm_name
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, PickEvent
 from gangue_sorting.model.values import BeltState, LumpList
@@ -11,10 +11,11 @@ from gangue_sorting.model.values import BeltState, LumpList
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Topic(Generic[Value]):
     name: str
     carries: type[Value]
+    handler: str  # the subscriber's method that is called with each value
     lossless: bool = False  # every message matters; otherwise it is a state and the newest does
 
 
@@ -39,20 +40,19 @@ class Score:
     stream_passed: bool = False
 
 
-BELT = Topic("belt_state", BeltState)
-CAMERA_SPEED = Topic("camera_speed", CameraSpeed)
-CELL = Topic("cell_state", CellStatus)
-GANGUE = Topic("gangue", LumpList)
-HEARTBEATS = Topic("heartbeats", Heartbeat)
-SCORE = Topic("score", Score)
-PROPOSALS = Topic("proposals", Proposal, lossless=True)
-VERDICTS = Topic("verdicts", Verdict, lossless=True)
-PLANS = Topic("trajectories", Plan, lossless=True)
-EVENTS = Topic("pick_events", PickEvent, lossless=True)
-
-# The fake camera has a topic of its own, which only a mock run's vision node may read.
-MOCK_DETECTIONS = "mock/detections"
+def arm_name(arm: int) -> str:
+    return f"arm_{arm + 1}"
 
 
-def arm_state(arm: int) -> Topic[ArmState]:
-    return Topic(f"{arm_name(arm)}/state", ArmState)
+ARM_STATES = [Topic(f"{arm_name(arm)}/state", ArmState, "on_arm_state") for arm in range(8)]
+BELT = Topic("belt_state", BeltState, "on_belt")
+CAMERA_SPEED = Topic("camera_speed", CameraSpeed, "on_camera_speed")
+CELL = Topic("cell_state", CellStatus, "on_status")
+FRAMES = Topic("accepted_detections", Frame, "on_frame")
+GANGUE = Topic("gangue", LumpList, "on_lumps")
+HEARTBEATS = Topic("heartbeats", Heartbeat, "on_heartbeat")
+SCORE = Topic("score", Score, "on_score")
+PROPOSALS = Topic("proposals", Proposal, "on_proposal", lossless=True)
+VERDICTS = Topic("verdicts", Verdict, "on_verdict", lossless=True)
+PLANS = Topic("trajectories", Plan, "on_plan", lossless=True)
+EVENTS = Topic("pick_events", PickEvent, "on_pick_event", lossless=True)

@@ -42,7 +42,7 @@ class Supervisor:
         belt = [] if self._belt else ["belt"]
         return [name for name in NODES if name not in self._heard] + belt + arms
 
-    def on_heartbeat(self, name: str, now: float) -> None:
+    def mark_alive(self, name: str, now: float) -> None:
         self._heard[name] = now
 
     def on_belt(self, belt: BeltState) -> None:

@@ -6,8 +6,16 @@ from functools import partial
 
 from gangue_sorting.hardware import budget, io_map, wiring
 from gangue_sorting.hardware.drives.drive import Drive
-from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction
-from gangue_sorting.hardware.modbus.master import ModbusDevice, ModbusMaster, wait_for_tick
+from gangue_sorting.hardware.modbus.bus import BusHealth, Response
+from gangue_sorting.hardware.modbus.master import (
+    MasterBus,
+    ModbusDevice,
+    ModbusMaster,
+    OpenBus,
+    Schedule,
+    open_bus,
+    wait_for_tick,
+)
 from gangue_sorting.model.signals import ArmCommand, ArmReading, AxisCommand, AxisReading
 from gangue_sorting.schema.config import Config
 
@@ -19,6 +27,7 @@ class ArmIo(ModbusDevice):
     def __init__(self, config: Config, arm: int) -> None:
         super().__init__(config, wiring.arm_io_device(config, arm))
         self._inputs, self._outputs = io_map.arm_banks(config)
+        self._read_inputs = self._ask(self._inputs.read, self._inputs_read)
         self._input_levels = 0
         self._output_levels: int | None = None  # read before any write, so no lump is let go
         self._time, self._checked = -math.inf, 0.0
@@ -38,19 +47,18 @@ class ArmIo(ModbusDevice):
             self.problem,
         )
 
-    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
+    def schedule(self, now: float, bus: MasterBus) -> Schedule:
         outputs, levels = self._outputs, self._output_levels
-        read_inputs = self._ask(self._inputs.read, self._inputs_read)
         if levels is None:
-            return [self._ask(outputs.read, self._outputs_read), read_inputs]
-        plan = [read_inputs, self._ask(outputs.read, self._outputs_read, self._checked)]
+            return [self._ask(outputs.read, self._outputs_read), self._read_inputs], []
+        urgent = [self._read_inputs]
         if self.close_valve is not None:
             levels = outputs.put(levels, "valve", self.close_valve)
         if self.heartbeat and "heartbeat" in outputs.signals:
             levels = outputs.put(levels, "heartbeat", not outputs.get(levels, "heartbeat"))
         if levels != self._output_levels or (self._unsure and self.close_valve is not None):
-            plan.insert(0, self._ask(outputs.write(levels), partial(self._written, levels)))
-        return plan
+            urgent.insert(0, self._ask(outputs.write(levels), partial(self._written, levels)))
+        return urgent, [self._ask(outputs.read, self._outputs_read, self._checked)]
 
     def _written(self, levels: int, response: Response) -> None:
         self._unsure = bool(response.problem)
@@ -68,26 +76,38 @@ class ArmIo(ModbusDevice):
 
 
 class ArmPorts:
-    def __init__(self, config: Config, arm: int) -> None:
+    def __init__(self, config: Config, arm: int, opener: OpenBus = open_bus) -> None:
         self.command_delays = budget.command_delays(config, arm)
         self._period = config.period
         self._drives = [Drive(config, axis) for axis in wiring.arm_axes(config, arm)]
         self._io = ArmIo(config, arm)
-        self._ports = ModbusMaster(config, [*self._drives, self._io])
+        self.master = ModbusMaster(config, [*self._drives, self._io], opener)
         self._closed = False
 
-    def exchange(self, command: ArmCommand, deadline: float) -> ArmReading:
-        """One control cycle on all ports at once. Trouble is in the reading, never raised."""
-        now = time.monotonic()
+    def start(self, command: ArmCommand, now: float) -> None:
+        heartbeat = command.heartbeat
         for drive, axis in zip(self._drives, command.axes, strict=True):
             drive.want(axis, now)
-        self._io.close_valve = command.close_valve
-        self._io.heartbeat = command.heartbeat and all(d.forgot_old_speed for d in self._drives)
-        self._ports.exchange(deadline)
-        return self._io.reading(tuple(drive.reading() for drive in self._drives))
+            heartbeat &= drive.forgot_old_speed
+        self._io.close_valve, self._io.heartbeat = command.close_valve, heartbeat
+        self.master.start(now)
+
+    def reading(self) -> ArmReading:
+        """Trouble is in the reading, never raised."""
+        return self._io.reading(tuple([drive.reading() for drive in self._drives]))
+
+    def exchange(self, command: ArmCommand, deadline: float) -> ArmReading:
+        """One whole control cycle, in real time."""
+        self.start(command, time.monotonic())
+        self.master.run(deadline)
+        return self.reading()
+
+    def samples(self) -> list[int]:
+        """How many positions each drive has given."""
+        return [drive.feedback.samples for drive in self._drives]
 
     def health(self) -> list[BusHealth]:
-        return self._ports.health()
+        return self.master.health()
 
     def close(self) -> None:
         """Leave each drive standing, enabled and out of alarm, and the valve as it is."""
@@ -100,7 +120,7 @@ class ArmPorts:
             while self._winding_down() and time.monotonic() < give_up:
                 self.exchange(watch, wait_for_tick(self._period) + 0.9 * self._period)
         finally:
-            self._ports.close()
+            self.master.close()
 
     def _winding_down(self) -> bool:
         heard_since = time.monotonic() - SILENT_AFTER

@@ -1,12 +1,20 @@
 """The cell's I/O module: encoder, emergency stop, air pressure, belt contact and belt permit."""
 
 import math
-from dataclasses import replace
+import time
 from functools import partial
 
 from gangue_sorting.hardware import io_map, wiring
-from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction
-from gangue_sorting.hardware.modbus.master import ModbusDevice, ModbusMaster, wait_for_tick
+from gangue_sorting.hardware.modbus.bus import BusHealth, Response
+from gangue_sorting.hardware.modbus.master import (
+    MasterBus,
+    ModbusDevice,
+    ModbusMaster,
+    OpenBus,
+    Schedule,
+    open_bus,
+    wait_for_tick,
+)
 from gangue_sorting.hardware.modbus.request import from_words, shortest_step
 from gangue_sorting.model.signals import BeltReading
 from gangue_sorting.schema.config import Config
@@ -23,6 +31,13 @@ class CellIo(ModbusDevice):
             config.hardware.cell_io.encoder,
             io_map.encoder_read(config),
         )
+        self._reads = [self._ask(self._inputs.read, self._inputs_read)]
+        if self._read_encoder is not None:
+            self._reads.insert(0, self._ask(self._read_encoder, self._encoder_read))
+        outputs = self._outputs
+        self._permit_writes = [
+            outputs.write(outputs.put(0, "belt_permit", p)) for p in (False, True)
+        ]
         self._arm_watchdog = io_map.watchdog_write(config)
         self._watchdog_time = config.hardware.cell_io.watchdog_time
         self._input_life = INPUT_LIFE * config.period
@@ -47,23 +62,19 @@ class CellIo(ModbusDevice):
                 read("air_pressure") is not False,
                 read("belt_running"),
             )
-        return replace(last, problem=self.problem) if self.problem else last
+        return last._replace(problem=self.problem) if self.problem else last
 
-    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
-        plan = [self._ask(self._inputs.read, self._inputs_read)]
-        if self._read_encoder is not None:
-            plan.insert(0, self._ask(self._read_encoder, self._encoder_read))
+    def schedule(self, now: float, bus: MasterBus) -> Schedule:
         if self._arm_watchdog is not None and now - self._inputs_time > self._watchdog_time:
             self._armed = False  # it may have been switched off meanwhile
-        permit = self.permit and self._armed
-        write = self._outputs.write(self._outputs.put(0, "belt_permit", permit))
+        urgent, permit = self._reads.copy(), self.permit and self._armed
+        write, written = self._permit_writes[permit], partial(self._written, permit)
         if permit != self.permit_written:
-            plan.insert(len(plan) - 1, self._ask(write, partial(self._written, permit)))
-        elif self._arm_watchdog is not None and not self._armed:
-            plan.append(self._ask(self._arm_watchdog, self._watchdog_set, self._refresh))
-        else:
-            plan.append(self._ask(write, partial(self._written, permit), self._refresh))
-        return plan
+            urgent.insert(-1, self._ask(write, written))
+            return urgent, []
+        if self._arm_watchdog is not None and not self._armed:
+            return urgent, [self._ask(self._arm_watchdog, self._watchdog_set, self._refresh)]
+        return urgent, [self._ask(write, written, self._refresh)]
 
     def _encoder_read(self, response: Response) -> None:
         if not response.problem:
@@ -91,23 +102,29 @@ class CellIo(ModbusDevice):
 class CellPorts:
     """The permit is given only once the module's watchdog is armed to take it away."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, opener: OpenBus = open_bus) -> None:
         self._period = config.period
         self._io = CellIo(config)
-        self._ports = ModbusMaster(config, [self._io])
+        self.master = ModbusMaster(config, [self._io], opener)
+        self.reading = self._io.reading
         self._used = False
 
-    def exchange(self, belt_permit: bool, deadline: float) -> BeltReading:
+    def start(self, belt_permit: bool, now: float) -> None:
         self._io.permit, self._used = belt_permit, True
-        self._ports.exchange(deadline)
-        return self._io.reading()
+        self.master.start(now)
+
+    def exchange(self, belt_permit: bool, deadline: float) -> BeltReading:
+        """One whole control cycle, in real time."""
+        self.start(belt_permit, time.monotonic())
+        self.master.run(deadline)
+        return self.reading()
 
     def health(self) -> list[BusHealth]:
-        return self._ports.health()
+        return self.master.health()
 
     def close(self) -> None:
         for _ in range(PARTING_TRIES):
             if self._used and self._io.permit_written is not False:
                 self.exchange(False, wait_for_tick(self._period) + 0.9 * self._period)
         self._used = False
-        self._ports.close()
+        self.master.close()

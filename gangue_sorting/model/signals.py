@@ -1,8 +1,8 @@
 """What crosses the wire each control cycle, in SI units."""
 
 import math
-from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 
 class DriveMode(Enum):
@@ -14,21 +14,18 @@ class DriveMode(Enum):
     HOME = "home"  # enable, then run the drive's own homing once; any other mode aborts it
 
 
-@dataclass(frozen=True, slots=True)
-class AxisCommand:
+class AxisCommand(NamedTuple):
     mode: DriveMode = DriveMode.WATCH
     velocity: float = 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class ArmCommand:
+class ArmCommand(NamedTuple):
     axes: tuple[AxisCommand, ...]
     close_valve: bool | None = None  # None leaves the valve as it is
     heartbeat: bool = False  # toggle the heartbeat output this cycle
 
 
-@dataclass(frozen=True, slots=True)
-class AxisReading:
+class AxisReading(NamedTuple):
     """A drive's last good answer. A failed exchange leaves `time` as it was."""
 
     time: float = -math.inf  # when the drive sampled the position
@@ -42,8 +39,7 @@ class AxisReading:
     problem: str = ""  # why the latest exchange failed, naming the port and the device id
 
 
-@dataclass(frozen=True, slots=True)
-class ArmReading:
+class ArmReading(NamedTuple):
     axes: tuple[AxisReading, ...]
     io_time: float = -math.inf  # when the arm's I/O module last answered
     valve_closed: bool = False
@@ -52,8 +48,7 @@ class ArmReading:
     io_problem: str = ""
 
 
-@dataclass(frozen=True, slots=True)
-class BeltReading:
+class BeltReading(NamedTuple):
     """The cell I/O module's last good answer."""
 
     time: float = -math.inf

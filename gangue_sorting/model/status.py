@@ -61,6 +61,7 @@ class CellStatus:
     belt_permit: bool = False
     fault: Fault = Fault()
     out_of_service: tuple[Blockage, ...] = ()
+    waiting_for: tuple[str, ...] = ()  # nodes not yet heard; nothing moves until this is empty
 
 
 @dataclass(frozen=True, slots=True)

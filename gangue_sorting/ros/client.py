@@ -4,35 +4,55 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Generic
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.components.table import Input
 from gangue_sorting.components.topics import Topic, Value
 from gangue_sorting.ros.bringup.environment import ros_environment
 from gangue_sorting.ros.bringup.locks import Holder, cell_name, holder_of, ros_domain, ros_namespace
 from gangue_sorting.ros.runtime.leaving import exit_if_stuck
-from gangue_sorting.ros.runtime.pubsub import Subscriber
+from gangue_sorting.ros.runtime.pubsub import PollingExecutor, Subscriber
 from gangue_sorting.schema.host import Host
 from gangue_sorting.srv import Operate
 
 REQUEST_TIMEOUT = 10.0  # s
 
 
+class Latest(Generic[Value]):
+    """The newest value of one of the cell's topics."""
+
+    def __init__(self, client: "CellClient", topic: Topic[Value]) -> None:
+        self._poll = client.executor.poll
+        self._subscriber = Subscriber(client.ros, Input(topic), client.cell.stack)
+        self._value: Value | None = None
+
+    def fresh(self) -> Value | None:
+        """None unless one has come since the last call."""
+        self._poll()
+        if not (values := self._subscriber.take()):
+            return None
+        self._value = values[-1]
+        return self._value
+
+    def newest(self) -> Value | None:
+        return self.fresh() or self._value
+
+
 class CellClient:
     def __init__(self, ros: Node, cell: Holder) -> None:
-        self.ros, self.cell = ros, cell
+        self.ros, self.cell, self.executor = ros, cell, PollingExecutor(ros)
 
     @property
     def running(self) -> bool:
         return holder_of(cell_name(self.cell.domain, self.cell.namespace)) == self.cell
 
-    def subscriber(self, topic: Topic[Value]) -> Subscriber[Value]:
-        return Subscriber(self.ros, topic, self.cell.stack, senders=1, depth=4)
+    def watch(self, topic: Topic[Value]) -> Latest[Value]:
+        return Latest(self, topic)
 
     def request(self, action: str, arm: int = 0) -> tuple[bool, str]:
         answer = self.call(Operate, "operate", stack=self.cell.stack, action=action, arm=arm)
@@ -40,15 +60,17 @@ class CellClient:
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
         client = self.ros.create_client(kind, service)
-        executor = SingleThreadedExecutor(context=self.ros.context)
         try:
             if client.wait_for_service(REQUEST_TIMEOUT):
                 future = client.call_async(kind.Request(**fields))
-                rclpy.spin_until_future_complete(self.ros, future, executor, REQUEST_TIMEOUT)
-                if future.done():
+
+                def answered() -> bool:
+                    self.executor.poll()
+                    return bool(future.done())
+
+                if wait_until(answered):
                     return future.result()
         finally:
-            executor.shutdown()
             self.ros.destroy_client(client)
         raise InputError(f"{self.cell} does not answer; look at its launcher's output")
 

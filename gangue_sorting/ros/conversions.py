@@ -7,9 +7,14 @@ import dataclasses
 from collections.abc import Callable
 from enum import Enum
 from functools import cache
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 import gangue_sorting.msg as messages
+from gangue_sorting.components.health import Health
+from gangue_sorting.model.detections import Frame
+from gangue_sorting.ros.vision_messages import from_accepted, to_accepted
 
 Value = TypeVar("Value")
 Convert = Callable[[Any], Any]
@@ -18,10 +23,12 @@ ARM_FIELDS = ("arm", "homing_arm", "retiring_arm")
 
 
 def message_type(kind: type) -> Any:
-    return getattr(messages, kind.__name__)
+    return getattr(messages, "DetectionFrame" if kind is Frame else kind.__name__)
 
 
 def to_message(value: Any) -> Any:
+    if isinstance(value, Frame):
+        return to_accepted(value)
     kind: type = type(value)
     fields = {name: write(getattr(value, name)) for name, write, _ in _fields(kind)}
     return message_type(kind)(**fields)
@@ -29,7 +36,23 @@ def to_message(value: Any) -> Any:
 
 def from_message(kind: type[Value], message: Any) -> Value:
     key: type = kind
+    if key is Frame:
+        return cast(Value, from_accepted(message))
     return kind(*[read(getattr(message, name)) for name, _, read in _fields(key)])
+
+
+def to_status(node: str, hardware_id: str, health: Health) -> Any:
+    values = [
+        KeyValue(key=key, value=f"{value:.6g}" if isinstance(value, float) else str(value))
+        for key, value in health.values.items()
+    ]
+    return DiagnosticStatus(
+        level=bytes([health.level]),
+        name=f"{node}: {health.part}",
+        message=health.message,
+        hardware_id=hardware_id,
+        values=values,
+    )
 
 
 @cache

@@ -1,26 +1,19 @@
 """The operator's services."""
 
-import time
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 from std_srvs.srv import Trigger
 
-from gangue_sorting.control.supervisor import Supervisor
+from gangue_sorting.components.supervisor import SupervisorComponent
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.srv import Operate, SetInService
 
-ACTIONS: tuple[Literal["home", "start", "stop", "reset"], ...] = ("home", "start", "stop", "reset")
-
 
 class Services:
-    """`waiting_for` and `ending` are kept up by the supervisor's loop."""
-
-    def __init__(self, node: CellNode, supervisor: Supervisor) -> None:
+    def __init__(self, node: CellNode, supervisor: SupervisorComponent) -> None:
         self._node, self._supervisor = node, supervisor
-        self.waiting_for: list[str] = []
-        self.ending = False
-        for action in ACTIONS:
+        for action in ("home", "start", "stop", "reset"):
             node.ros.create_service(Trigger, action, partial(self._trigger, action))
         node.ros.create_service(SetInService, "set_in_service", self._set_in_service)
         node.ros.create_service(Operate, "operate", self._operate)
@@ -40,24 +33,12 @@ class Services:
         return response
 
     def _request(self, action: str, arm: int, stack: int | None) -> tuple[bool, str]:
-        node, now = self._node, time.monotonic()
+        node = self._node
         if stack not in (None, node.manifest.stack):
             return False, "the request was meant for another stack in this domain and namespace"
-        if action != "stop":
-            if stack is None and node.hears_another_stack(now):
-                return False, (
-                    "two stacks answer in this domain and namespace, so it is not clear which is "
-                    "meant: end one, or use the gangue-sorting command on the cell's own computer"
-                )
-            if self.ending:
-                return False, "the run is ending"
-            if self.waiting_for:
-                return False, f"still waiting for {', '.join(self.waiting_for)} to start"
-        if action in ("in", "out"):
-            if not 1 <= arm <= node.config.arms.count:
-                return False, f"there is no arm {arm}: they are 1 to {node.config.arms.count}"
-            return self._supervisor.set_in_service(now, arm - 1, action == "in")
-        for known in ACTIONS:
-            if action == known:
-                return self._supervisor.request(now, known)
-        return False, f"unknown action {action!r}"
+        if action != "stop" and stack is None and node.hears_another_stack(node.clock()):
+            return False, (
+                "two stacks answer in this domain and namespace, so it is not clear which is "
+                "meant: end one, or use the gangue-sorting command on the cell's own computer"
+            )
+        return self._supervisor.request(action, arm)

@@ -12,7 +12,7 @@ from gangue_sorting.perception.json_lines import LONGEST_LABEL
 from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
 from gangue_sorting.schema.vision import Homography
 
-ACCEPTED = "accepted_detections"  # DetectionFrame, for the run's record
+MOCK_DETECTIONS = "mock/detections"  # the fake camera's topic, which a real cell does not read
 
 
 def wall_zero() -> float:
@@ -31,9 +31,9 @@ def frame_to_message(frame: Frame) -> Any:
     return message
 
 
-def to_accepted(frame: Frame, stack: int) -> Any:
+def to_accepted(frame: Frame) -> Any:
     detections = [_to_message(detection) for detection in frame.detections]
-    return messages.DetectionFrame(stack=stack, time=float(frame.time), detections=detections)
+    return messages.DetectionFrame(time=float(frame.time), detections=detections)
 
 
 def from_accepted(message: Any) -> Frame:

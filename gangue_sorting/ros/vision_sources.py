@@ -11,6 +11,7 @@ import gangue_sorting.msg as messages
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components import topics
 from gangue_sorting.components.health import OK, WARN, Health
+from gangue_sorting.components.table import Input
 from gangue_sorting.inputs.detection_files import read_detections
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.status import State
@@ -18,7 +19,8 @@ from gangue_sorting.perception.frame_clock import FrameClock
 from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.perception.tcp_source import Arrival, TcpSource
 from gangue_sorting.ros import vision_messages
-from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.node import CellNode, sleep_until
+from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort, subscribe
 from gangue_sorting.schema.vision import Homography
 
 Convert = Callable[[Any, Homography | None], tuple[Detection, ...]]
@@ -37,8 +39,11 @@ class Sources:
             *_vision_msgs_feeds(),
         ]
         if node.manifest.mock:
-            feeds.append((topics.MOCK_DETECTIONS, *feeds[0][1:]))
-        self._readers = [(name, kind, node.reader(kind, name), to) for name, kind, to in feeds]
+            feeds.append((vision_messages.MOCK_DETECTIONS, *feeds[0][1:]))
+        self._messages: deque[tuple[str, Convert, Any, Any]] = deque(maxlen=BACKLOG)
+        for name, kind, convert in feeds:  # best-effort, so as to match any publisher
+            subscribe(node.ros, kind, name, best_effort(32), self._callback(name, convert))
+        self._budget = node.spec.period / 2
         self._tcp = TcpSource(config) if config.detector.tcp_port else None
         self._replay = _Replay(node) if config.detector.replay_file else None
         self._clocks: dict[str, FrameClock] = {}
@@ -49,19 +54,18 @@ class Sources:
 
     def wait(self, until: float) -> None:
         if self._tcp is None:
-            time.sleep(max(0.0, until - time.monotonic()))
+            sleep_until(until)
             return
         for arrival in self._tcp.serve(until):
             self._take(arrival)
 
-    def frames(self, now: float, deadline: float) -> Iterator[Frame]:
-        """What has come, for as long as `deadline` allows, but at least one frame."""
-        for name, kind, reader, convert in self._readers:
-            # Reader.take would drop the time of arrival, which DDS notes as it happens.
-            while taken := reader.subscription.handle.take_message(kind, False):
-                self._receive(name, convert, *taken)
-                if time.monotonic() > deadline:
-                    break
+    def frames(self, now: float) -> Iterator[Frame]:
+        """What has come, for as long as half a period allows, but at least one frame."""
+        deadline = now + self._budget
+        while self._messages:
+            self._receive(*self._messages.popleft())
+            if time.monotonic() > deadline:
+                break
         if self._replay:
             self._backlog.extend(self._replay.due(now))
         while self._backlog:
@@ -90,6 +94,10 @@ class Sources:
         if self._tcp:
             self._tcp.close()
 
+    def _callback(self, name: str, convert: Convert) -> Callable[[Any, Any], None]:
+        """With two arguments, rclpy passes the time of arrival too."""
+        return lambda message, info: self._messages.append((name, convert, message, info))
+
     def _receive(self, name: str, convert: Convert, message: Any, info: Any) -> None:
         now = time.monotonic()
         try:
@@ -102,7 +110,7 @@ class Sources:
             return
         received = info["received_timestamp"] * 1e-9 + vision_messages.wall_zero()
         stamp = vision_messages.stamp_of(message)
-        if name == topics.MOCK_DETECTIONS:
+        if name == vision_messages.MOCK_DETECTIONS:
             stamp += self._config.camera.stamp_delay  # the fake camera's stamps have none
         self._take(Arrival(name, stamp, received if now - 2 < received < now else now, detections))
 
@@ -134,12 +142,12 @@ class _Replay:
         recording = read_detections(Path(node.config.detector.replay_file or ""), node.config)
         self._frames = recording.frames()
         self._next = next(self._frames, None)
-        self._status = node.subscriber(topics.CELL, depth=32, required=False)
+        self._status = Subscriber(node.ros, Input(topics.CELL, depth=32), node.manifest.stack)
         self._latency, self._start = node.config.camera.latency, math.inf
 
     def due(self, now: float) -> Iterator[Frame]:
         if self._start == math.inf:
-            sorting = (each.time for each in self._status.drain() if each.state == State.SORTING)
+            sorting = (each.time for each in self._status.take() if each.state == State.SORTING)
             self._start = next(sorting, math.inf)
         while self._next and self._start + self._next.time + self._latency <= now:
             yield Frame(self._start + self._next.time, self._next.detections)

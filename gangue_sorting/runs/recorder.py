@@ -80,11 +80,11 @@ class Recorder:
         while self._early_changes:
             self._write_change(self._early_changes.popleft())
 
-    def lumps(self, lumps: LumpList) -> None:
+    def on_lumps(self, lumps: LumpList) -> None:
         if self._begun:
             self._outcomes.on_lumps(lumps)
 
-    def belt(self, state: BeltState) -> None:
+    def on_belt(self, state: BeltState) -> None:
         previous = self._belt.state
         self._belt.add(state)
         if not self._begun:
@@ -96,14 +96,14 @@ class Recorder:
             self._speeds.add(state.time - self._origin, self._travel)
         self._advance(state.time)
 
-    def plan(self, plan: Plan) -> None:
+    def on_plan(self, plan: Plan) -> None:
         self._outcomes.plan(plan)
 
-    def event(self, event: PickEvent) -> None:
+    def on_pick_event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
         self._outcomes.on_pick_event(event)
 
-    def status(self, status: CellStatus) -> None:
+    def add_status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
         self._outcomes.sorting = status.state is State.SORTING
@@ -121,7 +121,7 @@ class Recorder:
             self._early_changes.append(status)
         self._save_summary()
 
-    def frame(self, frame: "Frame") -> None:
+    def on_frame(self, frame: "Frame") -> None:
         if not (self._disk and self._begun and frame.time >= self._origin):
             return
         time = f"{frame.time - self._origin:.4f}"
@@ -131,7 +131,7 @@ class Recorder:
                 cells = (time, *values, text_cell(seen.label), number_cell(seen.score, 3))
                 self._write(names.DETECTIONS, ",".join(cells) + "\n")
 
-    def arm(self, state: ArmState) -> None:
+    def on_arm_state(self, state: ArmState) -> None:
         """Gives tracking.csv in any mode, and on a plant the trace."""
         time = state.time - self._origin
         if not (self._trace and self._begun and time >= 0):

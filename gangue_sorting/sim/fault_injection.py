@@ -82,6 +82,8 @@ class FaultInjector:
         return ""
 
     def update(self) -> None:
+        if not (self._pending or self._active):
+            return
         run_time = self._world.time - self._world.start_time
         for fault in [fault for fault in self._pending if fault.time <= run_time]:
             if self._switch(fault, True):
@@ -95,6 +97,7 @@ class FaultInjector:
     def _switch(self, fault: Injection, on: bool) -> bool:
         """False if the fault must wait: a lump can only be dropped once one is held."""
         world = self._world
+        world.advance(world.time)
         motor = world.arms[fault.arm].motors[fault.axis]
         match fault.kind:
             case "drive-alarm":

@@ -37,11 +37,11 @@ class SimulatedArm:
         """The heartbeat output changed state."""
         self._last_beat = time
 
-    def advance(self, time: float, emergency_stop: bool) -> None:
-        drops = math.inf if self.relay_timeout is None else self._last_beat + self.relay_timeout
-        halted = emergency_stop or drops < time
-        for motor in self.motors:
-            if halted and not emergency_stop:
+    def advance_axis(self, axis: int, time: float, emergency_stop: bool) -> None:
+        motor, halted = self.motors[axis], emergency_stop
+        if self.relay_timeout is not None and not halted:
+            drops = self._last_beat + self.relay_timeout
+            if halted := drops < time:
                 motor.advance(drops)
-            motor.halted = halted
-            motor.advance(time)
+        motor.halted = halted
+        motor.advance(time)

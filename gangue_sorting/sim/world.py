@@ -31,8 +31,9 @@ class World:
         seed: int = 0,
     ) -> None:
         rng = random.Random(seed)
-        self.time = now
+        self.time = self._belt_time = self._next_sample = now
         self.start_time = math.inf  # the run's time 0
+        self.begun = False
         self.belt = Conveyor(config.belt, belt_profile)
         self.arms = [SimulatedArm(config, arm, rng) for arm in range(config.arms.count)]
         self.rocks: list[Rock] = []
@@ -56,10 +57,6 @@ class World:
                 motor.time = now
 
     @property
-    def begun(self) -> bool:
-        return self.start_time < math.inf
-
-    @property
     def stream_passed(self) -> bool:
         """No lump is left that could still be sorted."""
         waiting = self._coming or (self.rocks and not self.belt.stopped_for_good)
@@ -71,16 +68,33 @@ class World:
 
     def begin(self) -> None:
         """Make this moment time 0 of the stream, the belt profile and the trace."""
-        self.start_time, self._start_travel = self.time, self.belt.travel
+        self.advance(self.time)
+        self.start_time = self._next_sample = self.time
+        self._start_travel, self.begun = self.belt.travel, True
 
     def advance(self, time: float) -> None:
-        while (due := self.start_time + self._samples * TRACE_STEP) <= time:
-            self._move(due)
-            self._sample(self._samples * TRACE_STEP)
-            self._samples += 1
-        while not self.begun and self.time + TRACE_STEP < time:
-            self._move(self.time + TRACE_STEP)
-        self._move(time)
+        self.advance_belt(time)
+        self._move_arms(self.time)
+
+    def advance_belt(self, time: float) -> None:
+        """Like `advance`, but the motors may stay behind by up to a trace step."""
+        self.advance_clock(time)
+        self._move_belt(self.time)
+
+    def advance_clock(self, time: float) -> None:
+        """Like `advance_belt`, but the belt may stay behind too."""
+        while (due := self._next_sample) <= time:
+            self.time = due
+            self._move_belt(due)
+            self._move_arms(due)
+            if self.begun:
+                self._sample(self._samples * TRACE_STEP)
+                self._samples += 1
+            self._next_sample = (
+                self.start_time + self._samples * TRACE_STEP if self.begun else due + TRACE_STEP
+            )
+        if time > self.time:
+            self.time = time
 
     def lumps_between(self, x_min: float, x_max: float) -> list[tuple[StreamLump, float]]:
         """The lumps whose centres are on that stretch of belt, each with its x."""
@@ -106,11 +120,16 @@ class World:
             self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
         self.rocks.clear()
 
-    def _move(self, time: float) -> None:
-        span = time - self.time
+    def _move_arms(self, time: float) -> None:
+        for arm in self.arms:
+            for axis in range(4):
+                arm.advance_axis(axis, time, self.emergency_stop)
+
+    def _move_belt(self, time: float) -> None:
+        span = time - self._belt_time
         if span <= 0:
             return
-        self.time, belt, before = time, self.belt, self.belt.travel
+        self._belt_time, belt, before = time, self.belt, self.belt.travel
         run_time = time - self.start_time
         belt.permit = (self.belt_permit or not self.begun) and not self.emergency_stop
         belt.advance(max(run_time, 0.0), span)
@@ -119,8 +138,6 @@ class World:
         while self._coming and self._coming[0].time <= run_time:
             lump = self._coming.popleft()
             self.rocks.append(Rock(lump, belt.speed * (run_time - lump.time) - belt.travel))
-        for arm in self.arms:
-            arm.advance(time, self.emergency_stop)
 
     def _sample(self, run_time: float) -> None:
         belt, rocks = self.belt, self.rocks

@@ -17,8 +17,9 @@ from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.fake_hardware import Scenario
 from gangue_sorting.sim.fault_injection import DURATIONS, FRAME_FAULTS, Injection
-from gangue_sorting.sim.stepped import SteppedCell
+from gangue_sorting.sim.stepped.cell import SteppedCell
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.trials import varied
 
@@ -64,7 +65,7 @@ class _TrialRun:
         )
         folder = create_run_folder(trial.folder, config) if trial.folder else None
         self._recorder = Recorder(config, folder, "simulate")
-        self.cell = SteppedCell(config, stream, self._recorder, seed=trial.seed)
+        self.cell = SteppedCell(config, Scenario(stream, seed=trial.seed), self._recorder)
         self.cell.world.on_trace, self.cell.world.on_fate = self._trace, self._fate
         self._rows: list[TraceRow] = []
         self._last_sorted = -math.inf  # when the latest sorted lump was grasped

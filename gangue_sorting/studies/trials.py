@@ -108,7 +108,9 @@ class JudgingRecorder(Recorder):
 
 
 def run_trial(trial: Trial) -> Row:
-    from gangue_sorting.sim.stepped import simulate  # the parent process has no use for the planner
+    from gangue_sorting.sim.stepped.cell import (
+        simulate,  # the parent process has no use for the planner
+    )
 
     stream, recorder = trial.feed.stream(trial.config, trial.seed), JudgingRecorder(trial.config)
     summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder)

@@ -10,10 +10,9 @@ from gangue_sorting.model.status import Outcome, State
 from gangue_sorting.sim.fault_injection import Injection
 
 
-def by_hand(config=None, stream=()):
-    bench = Bench(config or config_with(), stream)
-    bench.operated = False
-    bench.wait(1.0)
+def by_hand(config=None, stream=None):
+    bench = Bench(config or config_with(), stream, autostart=False)
+    bench.wait(1.3)
     return bench
 
 
@@ -76,8 +75,8 @@ def test_a_fault_latches_with_its_cause_and_remedy_until_the_cause_has_gone():
     strike(bench, "emergency-stop")
     bench.wait(0.7)
     assert "emergency stop" in bench.status.fault.cause and bench.status.fault.remedy
-    assert not bench.supervisor.request(bench.now, "start")[0]
-    assert "has not gone" in bench.supervisor.request(bench.now, "reset")[1]
+    assert not bench.supervisor.request("start")[0]
+    assert "has not gone" in bench.supervisor.request("reset")[1]
     bench.wait(5.0)
     assert bench.status.state is State.FAULT
     bench.ask("reset")
@@ -120,11 +119,11 @@ def test_a_fault_with_every_tool_up_leaves_the_belt_running():
 @pytest.mark.parametrize(("out", "parked"), [(0, 2.03), (1, 4.0), (2, 5.97)])
 def test_the_others_sort_in_the_rail_that_an_arm_out_of_service_leaves(out, parked):
     bench = sorting(arms={"count": 3})
-    assert "stop it" in bench.supervisor.set_in_service(bench.now, out, False)[1]
+    assert "stop it" in bench.supervisor.request("out", out + 1)[1]
     bench.ask("stop")
     bench.until_state(State.READY)
     stood = bench.pose(out)[X]
-    assert bench.supervisor.set_in_service(bench.now, out, False)[0]
+    assert bench.supervisor.request("out", out + 1)[0]
     bench.until(lambda: bench.status.out_of_service and bench.status.state is State.READY)
     bench.ask("start")
     bench.wait(15.0)
@@ -132,7 +131,7 @@ def test_the_others_sort_in_the_rail_that_an_arm_out_of_service_leaves(out, park
     assert out not in bench.sorted_by and len(bench.sorted_by) >= 5
     bench.ask("stop")
     bench.until_state(State.READY)
-    assert bench.supervisor.set_in_service(bench.now, out, True)[0]
+    assert bench.supervisor.request("in", out + 1)[0]
     bench.ask("start")
     bench.until(lambda: out in bench.sorted_by)
     assert bench.broken_rules() == {} and bench.seen.faults == []
@@ -143,8 +142,8 @@ def test_a_broken_arm_is_left_where_it_stands_and_the_other_sorts():
     bench.injector.on_wire.add(("silent-drive", 1, X))
     bench.until_state(State.FAULT)
     bench.wait(1.0)
-    assert bench.supervisor.set_in_service(bench.now, 1, False)[0]
-    assert not bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    assert bench.supervisor.request("out", 2)[0]
+    assert not bench.supervisor.request("out", 1)[0]
     bench.ask("reset")
     bench.ask("start")
     bench.until(lambda: len(bench.sorted_by) >= 3)
@@ -169,10 +168,10 @@ def test_a_z_that_goes_silent_on_its_way_down_counts_as_down():
     bench.injector.on_wire.add(("silent-drive", 0, Z))
     bench.wait(1.5)
     assert z.position < 0.15 < bench.states[0].z.position and not bench.status.belt_permit
-    assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    assert bench.supervisor.request("out", 1)[0]
     bench.ask("reset")
     bench.until_state(State.IDLE)
-    assert "tool may be down" in bench.supervisor.request(bench.now, "start")[1]
+    assert "tool may be down" in bench.supervisor.request("start")[1]
 
 
 @pytest.mark.parametrize("delay", [0.2, 1.5, 4.0])
@@ -181,7 +180,7 @@ def test_the_rail_kept_free_for_a_silent_x_covers_where_it_really_stopped(delay)
     bench.until(lambda: abs(bench.world.arms[0].motors[X].velocity) > 1.2)
     bench.injector.on_wire.add(("silent-drive", 0, X))
     bench.wait(delay)
-    assert bench.supervisor.set_in_service(bench.now, 0, False)[0]
+    assert bench.supervisor.request("out", 1)[0]
     bench.wait(1.0)
     (block,) = bench.status.out_of_service
     assert block.low <= bench.pose(0)[X] <= block.high
@@ -189,7 +188,7 @@ def test_the_rail_kept_free_for_a_silent_x_covers_where_it_really_stopped(delay)
 
 def test_the_sinking_tool_of_an_arm_out_of_service_stops_the_belt():
     bench = by_hand()
-    assert bench.supervisor.set_in_service(bench.now, 1, False)[0]
+    assert bench.supervisor.request("out", 2)[0]
     bench.ask("start")
     bench.until_state(State.SORTING)
     bench.world.arms[1].motors[Z].position = 0.1
@@ -197,7 +196,7 @@ def test_the_sinking_tool_of_an_arm_out_of_service_stops_the_belt():
     assert not bench.status.belt_permit
     bench.ask("stop")
     bench.until_state(State.READY)
-    assert not bench.supervisor.request(bench.now, "start")[0]
+    assert not bench.supervisor.request("start")[0]
 
 
 def rehoming(lost_axis):

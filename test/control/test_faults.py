@@ -1,4 +1,5 @@
 import csv
+import math
 import random
 from dataclasses import replace
 
@@ -8,9 +9,10 @@ from sim.bench_run import Bench, config_with
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
+from gangue_sorting.components import topics
+from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.model.geometry import X
-from gangue_sorting.model.signals import ArmCommand
 from gangue_sorting.model.status import State
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.sim.fault_injection import Injection
@@ -20,7 +22,7 @@ def under_load(config, seed):
     bench = Bench(config, generate_stream(config, "lab", 20, 30, seed))
     bench.until(lambda: bench.run_time > 5 + random.Random(seed).random())
     bench.until(lambda: any(abs(arm.motors[X].velocity) > 1.0 for arm in bench.world.arms))
-    bench.operated = False
+    bench.supervisor.operator = None
     return bench
 
 
@@ -46,11 +48,8 @@ def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path):
 def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_time(seed, overlays):
     files = [share_dir() / "config" / name for name in overlays]
     bench = under_load(load_config(files, {"arms": {"count": 3}}), seed)
-    dead, died, last_state = bench.controllers[1], bench.now, bench.states[1]
-    dead.command = lambda *_: ArmCommand((None,) * 4)
-    dead.observe = lambda *_: last_state
-    for drive in bench._drives[1]:
-        drive.exchange = lambda *_: None
+    died = bench.now
+    bench.nodes["arm_2"].freeze(math.inf)
     bench.wait(1.5)
     reactions = [arm.motors[X].braking_since - died for arm in bench.world.arms]
     assert all(0 < reaction <= bench.config.arms.reaction_time for reaction in reactions)
@@ -64,20 +63,18 @@ def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_ti
     [((5.9, 5.0), "too-close"), ((5.0, 3.0), "too-close"), ((1.0, 5.0), "soft-limit")],
 )
 def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
-    bench = Bench(config_with())
-    bench.until_state(State.HOMING)
-    bench.operated = False
-    bench.until(lambda: bench.coordinator.plan)
-    bench.supervisor.request(bench.now, "home")
+    bench = Bench(config_with(), autostart=False)
+    bench.wait(1.3)
+    bench.ask("home")
     bench.until_state(State.READY)
     bench.world.begin()
-    plan, trapezoid = bench.coordinator.plan, TrapezoidalProfile(1.9, 1.9, 3.8)
+    plan, trapezoid = bench.coordinator.coordinator.plan, TrapezoidalProfile(1.9, 1.9, 3.8)
     arms = tuple(
         replace(arm, x=trapezoid.move(bench.now + 0.1, arm.x.final, target))
         for arm, target in zip(plan.arms, targets, strict=True)
     )
-    for controller in bench.controllers:
-        controller.on_plan(replace(plan, number=99, start_time=bench.now + 0.1, arms=arms))
+    plan = replace(plan, number=99, start_time=bench.now + 0.1, arms=arms)
+    bench.nodes["coordinator"].publish(topics.PLANS, plan)
     bench.wait(3.0)
     assert bench.status.fault.code == code
     assert bench.broken_rules(faults=True) == {}
@@ -85,7 +82,7 @@ def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
 
 def test_an_arm_that_misses_a_plan_stops_the_cell():
     bench = under_load(config_with(), 1)
-    bench.controllers[0].on_plan = lambda plan: None
+    bench.arms[0].controller._set_points.add = lambda plan: None
     bench.until_state(State.FAULT, 3.0)
     bench.wait(1.0)
     assert bench.status.fault.code == "plan-lost" and bench.broken_rules(faults=True) == {}
@@ -93,25 +90,28 @@ def test_an_arm_that_misses_a_plan_stops_the_cell():
 
 def test_a_plan_that_comes_after_its_start_is_not_jumped_into():
     bench = under_load(config_with(), 1)
-    held_up, publish = [], bench._publish
-    bench._publish = lambda plan: plan and held_up.append(plan)
+    node = bench.nodes["coordinator"]
+    held_up, publish = [], node.publish
+    node.publish = lambda topic, value: (
+        held_up.append(value) if topic is topics.PLANS else publish(topic, value)
+    )
     bench.until(lambda: held_up)
     bench.wait(0.25)
-    publish(held_up[0])
+    publish(topics.PLANS, held_up[0])
     bench.wait(1.0)
     assert bench.status.fault.code == "plan-lost" and not bench.moving
 
 
 def test_a_silent_supervisor_stops_the_arms():
     bench = under_load(config_with(), 1)
-    bench._supervise = lambda now: None
+    bench.nodes["supervisor"].freeze(math.inf)
     bench.wait(bench.config.safety.node_timeout + 0.7)
     assert not bench.moving and bench.states[0].fault.source == "supervisor"
 
 
 def test_lumps_tracked_before_the_encoder_froze_are_not_grasped_blindly():
     bench = under_load(config_with(), 2)
-    bench.operated = True
+    bench.supervisor.operator = MockOperator(bench.supervisor.supervisor)
     bench.injector.add(Injection("frozen-encoder", bench.run_time))
     bench.wait(1.0)
     failed, done = bench.world.failed_grasps, len(bench.sorted_by)

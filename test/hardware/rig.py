@@ -13,7 +13,8 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
 from gangue_sorting.hardware.modbus.master import wait_for_tick
 from gangue_sorting.model.signals import ArmCommand, AxisCommand, DriveMode
-from gangue_sorting.sim.devices.server import FakePlant, mock_wiring
+from gangue_sorting.sim.devices.plant import FakePlant
+from gangue_sorting.sim.devices.server import DeviceServer, mock_wiring
 from gangue_sorting.sim.fault_injection import FaultInjector, Injection
 from gangue_sorting.sim.world import World
 
@@ -42,6 +43,7 @@ class Rig:
         self.world.begin()
         self.injector = FaultInjector(self.world)
         self.plant = FakePlant(truth, self.world, self.injector, miswired)
+        self.server = DeviceServer(truth, self.plant)
         self.arm = self.world.arms[0]
         self.motors = self.arm.motors
         self.ports = self.cell = None
@@ -52,7 +54,7 @@ class Rig:
         if self.now >= self.frozen_until:
             self._serving = True
             try:
-                self.plant.serve(end)
+                self.server.serve(end)
             finally:
                 self._serving = False
 
@@ -66,7 +68,7 @@ class Rig:
             else:
                 self.sleep(0)  # the plant hears what was sent
                 events = [
-                    queue[0][0] for queue in (self.plant._actions, self.plant._replies) if queue
+                    queue[0][0] for queue in (self.server._actions, self.server._replies) if queue
                 ]
                 self.sleep(min(end, max(min(events, default=end), self.now) + WAKING) - self.now)
         return ready
@@ -104,6 +106,6 @@ class Rig:
         return wait_for_tick(self.config.period)
 
     def close(self):
-        for ports in (self.ports, self.cell, self.plant):
+        for ports in (self.ports, self.cell, self.server):
             if ports is not None:
                 ports.close()

@@ -50,7 +50,7 @@ def test_a_restarted_driver_keeps_hold_of_a_lump(make_rig):
 def test_a_valve_that_the_module_forgot_is_set_again(make_rig):
     rig = make_rig()
     rig.cycles(0.1, WATCH, valve=True)
-    rig.plant.devices["arm_1_io"].write("coil", 0, [0])
+    rig.plant.devices["arm_1_io"].device.write("coil", 0, [0])
     rig.cycles(0.14, WATCH, valve=True)
     assert rig.arm.valve_closed
 

@@ -5,7 +5,7 @@ from gangue_sorting.cell.loading import merged
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.model.values import StreamLump
-from gangue_sorting.ros.runtime.rate import keep_cores_awake
+from gangue_sorting.ros.runtime.real_time import keep_cores_awake
 
 # A busy machine stalls for longer than a plant's computer may.
 PATIENT = """

@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.model.status import State
 from gangue_sorting.ros.client import wait_until
-from gangue_sorting.ros.runtime.pubsub import Reader, best_effort
+from gangue_sorting.ros.runtime.pubsub import best_effort
 
 NODES = {"vision", "belt", "allocator", "coordinator", "supervisor", "arm_1", "arm_2"}
 
@@ -32,15 +32,14 @@ def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream
     options += ["--stream", stream_of(5, 2.0)]
     with LiveRun(tmp_path / "run", *options, environment=stepped) as run:
         assert set(run.pids) == NODES | {"fake_hardware", "view"}
-        joints = Reader(run.client.ros, JointState, "joint_states", best_effort(1))
+        joints = run.listen(JointState, "joint_states", best_effort(1))
         for seconds in (3600, -3600):
             run.wait_for(lambda: max(run.x_speeds()) > 0.5, "a move")
             with step.open("r+b") as file:
                 file.write(struct.pack("q", seconds))
             run.wait_for(
                 lambda seconds=seconds: any(
-                    abs(each.header.stamp.sec - time.time() - seconds) < 60
-                    for each in joints.take()
+                    abs(each.header.stamp.sec - time.time() - seconds) < 60 for each in joints()
                 ),
                 "the nodes to see the step",
             )

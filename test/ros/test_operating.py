@@ -21,7 +21,7 @@ from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import CellStatus, State
 from gangue_sorting.msg import ArmState
 from gangue_sorting.ros.client import wait_until
-from gangue_sorting.ros.runtime.pubsub import Publisher, Reader
+from gangue_sorting.ros.runtime.pubsub import Publisher
 from gangue_sorting.srv import Operate
 
 
@@ -47,10 +47,8 @@ def command(run, *words):
 
 def first(run, kind, topic):
     """Reliably, as rqt subscribes."""
-    reader = Reader(run.client.ros, kind, topic, QoSProfile(depth=1))
-    message = run.wait_for(lambda: next(reader.take(), None), topic)
-    run.client.ros.destroy_subscription(reader.subscription)
-    return message
+    take = run.listen(kind, topic, QoSProfile(depth=1))
+    return run.wait_for(take, topic)[0]
 
 
 def set_parameter(run, node, name, value):

@@ -22,7 +22,7 @@ class Script:
         self.folder = folder and create_run_folder(folder, self.config)
         self.recorder = Recorder(self.config, self.folder, mode)
         self.time = 0.0
-        self.recorder.belt(BeltState(ORIGIN, TRAVEL, SPEED))
+        self.recorder.on_belt(BeltState(ORIGIN, TRAVEL, SPEED))
         self.recorder.begin(ORIGIN)
         self.state(State.SORTING)
 
@@ -30,21 +30,21 @@ class Script:
         while self.time < time - 1e-9:
             self.time = min(time, self.time + step)
             now = ORIGIN + self.time
-            self.recorder.belt(BeltState(now, TRAVEL + SPEED * self.time, SPEED))
+            self.recorder.on_belt(BeltState(now, TRAVEL + SPEED * self.time, SPEED))
             for arm in range(self.config.arms.count if arms else 0):
                 x = AxisState(position=3.0 + 2 * arm + 0.5 * math.sin(self.time), error=0.002)
-                self.recorder.arm(ArmState(now, arm, x, z=AxisState(position=0.3)))
+                self.recorder.on_arm_state(ArmState(now, arm, x, z=AxisState(position=0.3)))
 
     def state(self, state, fault=None):
-        self.recorder.status(CellStatus(ORIGIN + self.time, state, fault=fault or Fault()))
+        self.recorder.add_status(CellStatus(ORIGIN + self.time, state, fault=fault or Fault()))
 
     def see(self, number, arrival=0.0, y=0.4, mass=2.0, settled=True):
         lump = Lump(number, -TRAVEL - SPEED * arrival, y, 0.1, mass, 0.0, settled)
-        self.recorder.lumps(LumpList(ORIGIN + self.time, (lump,)))
+        self.recorder.on_lumps(LumpList(ORIGIN + self.time, (lump,)))
         return lump
 
     def event(self, number, outcome, arm=0, error=0.001):
-        self.recorder.event(PickEvent(ORIGIN + self.time, arm, number, outcome, error))
+        self.recorder.on_pick_event(PickEvent(ORIGIN + self.time, arm, number, outcome, error))
 
     def fate(self, name, outcome, arrival=0.0, y=0.4, mass=2.0, shift=0.0):
         lump = StreamLump(name, arrival, y, 0.1, mass, 0.0)

@@ -19,7 +19,7 @@ from gangue_sorting.schema.config import Config
 
 
 def plan_it(script, lump):
-    script.recorder.plan(Plan(0, 1, 0, 0, 0, 0, 0, (), (Pick(0, lump, 0, 0),)))
+    script.recorder.on_plan(Plan(0, 1, 0, 0, 0, 0, 0, (), (Pick(0, lump, 0, 0),)))
 
 
 def plan_then_stop(script, lump):
@@ -86,7 +86,7 @@ def test_a_belt_count_that_starts_again_moves_no_arrival(tmp_path):
     script.see(1, arrival=1.0)
     script.run_to(3)
     for time in (3.0, 4.0, 5.0):  # from here on the count is 0.7 m short
-        script.recorder.belt(BeltState(ORIGIN + time, TRAVEL + 0.7 * (time - 1), 0.7))
+        script.recorder.on_belt(BeltState(ORIGIN + time, TRAVEL + 0.7 * (time - 1), 0.7))
     script.time = 5.0
     script.see(2, arrival=3.5)
     script.fate("unseen", "passed", arrival=3.5)
@@ -149,7 +149,7 @@ def test_a_lump_held_through_a_long_stop_is_sorted_when_placed():
 def test_a_withdrawn_track_is_no_lump_and_a_reused_id_is_a_new_one():
     script = Script(None, "plant")
     script.see(1, settled=False)
-    script.recorder.lumps(LumpList(ORIGIN))
+    script.recorder.on_lumps(LumpList(ORIGIN))
     script.see(2, arrival=0)
     script.run_to(5)
     script.see(2, arrival=5)
@@ -159,7 +159,7 @@ def test_a_withdrawn_track_is_no_lump_and_a_reused_id_is_a_new_one():
 
 def test_a_run_with_no_lumps_has_no_rate(tmp_path):
     recorder = Recorder(Config(), create_run_folder(tmp_path, Config()), "plant")
-    recorder.status(CellStatus(3.0, State.FAULT, fault=JAM))
+    recorder.add_status(CellStatus(3.0, State.FAULT, fault=JAM))
     summary = recorder.close(5.0)
     assert summary["sorting_rate_percent"] is None
     assert "Free the axis" in format_summary(summary)
@@ -200,7 +200,7 @@ def test_the_tracked_stream_and_the_belts_profile_read_back(tmp_path):
 
     for step in range(1, 1000):
         script.time = step / 50
-        script.recorder.belt(BeltState(ORIGIN + script.time, TRAVEL + travel(script.time), 1.0))
+        script.recorder.on_belt(BeltState(ORIGIN + script.time, TRAVEL + travel(script.time), 1.0))
         if step == 170:
             script.see(1, arrival=travel(3.0) / 0.7)
     script.close()

@@ -7,7 +7,8 @@ from gangue_sorting.model.status import State
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
-from gangue_sorting.sim.stepped import SteppedCell
+from gangue_sorting.sim.fake_hardware import Scenario
+from gangue_sorting.sim.stepped.cell import SteppedCell
 
 
 def config_with(**sections):
@@ -30,23 +31,23 @@ class Watching(Recorder):
         self.fates.append(fate)
         super().fate(fate)
 
-    def event(self, event):
+    def on_pick_event(self, event):
         self.events.append(event)
-        super().event(event)
+        super().on_pick_event(event)
 
-    def status(self, status):
+    def add_status(self, status):
         if status.fault and status.fault not in self.faults:
             self.faults.append(status.fault)
-        super().status(status)
+        super().add_status(status)
 
 
 class Bench(SteppedCell):
-    def __init__(self, config, stream=(), **options):
-        self.stream, self.seen = list(stream), Watching(config)
-        super().__init__(config, self.stream, self.seen, **options)
+    def __init__(self, config, stream=None, autostart=True, **options):
+        self.stream, self.seen = stream, Watching(config)
+        super().__init__(config, Scenario(stream, **options), self.seen, autostart=autostart)
 
     def sort_all(self):
-        self.run(max(lump.time for lump in self.stream), None, None)
+        self.run(max(lump.time for lump in self.stream))
         return self.close()
 
     def until(self, condition, within=60.0):
@@ -63,7 +64,7 @@ class Bench(SteppedCell):
         self.until(lambda: self.now >= end, seconds + 1)
 
     def ask(self, action):
-        accepted, message = self.supervisor.request(self.now, action)
+        accepted, message = self.supervisor.request(action)
         assert accepted, message
         self.step()
 
@@ -76,6 +77,10 @@ class Bench(SteppedCell):
 
     def pose(self, arm):
         return [motor.position for motor in self.world.arms[arm].motors]
+
+    @property
+    def states(self):
+        return [arm.state for arm in self.arms]
 
     @property
     def moving(self):

@@ -1,7 +1,6 @@
 """Takes one drive from whatever it is doing to what the controller asks of it."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable
 from enum import Enum, auto
@@ -11,8 +10,8 @@ from gangue_sorting.hardware.budget import poll_interval
 from gangue_sorting.hardware.drives.feedback import DriveFeedback
 from gangue_sorting.hardware.drives.profile import Flag, Wait, Write
 from gangue_sorting.hardware.drives.register_map import Block, RegisterMap
-from gangue_sorting.hardware.modbus.bus import Bus, Response, Transaction
-from gangue_sorting.hardware.modbus.master import ModbusDevice
+from gangue_sorting.hardware.modbus.bus import Response, Transaction
+from gangue_sorting.hardware.modbus.master import MasterBus, ModbusDevice, Schedule
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.wiring import Axis
 from gangue_sorting.model.signals import AxisCommand, AxisReading, DriveMode
@@ -38,11 +37,18 @@ class Drive(ModbusDevice):
     def __init__(self, config: Config, axis: Axis) -> None:
         super().__init__(config, axis.device)
         self._map, self._profile = RegisterMap(config, axis), axis.profile
-        self._feedback = DriveFeedback(self._map)
+        self.feedback = DriveFeedback(self._map)
         self._status_life = 5 * poll_interval(config.period)
         self._command = AxisCommand()
         self._now = self._command_time = self._reset_asked = -math.inf
-        self._polled = [time.monotonic() - self._poll_gap] * len(self._map.status)
+        blocks = self._map.feedback
+        self._reads = [self._ask(b.request, partial(self.feedback.take, b)) for b in blocks]
+        self._on_both = self._ask(blocks[0].request, partial(self._streamed, blocks[0])).finish
+        self._polls = [
+            self._ask(block.request, partial(self._status_read, index))
+            for index, block in enumerate(self._map.status)
+        ]
+        self._polled: list[float] = []  # when each was last read
         self._homing_owed = False
         self._steps: deque[Request | Flag] = deque()
         self._steps_done, self._stepped, self._tried = 0, 0.0, 0.0
@@ -66,7 +72,7 @@ class Drive(ModbusDevice):
         self._command = command
 
     def reading(self) -> AxisReading:
-        feedback = self._feedback
+        feedback = self.feedback
         if feedback.status_time == -math.inf:
             return AxisReading(problem=self.problem)
         running = (
@@ -88,33 +94,35 @@ class Drive(ModbusDevice):
             self.problem,
         )
 
-    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
+    def schedule(self, now: float, bus: MasterBus) -> Schedule:
         self._now = now
-        self._pass_waits()
-        self._change_phase()
-        reads = [(block.request, block) for block in self._map.feedback]
-        plan = []
-        if self._streams:
-            *first, last = self._map.stream(self._velocity())
-            plan += [self._ask(write, lambda response: None) for write in first]
-            both = self._map.with_feedback(last)
-            if self._profile.read_write and not bus.is_ambiguous(self.device, both):
-                plan.append(self._ask(both, partial(self._streamed, reads.pop(0)[1])))
-            else:
-                plan.append(self._ask(last, partial(self._streamed, None)))
-        plan += [self._ask(read, partial(self._feedback.take, block)) for read, block in reads]
+        if not self._polled:
+            self._polled = [now - self._poll_gap] * len(self._polls)
+        if self._phase is not Phase.STREAMING or self._command.mode is not DriveMode.RUN:
+            self._pass_waits()
+            self._change_phase()
+        urgent, polls = self._stream(bus) if self._streams else self._reads.copy(), []
         step = self._steps[0] if self._steps else None
         if isinstance(step, Request):
             done = partial(self._step_done, self._steps, self._steps_done)
             if self._phase is Phase.ENDING_HOMING:
-                plan.insert(0, self._ask(step, done))
+                urgent.insert(0, self._ask(step, done))
             else:
-                plan.append(self._ask(step, done, self._tried))
-        hurry = step is not None and not isinstance(step, Request)
-        for index, block in enumerate(self._map.status):
-            due = self._polled[index] + (0.0 if hurry else self._poll_gap)
-            plan.append(self._ask(block.request, partial(self._status_read, index), due))
-        return plan
+                polls.append(self._ask(step, done, self._tried))
+        gap = 0.0 if isinstance(step, Flag) else self._poll_gap
+        for poll, polled in zip(self._polls, self._polled, strict=True):
+            poll.due = polled + gap
+        return urgent, polls + self._polls
+
+    def _stream(self, bus: MasterBus) -> list[Transaction]:
+        """This cycle's command, and the reads of the feedback."""
+        *first, last = self._map.stream(self._velocity())
+        writes = [self._ask(write, lambda response: None) for write in first] if first else []
+        if self._profile.read_write:
+            both = self._map.with_feedback(last)
+            if not bus.is_ambiguous(self.device, both):
+                return [*writes, Transaction(self.device, both, self._on_both), *self._reads[1:]]
+        return [*writes, self._ask(last, partial(self._streamed, None)), *self._reads]
 
     @property
     def _streams(self) -> bool:
@@ -123,7 +131,7 @@ class Drive(ModbusDevice):
 
     def _velocity(self) -> float:
         velocity = self._command.velocity
-        taken = self._phase is Phase.STREAMING and self._feedback.shows(self._profile.running)
+        taken = self._phase is Phase.STREAMING and self.feedback.shows(self._profile.running)
         return velocity if taken and math.isfinite(velocity) else 0.0
 
     def _begin(self, phase: Phase, *sequences: Iterable[Write | Wait]) -> None:
@@ -134,12 +142,12 @@ class Drive(ModbusDevice):
     def _pass_waits(self) -> None:
         while self._steps and isinstance(flag := self._steps[0], Flag):
             since = self._stepped + (HOMING_START if self._phase is Phase.HOMING else 0.0)
-            if not self._feedback.shows(flag, since):
+            if not self.feedback.shows(flag, since):
                 return
             self._steps.popleft()
 
     def _change_phase(self) -> None:
-        mode, profile, feedback = self._command.mode, self._profile, self._feedback
+        mode, profile, feedback = self._command.mode, self._profile, self.feedback
         resetting = self._now - self._reset_asked < RESET_MEMORY
         wants_power = mode is DriveMode.RUN or self._homing_owed
         match self._phase:
@@ -171,16 +179,16 @@ class Drive(ModbusDevice):
 
     def _reset_if_in_alarm(self) -> None:
         """A reset may take the torque off, so a sound drive is spared it."""
-        if self._feedback.status_time > max(self._reset_asked, self._stepped):
+        if self.feedback.status_time > max(self._reset_asked, self._stepped):
             self._reset_asked = -math.inf
-            if self._feedback.alarm:
+            if self.feedback.alarm:
                 self._begin(Phase.RESETTING, self._profile.reset)
 
     def _streamed(self, block: Block | None, response: Response) -> None:
         if not response.problem:
             self._command_time, self.forgot_old_speed = response.time, True
         if block is not None:
-            self._feedback.take(block, response)
+            self.feedback.take(block, response)
         if not self._streams:  # it overtook a late `hold`, and has armed the watchdog again
             self._begin(Phase.STOPPING)
 
@@ -189,11 +197,11 @@ class Drive(ModbusDevice):
             return
         self._tried = response.time
         # A drive in alarm may refuse to be stopped, and must still get to its reset.
-        excused = response.exception and self._feedback.alarm
+        excused = response.exception and self.feedback.alarm
         if not response.problem or excused:
             steps.popleft()
             self._steps_done, self._stepped = index + 1, response.time
 
     def _status_read(self, index: int, response: Response) -> None:
         self._polled[index] = response.time
-        self._feedback.take(self._map.status[index], response)
+        self.feedback.take(self._map.status[index], response)

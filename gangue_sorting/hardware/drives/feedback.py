@@ -18,12 +18,9 @@ class DriveFeedback:
         self._status_names = drive.profile.status_registers()
         self._count: int | None = None
         self._speed_sample = (-math.inf, 0.0)
+        self.samples = self.alarm = 0
         self.time = self.status_time = -math.inf
         self.position = self.velocity = self.jitter = 0.0
-
-    @property
-    def alarm(self) -> int:
-        return self._raw.get(self._profile.alarm, 0)
 
     def shows(self, flag: Flag, since: float = -math.inf) -> bool:
         fresh = self._sampled.get(flag.name, -math.inf) > since
@@ -48,11 +45,13 @@ class DriveFeedback:
             )
         for name in self._status_names & values.keys():
             self._raw[name], self._sampled[name] = values[name], response.time
+            self.alarm = self._raw.get(profile.alarm, 0)
             self.status_time = min(self._sampled.get(n, -math.inf) for n in self._status_names)
 
     def _take_position(self, raw: int, response: Response) -> None:
         name, before = self._profile.position, self._count
         words = self._profile.registers[name].words
+        self.samples += 1
         self._count = raw if before is None else before + shortest_step(raw - before, words)
         position = self._map.position(self._count)
         if self._profile.velocity is None and before is not None and response.time > self.time:

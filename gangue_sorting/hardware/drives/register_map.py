@@ -42,6 +42,23 @@ class RegisterMap:
             "lifetime": command_lifetime(config),
         }
         profile = self.profile
+        self._scales = {
+            name: each.scale
+            * (axis.counts_per_turn if each.unit == "counts" else 1)
+            / axis.travel_per_turn
+            for name, each in profile.registers.items()
+        }  # register value for one SI unit
+        # Only the velocity changes from cycle to cycle, so the rest of the stream is encoded once.
+        self._stream = self._writes(profile.stream, 0.0)
+        self._variables = [
+            (index, first, step, self._most(step), profile.registers[step.write].words)
+            for step in profile.stream
+            for index, run in enumerate(self._stream)
+            for first in [
+                profile.registers[step.write].address - profile.first_register - run.write_address
+            ]
+            if step.value == "velocity" and 0 <= first < len(run.values)
+        ]
         self.feedback = self.blocks({profile.position, profile.velocity or profile.position})
         self.feedback.sort(key=lambda block: all(f[0] != profile.position for f in block.fields))
         self.status = self.blocks(profile.status_registers())
@@ -58,7 +75,16 @@ class RegisterMap:
         return [*result, *self._writes(writes, 0.0)]
 
     def stream(self, velocity: float) -> list[Request]:
-        return self._writes(self.profile.stream, velocity)
+        requests, order = self._stream.copy(), self.profile.word_order
+        for index, first, step, most, count in self._variables:
+            raw = round(self.axis.direction * velocity * self._scales[step.write])
+            raw = (
+                (raw if -most <= raw <= most else most if raw > 0 else -most) << step.shift
+            ) + step.plus
+            function, _, _, address, words = requests[index]
+            words = words[:first] + to_words(raw, count, order) + words[first + count :]
+            requests[index] = Request(function, 0, 0, address, words)
+        return requests
 
     def with_feedback(self, write: Request) -> Request:
         """`write` and the first feedback read, as one function 23."""
@@ -83,7 +109,7 @@ class RegisterMap:
 
     def to_si(self, name: str, raw: int) -> float:
         """A distance or a velocity, in the cell's direction."""
-        return self.axis.direction * raw / self._per_si(name)
+        return self.axis.direction * raw / self._scales[name]
 
     def position(self, count: int) -> float:
         return self.origin + self.to_si(self.profile.position, count)
@@ -100,26 +126,21 @@ class RegisterMap:
                     f"{where}: `{step.value}` comes to {raw}, which register `{step.write}` "
                     "cannot hold; check travel_per_turn, counts_per_turn and the profile"
                 )
-            if step.value == "velocity" and (size := 1 / self._per_si(step.write)) > finest:
+            if step.value == "velocity" and (size := 1 / self._scales[step.write]) > finest:
                 raise InputError(
                     f"{where}: one step of the velocity command is {size:.2g} a second, and "
                     f"{finest:g} is needed; gear the axis down (travel_per_turn)"
                 )
 
-    def _per_si(self, name: str) -> float:
-        register, axis = self.profile.registers[name], self.axis
-        per_turn = axis.counts_per_turn if register.unit == "counts" else 1
-        return register.scale * per_turn / axis.travel_per_turn
-
     def _raw(self, step: Write, velocity: float) -> int:
         if isinstance(step.value, int):
             return step.value
         if step.value == "velocity":
-            return round(self.axis.direction * velocity * self._per_si(step.write))
+            return round(self.axis.direction * velocity * self._scales[step.write])
         if step.value == "lifetime":
             scale = self.profile.registers[step.write].scale
             return int(self._quantities["lifetime"] * scale + 1e-6)
-        return round(self._quantities[step.value] * self._per_si(step.write))
+        return round(self._quantities[step.value] * self._scales[step.write])
 
     def _most(self, step: Write) -> int:
         register = self.profile.registers[step.write]

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from gangue_sorting.hardware.modbus import frames
 from gangue_sorting.hardware.modbus.late_replies import LateReplies
@@ -17,8 +18,7 @@ REOPEN_INTERVAL = 0.2  # s
 MOST_BUFFERED = 1024  # bytes
 
 
-@dataclass(frozen=True, slots=True)
-class Response:
+class Response(NamedTuple):
     """How a transaction ended."""
 
     time: float  # when the device acted, by the wire's nominal timing
@@ -55,6 +55,12 @@ class BusHealth:
     problem: str = ""
 
 
+def refusal(transaction: Transaction, time: float, code: int) -> Response:
+    name = frames.EXCEPTIONS.get(code, "unknown")
+    problem = f"{transaction.device}: exception {code} ({name}) to {transaction.request}"
+    return Response(time, problem=problem, exception=code)
+
+
 class Bus:
     """One request is out at a time. None is ever sent twice: the next cycle brings a fresh one."""
 
@@ -72,7 +78,10 @@ class Bus:
         self._echoing = False
         self._link_problem = "not connected yet"
         self._late = {device.device_id: LateReplies(device.device_id) for device in devices}
-        self._silent: set[int] = set()
+        self.silent: set[int] = set()  # the ids whose latest request went unanswered
+
+    def close(self) -> None:
+        self.link.close()
 
     def fileno(self) -> int:
         return self.link.descriptor
@@ -85,10 +94,6 @@ class Bus:
         connected = self.link.descriptor >= 0
         problem = self.link.note if connected else self._link_problem
         return replace(self._health, connected=connected, problem=problem)
-
-    def is_silent(self, device: Device) -> bool:
-        """Whether the latest request to it went unanswered."""
-        return device.device_id in self._silent
 
     def is_ambiguous(self, device: Device, request: Request) -> bool:
         """Whether a late reply to an earlier request could pass for the reply to this one."""
@@ -124,7 +129,7 @@ class Bus:
                 if self._out is not None:
                     if all(each.due > -math.inf for each in self.queue):
                         # Nothing else needs the line, so only a known silence is not waited out.
-                        return math.inf if self.is_silent(self._out.device) else now + 1
+                        return math.inf if self._out.device.device_id in self.silent else now + 1
                     self._give_up(self._out, now)
             elif not self.queue:
                 return math.inf
@@ -195,16 +200,14 @@ class Bus:
         health.echoes += self._echoing
         if not self._numbered:
             self._heard = b""
-        self._silent.discard(out.device.device_id)
+        self.silent.discard(out.device.device_id)
         if not self._late[out.device.device_id].settle(out.request, now):
             health.late += 1
             self._quiet = max(self._quiet, self._expected + self._pause)
             self._fail(out, self._sent, "a reply may be a late one, so it was not used")
         elif reply.exception:
             health.exceptions += 1
-            name = frames.EXCEPTIONS.get(reply.exception, "unknown")
-            problem = f"{out.device}: exception {reply.exception} ({name}) to {out.request}"
-            out.finish(Response(self._sent, problem=problem, exception=reply.exception))
+            out.finish(refusal(out, self._sent, reply.exception))
         else:
             health.replies += 1
             health.round_trip = now - self._sent
@@ -214,7 +217,7 @@ class Bus:
 
     def _give_up(self, out: Transaction, now: float) -> None:
         self._out = None
-        self._silent.add(out.device.device_id)
+        self.silent.add(out.device.device_id)
         garbled = bool(self._heard.replace(self._frame, b"", 1))
         self._health.corrupt += garbled
         self._health.timeouts += not garbled

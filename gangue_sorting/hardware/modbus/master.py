@@ -4,7 +4,9 @@ import contextlib
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Sequence
+from typing import Protocol, cast
 
 from gangue_sorting.hardware.budget import poll_interval
 from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction, run_buses
@@ -15,27 +17,53 @@ from gangue_sorting.hardware.wiring import Device, by_bus
 from gangue_sorting.schema.config import Config
 
 
+class MasterBus(Protocol):
+    """A `Bus`, or the stepped host's."""
+
+    queue: deque[Transaction]
+    silent: set[int]
+
+    def prepare(self) -> None: ...
+
+    def is_ambiguous(self, device: Device, request: Request) -> bool: ...
+
+    def health(self) -> BusHealth: ...
+
+    def close(self) -> None: ...
+
+
+OpenBus = Callable[[Sequence[Device], float], MasterBus]  # from its devices and the reply timeout
+Schedule = tuple[list[Transaction], list[Transaction]]
+
+
+def open_bus(devices: Sequence[Device], timeout: float) -> Bus:
+    """A missing port is tried again and again; one that another program holds is an error."""
+    require_pymodbus()
+    link = make_link(devices[0])
+    try:
+        link.open(timeout=0.2)
+    except OSError:
+        link.drop()
+    return Bus(link, devices, timeout)
+
+
 class ModbusDevice(ABC):
     """The master's side of one device."""
 
     def __init__(self, config: Config, device: Device) -> None:
         self.device = device
         self.problem = ""
+        self.cycle_start = self._failed = -math.inf
         self._poll_gap = poll_interval(config.period) - 1.5 * config.period
-        self._cycle_start = self._failed = -math.inf
 
     @property
     def timely(self) -> bool:
         """Whether it matters that the next cycle starts on its tick."""
         return True
 
-    def begin_cycle(self, now: float, bus: Bus) -> list[Transaction]:
-        self._cycle_start = now
-        return self._plan(now, bus)
-
     @abstractmethod
-    def _plan(self, now: float, bus: Bus) -> list[Transaction]:
-        """This cycle's transactions in order, and the polls, due or not."""
+    def schedule(self, now: float, bus: MasterBus) -> Schedule:
+        """This cycle's transactions in order; and the polls, due or not."""
 
     def _ask(
         self, request: Request, then: Callable[[Response], None], due: float = -math.inf
@@ -43,7 +71,7 @@ class ModbusDevice(ABC):
         def finish(response: Response) -> None:
             if response.problem:
                 self.problem, self._failed = response.problem, response.time
-            elif self._failed < self._cycle_start:
+            elif self._failed < self.cycle_start:
                 self.problem = ""
             then(response)
 
@@ -51,70 +79,70 @@ class ModbusDevice(ABC):
 
 
 class ModbusMaster:
-    """A missing port is tried again and again; one that another program holds is an error."""
+    """Each cycle: `start`, then `run`, for which the stepped host has a way of its own."""
 
-    def __init__(self, config: Config, devices: Sequence[ModbusDevice]) -> None:
-        require_pymodbus()
-        self._period = config.period
-        self._buses: list[Bus] = []
-        self._members: list[list[ModbusDevice]] = []
+    def __init__(self, config: Config, devices: Sequence[ModbusDevice], opener: OpenBus) -> None:
+        self._period, self._interval = config.period, poll_interval(config.period)
+        self._members: dict[MasterBus, list[ModbusDevice]] = {}
         with contextlib.ExitStack() as undo:
             undo.callback(self.close)
             for wired in by_bus([device.device for device in devices]):
-                link = make_link(wired[0])
-                self._buses.append(Bus(link, wired, config.hardware.reply_timeout))
-                self._members.append([each for each in devices if each.device in wired])
-                try:
-                    link.open(timeout=0.2)
-                except OSError:
-                    link.drop()
+                bus = opener(wired, config.hardware.reply_timeout)
+                self._members[bus] = [each for each in devices if each.device in wired]
             undo.pop_all()
-        self._interval = poll_interval(config.period)
-        self._forced = dict.fromkeys(self._buses, time.monotonic())
+        self._forced: dict[MasterBus, float] = {}
+        self._started = 0.0
 
-    def exchange(self, deadline: float) -> None:
-        now = time.monotonic()
-        for bus, devices in zip(self._buses, self._members, strict=True):
+    def start(self, now: float) -> None:
+        """Queue this cycle's transactions on every bus."""
+        self._started = now
+        for bus, devices in self._members.items():
             bus.prepare()
-            self._load(bus, devices, now)
-        # A caller that is not on the ticks says by its deadline how much time there is.
-        next_tick = (math.floor(now / self._period) + 1) * self._period
-        run_buses(self._buses, deadline, max(next_tick, deadline))
+            polls: list[Transaction] = []
+            if bus.silent:  # a silent device costs a time-out, so it goes after those that answer
+                devices = sorted(devices, key=lambda each: each.device.device_id in bus.silent)
+            for device in devices:
+                device.cycle_start = now
+                urgent, spare = device.schedule(now, bus)
+                if device.device.device_id not in bus.silent:
+                    if bus.is_ambiguous(device.device, urgent[-1].request):
+                        _resolve_ambiguity(bus, urgent, spare)
+                    for poll in spare:
+                        if poll.due <= now:
+                            polls.append(poll)
+                bus.queue.extend(urgent)
+            if polls:
+                self._queue_polls(bus, polls, now)
 
-    def _load(self, bus: Bus, devices: list[ModbusDevice], now: float) -> None:
-        polls: list[Transaction] = []
-        # A silent device costs a time-out, so it goes after those that answer.
-        for device in sorted(devices, key=lambda each: bus.is_silent(each.device)):
-            planned = device.begin_cycle(now, bus)
-            urgent = [each for each in planned if each.due == -math.inf]
-            spare = [each for each in planned if each.due > -math.inf]
-            if not bus.is_silent(device.device):
-                if all(bus.is_ambiguous(each.device, each.request) for each in urgent):
-                    _resolve_ambiguity(bus, urgent, spare)
-                polls += [each for each in spare if each.due <= now]
-            bus.queue.extend(urgent)
-        if not polls:
-            return
+    def run(self, deadline: float) -> None:
+        """On all ports at once, in real time."""
+        # A caller that is not on the ticks says by its deadline how much time there is.
+        next_tick = (math.floor(self._started / self._period) + 1) * self._period
+        run_buses(cast(list[Bus], list(self._members)), deadline, max(next_tick, deadline))
+
+    def health(self) -> list[BusHealth]:
+        return [bus.health() for bus in self._members]
+
+    def close(self) -> None:
+        for bus in self._members:
+            bus.close()
+
+    def _queue_polls(self, bus: MasterBus, polls: list[Transaction], now: float) -> None:
         polls.sort(key=lambda poll: poll.due)
         overdue = now - polls[0].due
-        if overdue > self._interval / 2 or not any(device.timely for device in devices):
+        if overdue > self._interval / 2 or not any(each.timely for each in self._members[bus]):
             polls[0].due = -math.inf  # it may run into the next cycle
-        if min(overdue, now - self._forced[bus]) > 2 * self._interval:
+        if min(overdue, now - self._forced.setdefault(bus, now)) > 2 * self._interval:
             # The line is slower than its budget says. Better one late command than no status.
             self._forced[bus] = now
             bus.queue.appendleft(polls.pop(0))
         bus.queue.extend(polls)
 
-    def health(self) -> list[BusHealth]:
-        return [bus.health() for bus in self._buses]
 
-    def close(self) -> None:
-        for bus in self._buses:
-            bus.link.close()
-
-
-def _resolve_ambiguity(bus: Bus, urgent: list[Transaction], spare: list[Transaction]) -> None:
+def _resolve_ambiguity(bus: MasterBus, urgent: list[Transaction], spare: list[Transaction]) -> None:
     """Put a poll with an unmistakable reply before the reads. No late reply can follow it."""
+    if not all(bus.is_ambiguous(each.device, each.request) for each in urgent):
+        return
     for poll in spare:
         if not bus.is_ambiguous(poll.device, poll.request):
             spare.remove(poll)

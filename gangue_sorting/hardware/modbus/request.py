@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gangue_sorting.schema.hardware import WordOrder
 
@@ -9,8 +10,7 @@ READ_FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 READ_HOLDING, WRITE_REGISTER, WRITE_COILS, WRITE_REGISTERS, READ_WRITE = 3, 6, 15, 16, 23
 
 
-@dataclass(frozen=True, slots=True)
-class Request:
+class Request(NamedTuple):
     function: int
     read_address: int = 0
     read_count: int = 0
@@ -59,8 +59,15 @@ class Timing:
         return self.latency / 2 + request.size * self.character + self.silence
 
     def round_trip(self, request: Request) -> float:
-        reply = self.reply_wait + request.reply_size * self.character + self.latency / 2
-        return self.effect(request) + reply
+        return self.times(request)[1]
+
+    def times(self, request: Request) -> tuple[float, float]:
+        """`effect` and `round_trip`."""
+        effect = self.effect(request)
+        return (
+            effect,
+            effect + self.reply_wait + request.reply_size * self.character + self.latency / 2,
+        )
 
     def cost(self, request: Request) -> float:
         """From sending until the line is free again."""

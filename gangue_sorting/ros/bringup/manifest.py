@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from gangue_sorting.components.component import RunOptions
 from gangue_sorting.schema.config import Config
 
 MANIFEST_VARIABLE = "GANGUE_SORTING_MANIFEST"
@@ -22,6 +23,10 @@ class Request(BaseModel):
     belt_profile: Path | None = None
     seed: int = 0
     faults: tuple[str, ...] = ()
+
+    @property
+    def options(self) -> RunOptions:
+        return RunOptions(self.mock, self.autostart, self.duration)
 
 
 class Manifest(Request):

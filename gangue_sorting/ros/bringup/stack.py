@@ -12,7 +12,7 @@ from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.components.table import NodeSpec, roster
+from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import Line, all_devices
@@ -49,7 +49,7 @@ class Stack:
 
     def __init__(self, request: Request, out: Path | None, namespace: str, log_level: str) -> None:
         config = request.config
-        self.nodes = roster(config.arms.count, request.mock)
+        self.nodes = cell_nodes(config, request.mock)
         self.namespace, self._log_level = ros_namespace(namespace), log_level
         self.holder = Holder(
             stack=1 + secrets.randbelow(2**32 - 1),

@@ -41,15 +41,18 @@ class FakeBlvR(FakeDevice):
     def read(self, table: str, address: int, count: int) -> list[int]:
         if address % 2 or count % 2:
             raise RefusedError(ILLEGAL_ADDRESS)
-        values = (self._value(at) & 0xFFFFFFFF for at in range(address, address + count, 2))
-        return [word for value in values for word in divmod(value, 0x10000)]
+        words: list[int] = []
+        for at in range(address, address + count, 2):
+            words += divmod(self._value(at) & 0xFFFFFFFF, 0x10000)
+        return words
 
     def write(self, table: str, address: int, values: Sequence[int]) -> None:
         addresses = range(address, address + len(values), 2)
-        if len(values) % 2 or any(at not in self._stored for at in addresses):
+        if len(values) % 2 or not all(map(self._stored.__contains__, addresses)):
             raise RefusedError(ILLEGAL_ADDRESS)
         for at, high, low in zip(addresses, values[::2], values[1::2], strict=True):
-            self._store(at, high << 16 | low)
+            if (value := high << 16 | low) != self._stored[at] or at == INPUTS:
+                self._store(at, value)
         trigger = self._stored[TRIGGER] & 0xFFFF
         if TRIGGER in addresses and trigger in (START, START_IN_STEPS):
             self._start(in_steps=trigger == START_IN_STEPS)

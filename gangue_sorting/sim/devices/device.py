@@ -5,12 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pymodbus.pdu import ExceptionResponse, ModbusPDU, bit_message, register_message
-
+from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.sim.motor import Motor
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
-_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
+_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 23: "holding"}
 
 
 class RefusedError(Exception):
@@ -31,43 +30,18 @@ class FakeDevice(ABC):
     @abstractmethod
     def write(self, table: str, address: int, values: Sequence[int]) -> None: ...
 
-    def answer(self, request: ModbusPDU) -> ModbusPDU:
-        try:
-            return self._answer(request)
-        except RefusedError as refusal:
-            return ExceptionResponse(request.function_code, refusal.code)
-
-    def _answer(self, request: ModbusPDU) -> ModbusPDU:
-        function, address = request.function_code, request.address
+    def execute(self, request: Request) -> list[int]:
+        """Write, then read. Raises RefusedError for an exception reply."""
+        function, read_address, read_count, write_address, values = request
         if function not in self.functions:
             raise RefusedError(ILLEGAL_FUNCTION)
-        if isinstance(request, register_message.ReadWriteMultipleRegistersRequest):
-            self.write("holding", request.write_address, request.write_registers)
-            return self._read_reply(function, "holding", request.read_address, request.read_count)
-        if function in _TABLES:
-            return self._read_reply(function, _TABLES[function], address, request.count)
-        if function == 5:
-            self.write("coil", address, request.bits)
-            return bit_message.WriteSingleCoilResponse(address=address, bits=request.bits)
-        if function == 15:
-            self.write("coil", address, request.bits)
-            return bit_message.WriteMultipleCoilsResponse(address=address, count=len(request.bits))
-        self.write("holding", address, words := request.registers)
-        if function == 6:
-            return register_message.WriteSingleRegisterResponse(address=address, registers=words)
-        return register_message.WriteMultipleRegistersResponse(address=address, count=len(words))
-
-    def _read_reply(self, function: int, table: str, address: int, count: int) -> ModbusPDU:
-        if not 1 <= count <= 125:
+        if values:
+            self.write("coil" if function in (5, 15) else "holding", write_address, values)
+        if function in (5, 6, 15, 16):
+            return []
+        if not 1 <= read_count <= 125:
             raise RefusedError(ILLEGAL_VALUE)
-        values = self.read(table, address, count)
-        reply: ModbusPDU
-        if function <= 2:
-            reply = bit_message.ReadCoilsResponse(bits=[bool(value) for value in values])
-        else:
-            reply = register_message.ReadHoldingRegistersResponse(registers=values)
-        reply.function_code = function  # the replies differ in nothing else
-        return reply
+        return self.read(_TABLES[function], read_address, read_count)
 
 
 @dataclass

@@ -2,29 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU, bit_message, register_message
 
-from gangue_sorting.sim.devices.device import FakeDevice
+from gangue_sorting.hardware.modbus.request import Request
+from gangue_sorting.sim.devices.device import FakeDevice, RefusedError
+from gangue_sorting.sim.devices.plant import FakePlant, LineDevice
 from gangue_sorting.sim.devices.ports import FakePort
-from gangue_sorting.sim.fault_injection import FaultInjector
 
 Schedule = Callable[[float, Callable[[], None]], None]
 _RTU_OVERHEAD = 3  # the id and the CRC
 _TCP_OVERHEAD = 7
-
-
-@dataclass(frozen=True)
-class LineDevice:
-    """A device on the line."""
-
-    device: FakeDevice
-    latency: float
-    place: tuple[int, int] | None = None  # a drive's arm and axis
 
 
 class FakeLine:
@@ -33,14 +24,14 @@ class FakeLine:
     def __init__(
         self,
         port: FakePort,
-        drops: dict[int, LineDevice],
-        injector: FaultInjector,
+        devices: dict[int, LineDevice],
+        plant: FakePlant,
         lateness: float,
         act: Schedule,
         send: Schedule,
     ) -> None:
-        self.port, self.drops = port, drops
-        self._injector, self._lateness, self._act, self._send = injector, lateness, act, send
+        self.port, self.devices = port, devices
+        self._plant, self._lateness, self._act, self._send = plant, lateness, act, send
         self._numbered = port.line.scheme == "tcp"
         self._decoder = DecodePDU(True)
         self._framer = (FramerSocket if self._numbered else FramerRTU)(self._decoder)
@@ -56,8 +47,8 @@ class FakeLine:
         self._heard, self._heard_at = self._heard + data, stamp
         while frame := self._take_frame():
             _, device_id, number, payload = self._framer.decode(frame)
-            drop = self.drops.get(device_id)
-            if not payload or drop is None:
+            target = self.devices.get(device_id)
+            if not payload or target is None:
                 continue
             if stamp < self._deaf_until and not self.port.line.scheme:  # a gateway keeps the pause
                 self.too_soon += 1
@@ -68,7 +59,7 @@ class FakeLine:
                 continue
             if request is not None:
                 request.dev_id, request.transaction_id = device_id, number
-                self._deliver(drop, request, frame, stamp)
+                self._deliver(target, request, frame, stamp)
 
     def _take_frame(self) -> bytes:
         heard = self._heard
@@ -91,26 +82,23 @@ class FakeLine:
         size = len(frame) - _TCP_OVERHEAD + _RTU_OVERHEAD if self._numbered else len(frame)
         return size * self._character
 
-    def _deliver(self, drop: LineDevice, request: ModbusPDU, frame: bytes, stamp: float) -> None:
-        fault = ""
-        if drop.place is not None and self._injector.on_wire:
-            if ("silent-drive", *drop.place) in self._injector.on_wire:
-                return
-            fault = self._injector.take_frame_fault(*drop.place)
-        arrived = stamp + drop.latency / 2 + self._wire_time(frame)
+    def _deliver(self, target: LineDevice, request: ModbusPDU, frame: bytes, stamp: float) -> None:
+        if (fault := self._plant.wire_fault(target)) == "silent-drive":
+            return
+        arrived = stamp + target.latency / 2 + self._wire_time(frame)
         if fault == "echoed-frame" and not self._numbered:
             self._send(arrived, partial(self.port.write, frame))
-        self._acting = max(self._acting, arrived + self._silence_of(drop))
-        self._act(self._acting, partial(self._answer, drop, request, fault, self._acting))
+        self._acting = max(self._acting, arrived + self._silence_of(target))
+        self._act(self._acting, partial(self._answer, target, request, fault, self._acting))
 
-    def _silence_of(self, drop: LineDevice) -> float:
-        return max(self._silence, drop.device.silence) if self._character else 0.0
+    def _silence_of(self, target: LineDevice) -> float:
+        return max(self._silence, target.device.silence) if self._character else 0.0
 
-    def _answer(self, drop: LineDevice, request: ModbusPDU, fault: str, time: float) -> None:
-        reply = drop.device.answer(request)
+    def _answer(self, target: LineDevice, request: ModbusPDU, fault: str, time: float) -> None:
+        reply = _reply_to(request, target.device)
         reply.dev_id, reply.transaction_id = request.dev_id, request.transaction_id
         frame = self._framer.buildFrame(reply)
-        done = time + drop.device.reply_wait + self._wire_time(frame) + drop.latency / 2
+        done = time + target.device.reply_wait + self._wire_time(frame) + target.latency / 2
         if fault == "corrupt-frame":
             if self._numbered:
                 return  # the gateway finds the bad CRC, and passes nothing on
@@ -121,9 +109,40 @@ class FakeLine:
             frame *= 2  # TCP has no echo; a gateway's nearest failing is to answer twice
         self._replying = max(self._replying, done)
         # A reply that this process sends late must not make the next request seem early.
-        deaf_until = -math.inf if fault else done - drop.latency + self._silence_of(drop)
+        deaf_until = -math.inf if fault else done - target.latency + self._silence_of(target)
         self._send(self._replying, partial(self._reply, frame, deaf_until))
 
     def _reply(self, frame: bytes, deaf_until: float) -> None:
         self.port.write(frame)
         self._deaf_until = deaf_until
+
+
+def _reply_to(pdu: ModbusPDU, device: FakeDevice) -> ModbusPDU:
+    function, address = pdu.function_code, pdu.address
+    if isinstance(pdu, register_message.ReadWriteMultipleRegistersRequest):
+        words = tuple(pdu.write_registers)
+        request = Request(function, pdu.read_address, pdu.read_count, pdu.write_address, words)
+    elif function <= 4:
+        request = Request(function, address, pdu.count)
+    else:
+        request = Request(function, 0, 0, address, tuple(pdu.bits or pdu.registers))
+    try:
+        values = device.execute(request)
+    except RefusedError as refusal:
+        return ExceptionResponse(function, refusal.code)
+    reply: ModbusPDU
+    if function == 5:
+        reply = bit_message.WriteSingleCoilResponse(address=address, bits=pdu.bits)
+    elif function == 6:
+        reply = register_message.WriteSingleRegisterResponse(
+            address=address, registers=pdu.registers
+        )
+    elif function in (15, 16):
+        count = len(request.values)
+        reply = register_message.WriteMultipleRegistersResponse(address=address, count=count)
+    elif function <= 2:
+        reply = bit_message.ReadCoilsResponse(bits=[bool(value) for value in values])
+    else:
+        reply = register_message.ReadHoldingRegistersResponse(registers=values)
+    reply.function_code = function  # the replies of one shape differ in nothing else
+    return reply

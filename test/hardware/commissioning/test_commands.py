@@ -95,7 +95,7 @@ def test_check_finds_a_slow_adapter(make_rig, command):
 
 def test_check_lists_a_missing_port_and_a_dead_drive_and_goes_on(make_rig, command, tmp_path):
     rig = make_rig(host=only("arm_1_x", port=str(tmp_path / "gone")))
-    rig.plant.lines[1].drops.clear()
+    rig.server.lines[1].devices.clear()
     code, text = command(rig, "check")
     assert code == 1
     assert re.search(r"(?s)cannot open .*gone.*nor does any other id.*ok +arm_1_z", text)

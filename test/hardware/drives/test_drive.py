@@ -28,7 +28,7 @@ def test_velocities_arrive_on_time_and_positions_are_true_to_their_stamps(make_r
         assert axis.position == pytest.approx(true_position(motor, axis.time), abs=2e-5)
         assert axis.command_time - rig.tick == pytest.approx(delay, abs=0.001)
     assert not any(bus.timeouts or bus.late or bus.exceptions for bus in rig.ports.health())
-    assert not any(line.too_soon for line in rig.plant.lines)
+    assert not any(line.too_soon for line in rig.server.lines)
 
 
 def test_rtu_frames_pass_through_a_transparent_gateway(make_rig):
@@ -144,7 +144,7 @@ def test_a_reset_does_not_take_the_torque_off_a_sound_drive(make_rig):
 def test_a_power_cycled_drive_is_unhomed_and_recovers_through_reset(make_rig, overlay):
     rig = make_rig(overlay)
     rig.run_at(0.0)
-    rig.plant.devices["arm_1_x"].power_cycle()
+    rig.plant.devices["arm_1_x"].device.power_cycle()
     axis = rig.cycles(0.3, RUN)[-1].axes[0]
     assert not (axis.running or axis.homed or rig.motors[0].enabled)
     rig.cycles(0.2, RESET)

@@ -77,7 +77,7 @@ def test_a_late_reply_to_a_read_is_not_taken_for_the_next_reads(make_rig):
 
 def test_an_adapter_that_always_echoes_works_and_its_echo_is_no_acknowledgement(make_rig):
     rig = make_rig("kinco")
-    line = rig.plant.lines[0]
+    line = rig.server.lines[0]
     on_bytes, deaf = line.on_bytes, [True]
 
     def lose_the_first_mode(data, stamp):

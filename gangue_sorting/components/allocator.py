@@ -1,0 +1,18 @@
+"""`allocator`: proposes which arm takes which lump."""
+
+from gangue_sorting.components import topics
+from gangue_sorting.components.component import Component, Host
+from gangue_sorting.planning.allocator import Allocator
+
+
+class AllocatorComponent(Component):
+    def __init__(self, host: Host, live: bool) -> None:
+        """`live`: the search also keeps to a budget of real time, so runs do not repeat exactly."""
+        super().__init__(host)
+        self.allocator = Allocator(host.config, live)
+        self.listeners.append(self.allocator)
+
+    def tick(self, now: float) -> None:
+        belt, status = self.belt, self.status
+        if belt and status and (proposal := self.allocator.step(now, belt, status)):
+            self.host.publish(topics.PROPOSALS, proposal)

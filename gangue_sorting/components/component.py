@@ -1,0 +1,103 @@
+"""What every node's class has in common, and what it needs of its host."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from gangue_sorting.components import topics
+from gangue_sorting.components.health import Health
+from gangue_sorting.components.rate import Rate
+from gangue_sorting.components.table import NodeSpec
+from gangue_sorting.components.topics import Heartbeat, Topic, Value
+from gangue_sorting.hardware.modbus.master import ModbusMaster
+from gangue_sorting.model.status import CellStatus
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
+
+EXCHANGE_SHARE = 0.9  # of a period; the rest is for publishing and getting back to sleep
+
+
+class Host(Protocol):
+    """One node's view of `ros.runtime.node.CellNode` or of `sim.stepped.host.SteppedNode`."""
+
+    config: Config
+    spec: NodeSpec
+
+    @property
+    def connected(self) -> bool:
+        """Whether every required input has a sender."""
+
+    def clock(self) -> float: ...
+
+    def publish(self, topic: Topic[Value], value: Value) -> None: ...
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What the user asked of a run, as far as the nodes need to know."""
+
+    mock: bool = False
+    autostart: bool = False
+    duration: float | None = None
+
+
+class Component:
+    """Each period the host calls the `on_*` method of each waiting input, and then `step`.
+
+    If the node has a `master`, the host then runs its Modbus exchange and calls `after_exchange`.
+    """
+
+    master: ModbusMaster | None = None
+
+    def __init__(self, host: Host) -> None:
+        self.host, self.config = host, host.config
+        self.rate = Rate(host.spec.period, host.spec.phase, self.stall_threshold, host.clock())
+        self.listeners: list[object] = [self]  # each gets the inputs for which it has a method
+        self.ending = False  # set by the host on a signal, or by the node when its run is over
+        self.status: CellStatus | None = None  # the newest, in a node that takes it
+        self.belt: BeltState | None = None
+        self._beat_due = -math.inf
+
+    @property
+    def stall_threshold(self) -> float:
+        """A tick this late counts as a stall."""
+        spec, config = self.host.spec, self.config
+        if spec.priority < 40:
+            return config.safety.node_timeout / 2
+        return max(spec.period, config.arms.reaction_time / 2)
+
+    @property
+    def finished(self) -> bool:
+        """Whether the host may stop ticking."""
+        return self.ending
+
+    def handlers(self, topic: Topic[Value]) -> Sequence[Callable[[Value], Any]]:
+        found = [getattr(each, topic.handler, None) for each in self.listeners]
+        if not any(found):
+            raise TypeError(f"{self.host.spec.name} takes {topic.name} but has no {topic.handler}")
+        return [handler for handler in found if handler]
+
+    def on_status(self, status: CellStatus) -> None:
+        self.status = status
+
+    def on_belt(self, belt: BeltState) -> None:
+        self.belt = belt
+
+    def step(self, now: float) -> None:
+        self.tick(now)
+        if now >= self._beat_due and self.host.connected:
+            self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6) - 1e-3
+            self.host.publish(topics.HEARTBEATS, Heartbeat(self.host.spec.name))
+
+    def tick(self, now: float) -> None:
+        raise NotImplementedError
+
+    def after_exchange(self, now: float) -> None:
+        raise NotImplementedError
+
+    def health(self, now: float) -> Iterable[Health]:
+        return ()
+
+    def close(self) -> None:
+        """After the last tick."""

@@ -1,0 +1,120 @@
+"""`supervisor`: the cell's state, the operator's requests, and on a plant the record."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from gangue_sorting.components import topics
+from gangue_sorting.components.component import Component, Host, RunOptions
+from gangue_sorting.components.health import ERROR, OK, WARN, Health
+from gangue_sorting.components.mock_operator import MockOperator
+from gangue_sorting.components.recording import Recording
+from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.control.monitors import silence_fault
+from gangue_sorting.control.supervisor import NODES, Response, Supervisor
+from gangue_sorting.model.status import ArmState, CellStatus, State
+from gangue_sorting.runs.recorder import Recorder
+
+STOPPING_TIMEOUT = 15.0  # s that the last picks may take when the run ends by itself
+BRAKING_TIMEOUT = 1.5  # s for which a plant's record follows the arms after Ctrl-C
+
+
+class SupervisorComponent(Component):
+    def __init__(self, host: Host, options: RunOptions, recorder: Recorder | None = None) -> None:
+        super().__init__(host)
+        config, self._duration = host.config, options.duration
+        self.supervisor = Supervisor(config, options.autostart)
+        self._recording = Recording(host, recorder) if recorder else None
+        self.listeners += [self.supervisor, recorder]
+        others = (spec for spec in cell_nodes(config, options.mock) if spec.name != host.spec.name)
+        self._waiting_for = [spec.name for spec in others if spec.essential]
+        plays_operator = options.mock and options.autostart and config.mock.operator
+        self.operator = MockOperator(self.supervisor) if plays_operator else None
+        self.status: CellStatus = CellStatus(host.clock())
+        self._moving: dict[int, bool] = {}
+        self._end_due = self._ended = math.inf
+        self._began = False
+
+    @property
+    def finished(self) -> bool:
+        """A plant's record follows the arms until they stand."""
+        braking = self._recording and any(self._moving.values())
+        return self.ending and (not braking or self.host.clock() > self._ended + BRAKING_TIMEOUT)
+
+    def on_heartbeat(self, beat: topics.Heartbeat) -> None:
+        if beat.node in self._waiting_for:
+            self._waiting_for.remove(beat.node)
+        if self._began and beat.node in NODES:
+            self.supervisor.mark_alive(beat.node, self.host.clock())
+
+    def on_arm_state(self, state: ArmState) -> None:
+        self._moving[state.arm] = not state.at_rest
+        self.ending |= state.fault.code == "shutdown"  # the signal reached an arm first
+
+    def on_score(self, score: topics.Score) -> None:
+        if score.stream_passed:
+            self._end_due = min(self._end_due, self.host.clock())
+
+    def request(self, action: str, arm: int = 0) -> Response:
+        """`home`, `start`, `stop` or `reset`; or `in` or `out` for an arm, counted from 1."""
+        now = self.host.clock()
+        if action != "stop" and now >= self._end_due:
+            return False, "the run is ending"
+        if action != "stop" and self._waiting_for:
+            return False, f"still waiting for {', '.join(self._waiting_for)} to start"
+        if action in ("in", "out"):
+            return self.supervisor.set_in_service(now, arm - 1, action == "in")
+        return self.supervisor.request(now, action)
+
+    def tick(self, now: float) -> None:
+        if self.ending:
+            self._ended = min(self._ended, now)
+            return
+        supervisor = self.supervisor
+        self._began = self._began or (self.host.connected and not self._waiting_for)
+        if self._began and now - self.status.time > self.config.safety.node_timeout:
+            # Waking from a freeze, it would otherwise blame whoever it has not heard since.
+            supervisor.report(silence_fault(self.host.spec.name, now, self.status.time))
+        self.status = supervisor.step(now) if self._began else CellStatus(now)
+        if waiting_for := self._waiting_for or supervisor.missing:
+            self.status = replace(self.status, waiting_for=tuple(waiting_for))
+        self.host.publish(topics.CELL, self.status)
+        if self._recording:
+            self._recording.add_status(now, self.status)
+            self._recording.tick(now)
+        self._end_when_due(now)
+        if self.operator and now < self._end_due:
+            self.operator.step(now, self.status)
+
+    def health(self, now: float) -> Iterator[Health]:
+        status = self.status
+        retired = ", ".join(str(blockage.arm + 1) for blockage in status.out_of_service)
+        values = {
+            "state": status.state.value,
+            "belt_permit": status.belt_permit,
+            "arms_out_of_service": retired or "none",
+        }
+        if status.fault:
+            yield Health("cell", ERROR, str(status.fault), values)
+        elif self._waiting_for:
+            yield Health("cell", WARN, f"waiting for {', '.join(self._waiting_for)}", values)
+        else:
+            yield Health("cell", WARN if retired else OK, status.state.value, values)
+        if self._recording:
+            yield self._recording.health()
+
+    def close(self) -> None:
+        if self._recording:
+            self._recording.recorder.close(self.host.clock())
+
+    def _end_when_due(self, now: float) -> None:
+        """Every node ends when this one does."""
+        state = self.status.state
+        if state is State.SORTING and self._duration and self._end_due == math.inf:
+            self._end_due = now + self._duration
+        if now < self._end_due:
+            return
+        if state is State.SORTING:
+            self.supervisor.request(now, "stop")
+        if state not in (State.SORTING, State.STOPPING) or now > self._end_due + STOPPING_TIMEOUT:
+            self.ending = True

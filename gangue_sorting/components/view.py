@@ -1,0 +1,85 @@
+"""`view`: the log, and what is only for looking at. The cell sorts on without it."""
+
+from collections import deque
+from itertools import pairwise
+from typing import Protocol
+
+from gangue_sorting.components.component import Component, Host
+from gangue_sorting.components.topics import Score
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.status import ArmState, CellStatus, Outcome, PickEvent, State
+from gangue_sorting.model.values import Lump, LumpList
+
+TICKS_PER_DRAWING = 3
+REMEMBERED_GRASPS = 256
+
+
+class Display(Protocol):
+    def log(self, text: str, error: bool = False) -> None: ...
+
+    def show_arms(self, arms: list[ArmState], gap: float | None) -> None: ...
+
+    def show_lumps(
+        self, now: float, lumps: list[Lump], travel: float, plan: Plan | None
+    ) -> None: ...
+
+
+class ViewComponent(Component):
+    """The log is written here because a terminal or a disk can block its writer."""
+
+    def __init__(self, host: Host, display: Display, progress_period: float) -> None:
+        super().__init__(host)
+        self._display, self._said, self._ticks = display, "", 0
+        self._progress_period = self._progress_due = progress_period
+        self._arms: dict[int, ArmState] = {}
+        self._lumps: tuple[Lump, ...] = ()
+        self._plan: Plan | None = None
+        self._grasped: deque[int] = deque(maxlen=REMEMBERED_GRASPS)
+
+    def on_status(self, status: CellStatus) -> None:
+        self.status, stopped = status, status.state is State.FAULT
+        news = "waiting for the nodes to start" if status.waiting_for else status.state.value
+        news = f"fault: {status.fault}" if stopped else news
+        if news != self._said:
+            self._said = news
+            self._display.log(news, stopped)
+
+    def on_score(self, score: Score) -> None:
+        if score.run_time >= self._progress_due:
+            self._progress_due = (
+                score.run_time // self._progress_period + 1
+            ) * self._progress_period
+            rate = f", {score.sorting_rate_percent:.1f}% by mass" if score.lumps else ""
+            self._display.log(
+                f"{score.run_time:4.0f} s: {score.lumps_sorted} of {score.lumps} lumps sorted{rate}"
+            )
+
+    def on_arm_state(self, state: ArmState) -> None:
+        self._arms[state.arm] = state
+
+    def on_lumps(self, lumps: LumpList) -> None:
+        self._lumps = lumps.lumps
+
+    def on_plan(self, plan: Plan) -> None:
+        self._plan = plan
+
+    def on_pick_event(self, event: PickEvent) -> None:
+        if event.outcome is Outcome.GRASPED:
+            self._grasped.append(event.lump_id)
+
+    def tick(self, now: float) -> None:
+        # Nothing is shown in a silent arm's name, so that its silence shows too.
+        if len(self._arms) == self.config.arms.count:
+            arms = [state for _, state in sorted(self._arms.items())]
+            newest = max(arm.time for arm in arms)
+            places = [arm.x.position + arm.x.velocity * (newest - arm.time) for arm in arms]
+            self._display.show_arms(arms, min((b - a for a, b in pairwise(places)), default=None))
+        self._arms.clear()
+        self._ticks += 1
+        status, plan = self.status, self._plan
+        if self._ticks % TICKS_PER_DRAWING == 0 and self.belt and status:
+            in_force = plan and plan.epoch == status.epoch and status.state is not State.FAULT
+            lumps = [lump for lump in self._lumps if lump.id not in self._grasped]
+            self._display.show_lumps(
+                now, lumps, self.belt.travel_at(now), plan if in_force else None
+            )

@@ -1,0 +1,44 @@
+"""`vision`: detections from any source in, one lump of gangue each out."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+from gangue_sorting.components import topics
+from gangue_sorting.components.component import Component, Host
+from gangue_sorting.components.health import OK, WARN, Health
+from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.values import LumpList
+from gangue_sorting.perception.tracker import Tracker
+
+REPEAT = 0.2  # s after which an unchanged list goes out again
+
+
+class VisionComponent(Component):
+    def __init__(self, host: Host, frames: Callable[[float], Iterable[Frame]]) -> None:
+        """`frames(now)` gives those that have arrived since the last call."""
+        super().__init__(host)
+        self._frames, self._tracker = frames, Tracker(host.config)
+        self.listeners.append(self._tracker)
+        self._sent = LumpList(-math.inf)
+        self._sent_speed: tuple[float, float] | None = None
+
+    def tick(self, now: float) -> None:
+        tracker, publish = self._tracker, self.host.publish
+        for frame in self._frames(now):
+            if tracker.add(frame, now) and frame.detections:
+                publish(topics.FRAMES, frame)
+        lumps = tracker.lumps(now)
+        if lumps.lumps != self._sent.lumps or now >= self._sent.time + REPEAT:
+            self._sent = lumps
+            publish(topics.GANGUE, lumps)
+        if tracker.camera_speed and tracker.camera_speed != self._sent_speed:
+            self._sent_speed = tracker.camera_speed
+            publish(topics.CAMERA_SPEED, topics.CameraSpeed(*tracker.camera_speed))
+
+    def health(self, now: float) -> Iterator[Health]:
+        warnings, lumps = self._tracker.warnings(now), self._sent.lumps
+        values: dict[str, object] = {"lumps": len(lumps)}
+        if lumps and self.belt:
+            values["newest_lump_x_m"] = lumps[-1].position + self.belt.travel
+        values |= {f"skipped: {cause}": count for cause, count in self._tracker.counts.items()}
+        yield Health("detector", WARN if warnings else OK, "; ".join(warnings) or "OK", values)

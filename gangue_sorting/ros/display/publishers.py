@@ -1,0 +1,63 @@
+"""The `view` node's log and topics. A message that nobody subscribes to is not made."""
+
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
+from visualization_msgs.msg import MarkerArray
+
+from gangue_sorting.cell.urdf import joint_names
+from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.status import ArmState
+from gangue_sorting.model.values import Lump
+from gangue_sorting.ros.display.diagnostics_tree import Aggregate
+from gangue_sorting.ros.display.markers import draw
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.pubsub import advertise, best_effort, subscribe
+
+
+class RosDisplay:
+    def __init__(self, node: CellNode) -> None:
+        self._ros = ros = node.ros
+        self._joint_names = joint_names(node.config)
+        self._aggregate = Aggregate(s.name for s in cell_nodes(node.config, node.manifest.mock))
+        subscribe(ros, DiagnosticArray, "diagnostics", best_effort(32), self._on_diagnostics)
+        self._joints = advertise(ros, JointState, "joint_states", 1)
+        self._gap = advertise(ros, Float64, "gap", 1)
+        self._markers = advertise(ros, MarkerArray, "markers", 1)
+        self._tree = advertise(ros, DiagnosticArray, "diagnostics_agg", 1)
+
+    def log(self, text: str, error: bool = False) -> None:
+        if error:  # rclpy ties a severity to each line that logs
+            self._ros.get_logger().error(text)
+        else:
+            self._ros.get_logger().info(text)
+
+    def show_arms(self, arms: list[ArmState], gap: float | None) -> None:
+        if self._joints.get_subscription_count():
+            axes = [axis for arm in arms for axis in (arm.x, arm.y, arm.z, arm.yaw)]
+            positions, velocities = [a.position for a in axes], [a.velocity for a in axes]
+            joints = JointState(name=self._joint_names, position=positions, velocity=velocities)
+            self._joints.publish(self._stamped(joints))
+        if gap is not None and self._gap.get_subscription_count():
+            self._gap.publish(Float64(data=gap))
+
+    def show_lumps(self, now: float, lumps: list[Lump], travel: float, plan: Plan | None) -> None:
+        if self._markers.get_subscription_count():
+            self._markers.publish(draw(now, lumps, travel, plan))
+
+    def publish_tree(self, now: float) -> tuple[()]:
+        """Called with the node's own diagnostics, to which it adds none."""
+        if self._tree.get_subscription_count():
+            self._tree.publish(self._stamped(DiagnosticArray(status=self._aggregate.tree(now))))
+        return ()
+
+    def _on_diagnostics(self, report: Any) -> None:
+        self._aggregate.add(time.monotonic(), report.status)
+
+    def _stamped(self, message: Any) -> Any:
+        message.header.stamp = self._ros.get_clock().now().to_msg()
+        return message

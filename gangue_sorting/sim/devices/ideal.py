@@ -1,0 +1,82 @@
+"""A drive that does just what its profile says, so that any profile can be simulated.
+
+It cannot show that the profile is right, so a mock run refuses it.
+"""
+
+import math
+from collections.abc import Sequence
+
+from gangue_sorting.hardware.drives.profile import Flag, Wait
+from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.hardware.modbus.request import Request, from_words, to_words
+from gangue_sorting.hardware.wiring import Axis
+from gangue_sorting.model.geometry import command_lifetime
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.device import FakeDevice, Shaft
+
+
+class IdealDrive(FakeDevice):
+    functions = (3, 6, 16, 23)
+
+    def __init__(self, config: Config, axis: Axis, shaft: Shaft) -> None:
+        self._map, self._shaft, profile = RegisterMap(config, axis), shaft, axis.profile
+        self._lifetime = command_lifetime(config) if profile.has_watchdog else math.inf
+        self.reply_wait = axis.device.timing.reply_wait
+        self._words: dict[int, int] = {}
+        self._last_writes = {
+            name: [s for s in self._map.sequence(getattr(profile, name)) if isinstance(s, Request)][
+                -1:
+            ]
+            for name in ("enable", "hold", "reset", "home", "end_home")
+        }
+
+    def execute(self, request: Request) -> list[int]:
+        reply, motor, profile = super().execute(request), self._shaft.motor, self._map.profile
+        ended = {
+            name
+            for name, writes in self._last_writes.items()
+            if any(write[3:] == request[3:] for write in writes)
+        }
+        motor.enabled |= "enable" in ended
+        motor.alarm = 0 if "reset" in ended else motor.alarm
+        if "home" in ended:
+            motor.start_homing(self._shaft.homing_speed)
+        elif ended & {"hold", "end_home"}:
+            motor.stop()
+        elif request.values and request.write_address == self._map.stream(0.0)[-1].write_address:
+            step = next(step for step in profile.stream if step.value == "velocity")
+            words = [self._words.get(at, 0) for at in self._addresses(step.write)]
+            raw = (from_words(words, profile.word_order, signed=True) - step.plus) >> step.shift
+            motor.run(self._map.to_si(step.write, raw), lifetime=self._lifetime)
+        return reply
+
+    def write(self, table: str, address: int, values: Sequence[int]) -> None:
+        self._words.update(enumerate(values, address))
+
+    def read(self, table: str, address: int, count: int) -> list[int]:
+        motor, profile = self._shaft.motor, self._map.profile
+        measured = {profile.position: motor.position - motor.zero}
+        if profile.velocity:
+            measured[profile.velocity] = motor.velocity
+        values = {name: round(si / self._map.to_si(name, 1)) for name, si in measured.items()}
+        values[profile.alarm] = motor.alarm
+        flags: list[tuple[bool, Flag]] = [
+            (motor.can_move, profile.running),
+            (motor.homed, profile.homed),
+        ]
+        flags += [(motor.homed, step.wait) for step in profile.home if isinstance(step, Wait)]
+        flags += [(True, s.wait) for s in (*profile.enable, *profile.reset) if isinstance(s, Wait)]
+        for holds, flag in sorted(flags, key=lambda pair: pair[0]):
+            bits = flag.equals if holds else ~flag.equals & flag.mask
+            values[flag.name] = values.get(flag.name, 0) & ~flag.mask | bits
+        for name, value in values.items():
+            addresses = self._addresses(name)
+            self._words.update(
+                zip(addresses, to_words(value, len(addresses), profile.word_order), strict=True)
+            )
+        return [self._words.get(at, 0) for at in range(address, address + count)]
+
+    def _addresses(self, name: str) -> range:
+        profile = self._map.profile
+        first = profile.registers[name].address - profile.first_register
+        return range(first, first + profile.registers[name].words)

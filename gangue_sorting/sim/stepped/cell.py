@@ -1,0 +1,150 @@
+"""The whole cell in stepped time: the node table's classes, against the fake devices."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from gangue_sorting.components.allocator import AllocatorComponent
+from gangue_sorting.components.arm import ArmComponent
+from gangue_sorting.components.belt import BeltComponent
+from gangue_sorting.components.component import Component, RunOptions
+from gangue_sorting.components.coordinator import CoordinatorComponent
+from gangue_sorting.components.mock_operator import MockOperator
+from gangue_sorting.components.supervisor import SupervisorComponent
+from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.components.topics import arm_name
+from gangue_sorting.components.vision import VisionComponent
+from gangue_sorting.hardware.arm_ports import ArmPorts
+from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.cell_ports import CellPorts
+from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.conveyor import SpeedProfile
+from gangue_sorting.sim.fake_hardware import FakeHardwareComponent, Scenario
+from gangue_sorting.sim.fault_injection import Injection
+from gangue_sorting.sim.stepped.host import Queues, SteppedNode
+from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
+
+START_UP_TIME = 1.0  # s for which the belt is watched before the supervisor starts
+RECOVERY_TIMEOUT = 30.0  # s without sorting, or past the stream's end, after which a run ends
+
+
+class SteppedCell:
+    """With `autostart`, an operator also resets and restarts after every fault."""
+
+    def __init__(
+        self,
+        config: Config,
+        scenario: Scenario,
+        recorder: Recorder,
+        duration: float | None = None,
+        autostart: bool = True,
+    ) -> None:
+        check_budget(config)
+        self.config, self.recorder, self._scheduler = config, recorder, Scheduler()
+        graph: Queues = {}
+        self.nodes = nodes = {
+            spec.name: SteppedNode(config, spec, self._scheduler, graph)
+            for spec in cell_nodes(config, mock=True)
+            if spec.essential
+        }
+        options = RunOptions(True, autostart, duration)
+        self._frames: deque[Frame] = deque()
+        self._fake = FakeHardwareComponent(
+            nodes["fake_hardware"], options, scenario, recorder, self._frames.append
+        )
+        self.world, self.plant = self._fake.world, self._fake.plant
+        self.injector = self.plant.injector
+        self.supervisor = SupervisorComponent(nodes["supervisor"], options)
+        self.supervisor.operator = MockOperator(self.supervisor.supervisor) if autostart else None
+        self.allocator = AllocatorComponent(nodes["allocator"], live=False)
+        self.allocator.allocator.warm_up()
+        self.coordinator = CoordinatorComponent(nodes["coordinator"])
+        self.arms = [
+            ArmComponent(node, arm, ArmPorts(config, arm, partial(node.open_bus, self.plant)))
+            for arm in range(config.arms.count)
+            for node in [nodes[arm_name(arm)]]
+        ]
+        belt_ports = CellPorts(config, partial(nodes["belt"].open_bus, self.plant))
+        components: list[Component] = [
+            *(self._fake, self.supervisor, self.allocator, self.coordinator, *self.arms),
+            BeltComponent(nodes["belt"], belt_ports),
+            VisionComponent(nodes["vision"], self._arrived_frames),
+        ]
+        self._scheduler.start(self._run_plant())
+        for component in components:
+            start = START_UP_TIME if component is self.supervisor else 0.0
+            self._scheduler.start(nodes[component.host.spec.name].run(component, start))
+
+    @property
+    def now(self) -> float:
+        return self._scheduler.now
+
+    @property
+    def run_time(self) -> float:
+        return self.now - self.world.start_time
+
+    @property
+    def status(self) -> CellStatus:
+        return self.supervisor.status
+
+    def step(self, seconds: float | None = None) -> None:
+        """One control period, unless told."""
+        self._scheduler.run_until(self.now + (seconds or self.config.period))
+        self.world.advance(self.now)
+
+    def run(self, stream_end: float, progress: Callable[[float], None] | None = None) -> None:
+        """Until the supervisor ends the run, or the cell cannot be brought back to sorting."""
+        config, last_sorting = self.config, 0.0
+        end = stream_end + 10 * (config.rail.x_max + 1) / config.belt.speed + RECOVERY_TIMEOUT
+        slow_homing = config.arms.count * 2 * (config.rail.x_max - config.rail.x_min)
+        timeout = RECOVERY_TIMEOUT + slow_homing / config.homing.speed
+        while not (self.supervisor.finished or self._fake.ending):
+            if self.status.state is State.SORTING:
+                last_sorting = self.now
+            if self.now - last_sorting > timeout or self.run_time > end:
+                return
+            self.step(0.1)
+            if progress:
+                progress(max(self.run_time, 0.0))
+
+    def close(self) -> dict[str, Any]:
+        self._fake.close()
+        return self.recorder.summary()
+
+    def _run_plant(self) -> Process:
+        """What the mock's server does while it waits for the fake hardware's tick."""
+        spec = self.nodes["fake_hardware"].spec
+        for beat in itertools.count():
+            yield (beat + spec.phase) * spec.period - 1e-9
+            self.world.advance_belt(self.now)
+            self.plant.update()
+
+    def _arrived_frames(self, now: float) -> Iterator[Frame]:
+        while self._frames:
+            yield self._frames.popleft()
+
+
+def simulate(
+    config: Config,
+    stream: Sequence[StreamLump],
+    belt_profile: SpeedProfile = (),
+    seed: int = 0,
+    injections: Iterable[Injection] = (),
+    recorder: Recorder | None = None,
+    duration: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, Any]:
+    """Sort a stream and return the summary. `progress` hears the seconds simulated so far."""
+    scenario = Scenario(stream, belt_profile, list(injections), seed)
+    cell = SteppedCell(config, scenario, recorder or Recorder(config, None, "simulate"), duration)
+    try:
+        cell.run(max((lump.time for lump in stream), default=0.0), progress)
+    finally:
+        summary = cell.close()
+    return summary

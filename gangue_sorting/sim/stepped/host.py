@@ -1,0 +1,90 @@
+"""Runs one node's class in stepped time, as `ros.runtime.node` does in real time."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from gangue_sorting.components.component import EXCHANGE_SHARE, Component
+from gangue_sorting.components.table import NodeSpec
+from gangue_sorting.components.topics import Topic, Value
+from gangue_sorting.hardware.wiring import Device
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.plant import FakePlant
+from gangue_sorting.sim.stepped.bus import SteppedBus
+from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
+
+Queues = dict[Topic[Any], list[deque[Any]]]  # each topic's subscribers
+
+
+class SteppedNode:
+    """Messages and computing take no time."""
+
+    def __init__(self, config: Config, spec: NodeSpec, scheduler: Scheduler, graph: Queues) -> None:
+        self.config, self.spec, self._scheduler, self._graph = config, spec, scheduler, graph
+        self.queues = {
+            each.topic: deque[Any](maxlen=None if each.topic.lossless else each.depth)
+            for each in spec.inputs
+        }
+        for topic, queue in self.queues.items():
+            graph.setdefault(topic, []).append(queue)
+        self._unheard = {i.topic for i in spec.inputs if i.required and not i.topic.lossless}
+        self._buses: list[SteppedBus] = []
+        self._frozen_until = -math.inf
+
+    @property
+    def connected(self) -> bool:
+        return not self._unheard
+
+    def clock(self) -> float:
+        return self._scheduler.now
+
+    def publish(self, topic: Topic[Value], value: Value) -> None:
+        for queue in self._graph.get(topic, ()):
+            queue.append(value)
+
+    def open_bus(self, plant: FakePlant, devices: Sequence[Device], timeout: float) -> SteppedBus:
+        self._buses.append(SteppedBus(plant, self._scheduler, devices, timeout))
+        return self._buses[-1]
+
+    def freeze(self, until: float) -> None:
+        """As SIGSTOP would, with SIGCONT at `until`. Infinity is a kill."""
+        self._frozen_until = until
+        for bus in self._buses:
+            bus.frozen_until = until
+
+    def run(self, component: Component, start: float = 0.0) -> Process:
+        scheduler, rate, period = self._scheduler, component.rate, self.spec.period
+        inputs = [(topic, queue, component.handlers(topic)) for topic, queue in self.queues.items()]
+        yield start
+        while not component.finished:
+            yield (due := rate.next_due(scheduler.now))
+            while self._frozen_until > scheduler.now:
+                yield self._frozen_until
+            now = scheduler.now
+            rate.woke(due, now)
+            for topic, queue, handlers in inputs:
+                while queue:
+                    value = queue.popleft()
+                    for handler in handlers:
+                        handler(value)
+                    if self._unheard:
+                        self._unheard.discard(topic)
+            component.step(now)
+            if component.master:
+                yield from self._exchange(now, now + EXCHANGE_SHARE * period)
+                component.after_exchange(scheduler.now)
+
+    def _exchange(self, now: float, deadline: float) -> Process:
+        scheduler, buses, period = self._scheduler, self._buses, self.config.period
+        next_tick = max((math.floor(now / period + 1e-9) + 1) * period, deadline)
+        for bus in buses:
+            bus.deadline, bus.next_tick = deadline, next_tick
+            if not bus.busy:
+                scheduler.start(bus.serve())
+        yield now + period / 4
+        while any([bus.busy for bus in buses]) and scheduler.now < deadline:  # noqa: C419 (faster)
+            yield min(scheduler.now + period / 8, deadline)
+        yield min(max([bus.done for bus in buses]), deadline)
+        while self._frozen_until > scheduler.now:
+            yield self._frozen_until
