@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware import io_map, wiring
 from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.hardware.modbus.addressing import Device, by_bus
+from gangue_sorting.hardware.modbus.master import poll_interval
 from gangue_sorting.hardware.modbus.request import Request
-from gangue_sorting.hardware.wiring import Device
 from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
 
@@ -51,11 +52,6 @@ class BusBudget:
         terms = [f"{load.device.name} {1000 * load.cycle_time:.1f}" for load in self.loads]
         terms.append(f"status {1000 * self.poll_time(period):.1f}")
         return f"{' + '.join(terms)} = {1000 * self.needed(period):.1f} ms"
-
-
-def poll_interval(period: float) -> float:
-    """The longest wait between two reads of a drive's status."""
-    return max(0.1, 4 * period)
 
 
 def bus_budgets(config: Config) -> list[BusBudget]:
@@ -125,5 +121,5 @@ def _arm_loads(config: Config, arm: int) -> list[Load]:
 
 def _budgets(loads: list[Load]) -> list[BusBudget]:
     by_device = {load.device: load for load in loads}
-    buses = wiring.by_bus(list(by_device))
+    buses = by_bus(list(by_device))
     return [BusBudget([by_device[device] for device in bus]) for bus in buses]

@@ -1,9 +1,10 @@
 """What is checked before any node starts on a real plant."""
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.hardware.modbus.addressing import by_bus
 from gangue_sorting.hardware.modbus.links import open_link
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
-from gangue_sorting.hardware.wiring import all_devices, by_bus
+from gangue_sorting.hardware.wiring import all_devices
 from gangue_sorting.schema.config import Config
 
 

@@ -15,7 +15,7 @@ from gangue_sorting.components.table import Input
 from gangue_sorting.components.topics import Topic, Value
 from gangue_sorting.ros.bringup.environment import ros_environment
 from gangue_sorting.ros.bringup.locks import Holder, cell_name, holder_of, ros_domain, ros_namespace
-from gangue_sorting.ros.runtime.leaving import exit_if_stuck
+from gangue_sorting.ros.fastdds import exit_if_stuck
 from gangue_sorting.ros.runtime.pubsub import PollingExecutor, Subscriber
 from gangue_sorting.schema.host import Host
 from gangue_sorting.srv import Operate
@@ -36,8 +36,9 @@ class Latest(Generic[Value]):
         self._poll()
         if not (values := self._subscriber.take()):
             return None
-        self._value = values[-1]
-        return self._value
+        value: Value = values[-1]
+        self._value = value
+        return value
 
     def newest(self) -> Value | None:
         return self.fresh() or self._value

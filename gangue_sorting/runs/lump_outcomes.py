@@ -64,7 +64,7 @@ class LumpOutcomes:
             if not (track.lump.settled or track.planned):  # it turned out to be coal, or a ghost
                 del self._tracks[key]
 
-    def plan(self, plan: Plan) -> None:
+    def on_plan(self, plan: Plan) -> None:
         for pick in plan.picks:
             if track := self._track_of(pick.lump):
                 track.planned = True
@@ -94,7 +94,7 @@ class LumpOutcomes:
             if (x > rail.x_max + PAST_RAIL_MARGIN and not track.held) or index < surplus:
                 self._retire(track, now)
 
-    def settle(self, fate: TrueFate) -> None:
+    def on_fate(self, fate: TrueFate) -> None:
         """Record a simulated lump's fate, with the controller's reason for it."""
         track = self._match(fate)
         outcome: Result = "sorted" if fate.outcome == "sorted" else "missed"

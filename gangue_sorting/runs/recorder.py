@@ -97,7 +97,7 @@ class Recorder:
         self._advance(state.time)
 
     def on_plan(self, plan: Plan) -> None:
-        self._outcomes.plan(plan)
+        self._outcomes.on_plan(plan)
 
     def on_pick_event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
@@ -152,7 +152,7 @@ class Recorder:
 
     def fate(self, fate: TrueFate) -> None:
         self._advance(self._origin + fate.time)
-        self._outcomes.settle(fate)
+        self._outcomes.on_fate(fate)
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json, so far."""

@@ -13,6 +13,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.hardware import wiring
+from gangue_sorting.hardware.modbus.addressing import by_bus
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.server import FakePlant, mock_wiring
 from gangue_sorting.sim.fault_injection import FaultInjector
@@ -79,7 +80,7 @@ def test_a_mock_keeps_the_buses_but_none_of_the_real_addresses(tmp_path):
     real = load_config(
         [CONFIGS / "shared-bus.yaml"], {"hardware": {"cell_io": {"port": "tcp://plc.invalid:502"}}}
     )
-    *arms, cell = wiring.by_bus(wiring.all_devices(mock_wiring(real, tmp_path)))
+    *arms, cell = by_bus(wiring.all_devices(mock_wiring(real, tmp_path)))
     assert [len(bus) for bus in arms] == [4, 1, 4, 1]
     assert all(bus[0].line.port.startswith(str(tmp_path.resolve())) for bus in arms)
     assert cell[0].line.endpoint[0] == "127.0.0.1"

@@ -13,11 +13,10 @@ IMPORTS_ROS = re.compile(
     r"|(gangue_sorting\.|gangue_sorting import |\.\.+)(msg|srv))\b",
     re.MULTILINE,
 )
-EXCEPTIONS = {"components/health.py", "components/recording.py"}
 
 
 def test_only_the_ros_layer_imports_ros():
     files = [file for file in PACKAGE.rglob("*.py") if IMPORTS_ROS.search(file.read_text("utf-8"))]
     importers = {str(file.relative_to(PACKAGE)) for file in files}
     assert "ros/client.py" in importers
-    assert {name for name in importers if not name.startswith("ros/")} == EXCEPTIONS
+    assert {name for name in importers if not name.startswith("ros/")} == set()

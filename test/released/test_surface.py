@@ -12,7 +12,7 @@ from released.surface import broken
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.urdf import robot_description
-from gangue_sorting.components.table import roster
+from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.control.faults import REMEDIES
 from gangue_sorting.runs.picks import Reason
 from gangue_sorting.sim.fault_injection import parse_injection
@@ -48,7 +48,7 @@ def test_launch_arguments():
 
 
 def test_node_names_and_executables():
-    now = {node.name: node.executable for node in roster(2, True)}
+    now = {node.name: node.executable for node in cell_nodes(load_config(), True)}
     assert not broken(RELEASED["executables"], now)
     built = (ROOT / "CMakeLists.txt").read_text().partition("foreach(node ")[2].partition(")")[0]
     assert set(built.split()) >= set(RELEASED["executables"].values())

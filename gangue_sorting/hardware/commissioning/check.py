@@ -10,10 +10,11 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware import io_map, wiring
 from gangue_sorting.hardware.budget import BusBudget, bus_budgets
 from gangue_sorting.hardware.commissioning.probe import Probe, is_present
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.hardware.modbus.links import open_link
 from gangue_sorting.hardware.modbus.request import READ_HOLDING, Request, from_words, shortest_step
-from gangue_sorting.hardware.wiring import Axis, Device
 from gangue_sorting.model.geometry import YAW
 from gangue_sorting.schema.config import Config
 

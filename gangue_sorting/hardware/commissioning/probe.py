@@ -5,10 +5,10 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import get_args
 
+from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.hardware.modbus.bus import Bus, Response, Transaction, run_buses
 from gangue_sorting.hardware.modbus.links import Link
 from gangue_sorting.hardware.modbus.request import Request
-from gangue_sorting.hardware.wiring import Device
 from gangue_sorting.schema.hardware import Parity
 
 BAUD_RATES = (230400, 115200, 57600, 38400, 19200, 9600)

@@ -6,14 +6,13 @@ from collections.abc import Iterable
 from enum import Enum, auto
 from functools import partial
 
-from gangue_sorting.hardware.budget import poll_interval
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.feedback import DriveFeedback
 from gangue_sorting.hardware.drives.profile import Flag, Wait, Write
 from gangue_sorting.hardware.drives.register_map import Block, RegisterMap
 from gangue_sorting.hardware.modbus.bus import Response, Transaction
-from gangue_sorting.hardware.modbus.master import MasterBus, ModbusDevice, Schedule
+from gangue_sorting.hardware.modbus.master import MasterBus, ModbusDevice, Schedule, poll_interval
 from gangue_sorting.hardware.modbus.request import Request
-from gangue_sorting.hardware.wiring import Axis
 from gangue_sorting.model.signals import AxisCommand, AxisReading, DriveMode
 from gangue_sorting.schema.config import Config
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.profile import Flag, Wait, Write
 from gangue_sorting.hardware.modbus.request import (
     READ_HOLDING,
@@ -14,7 +15,6 @@ from gangue_sorting.hardware.modbus.request import (
     from_words,
     to_words,
 )
-from gangue_sorting.hardware.wiring import Axis
 from gangue_sorting.model.geometry import YAW, axis_limits, command_lifetime, home_pose
 from gangue_sorting.schema.config import Config
 

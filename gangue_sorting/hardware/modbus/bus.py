@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from gangue_sorting.hardware.modbus import frames
+from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.hardware.modbus.late_replies import LateReplies
 from gangue_sorting.hardware.modbus.links import Link, PortInUse
 from gangue_sorting.hardware.modbus.request import WRITE_REGISTER, Request
-from gangue_sorting.hardware.wiring import Device
 
 REOPEN_INTERVAL = 0.2  # s
 MOST_BUFFERED = 1024  # bytes

@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 import serial
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.hardware.wiring import Device, Line
+from gangue_sorting.hardware.modbus.addressing import Device, Line
 
 
 class PortInUse(InputError):

@@ -8,12 +8,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Protocol, cast
 
-from gangue_sorting.hardware.budget import poll_interval
+from gangue_sorting.hardware.modbus.addressing import Device, by_bus
 from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction, run_buses
 from gangue_sorting.hardware.modbus.links import make_link
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
-from gangue_sorting.hardware.wiring import Device, by_bus
 from gangue_sorting.schema.config import Config
 
 
@@ -34,6 +33,11 @@ class MasterBus(Protocol):
 
 OpenBus = Callable[[Sequence[Device], float], MasterBus]  # from its devices and the reply timeout
 Schedule = tuple[list[Transaction], list[Transaction]]
+
+
+def poll_interval(period: float) -> float:
+    """The longest wait between two reads of a device's status."""
+    return max(0.1, 4 * period)
 
 
 def open_bus(devices: Sequence[Device], timeout: float) -> Bus:

@@ -14,8 +14,9 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
-from gangue_sorting.hardware.wiring import Line, all_devices
+from gangue_sorting.hardware.wiring import all_devices
 from gangue_sorting.perception.tcp_source import TcpSource
 from gangue_sorting.ros.bringup.environment import (
     RANGE,

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shutil
 import sys
 import threading
 import time
@@ -22,14 +23,12 @@ from gangue_sorting.components.component import EXCHANGE_SHARE, Component
 from gangue_sorting.components.health import WARN, Health
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.components.topics import Topic, Value
-from gangue_sorting.ros.bringup.leftovers import clear_up
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.ros.conversions import to_status
-from gangue_sorting.ros.runtime.leaving import keep_participant
+from gangue_sorting.ros.fastdds import keep_participant
 from gangue_sorting.ros.runtime.lifetime import Lifetime
 from gangue_sorting.ros.runtime.pubsub import PollingExecutor, Publisher, Subscriber, advertise
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time
-from gangue_sorting.ros.runtime.transport import without_shared_memory
 
 DIAGNOSTICS_PERIOD = 1.0
 FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
@@ -142,9 +141,7 @@ def run_node(name: str, run: Callable[[CellNode], None]) -> NoReturn:
         sys.exit(f"{name}: its launcher has ended")
     lifetime = Lifetime(manifest.launcher)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    with without_shared_memory():
-        ros = Node(name)
-    code = 0
+    ros, code = Node(name), 0
     try:
         run(CellNode(ros, manifest, lifetime))
     except InputError as error:
@@ -157,5 +154,5 @@ def run_node(name: str, run: Callable[[CellNode], None]) -> NoReturn:
     _last_node = keep_participant(ros)
     ros.destroy_node()
     if lifetime.orphaned:
-        clear_up(manifest.scratch)
+        shutil.rmtree(manifest.scratch, ignore_errors=True)
     os._exit(code)  # a compiler warming up in a side thread must not hold the process

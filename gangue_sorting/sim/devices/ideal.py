@@ -6,10 +6,10 @@ It cannot show that the profile is right, so a mock run refuses it.
 import math
 from collections.abc import Sequence
 
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.profile import Flag, Wait
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.request import Request, from_words, to_words
-from gangue_sorting.hardware.wiring import Axis
 from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.device import FakeDevice, Shaft

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from gangue_sorting.hardware import budget, wiring
+from gangue_sorting.hardware.drives.axis import Axis
+from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.model.geometry import YAW
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.blv_r import FakeBlvR
@@ -91,7 +93,7 @@ class FakePlant:
 
     def _add(
         self,
-        wired: wiring.Device,
+        wired: Device,
         device: FakeDevice,
         place: tuple[int, int] | None = None,
         wrong_id: bool = False,
@@ -100,7 +102,7 @@ class FakePlant:
         self.devices[wired.name] = LineDevice(device, device_id, wired.timing.latency, place)
 
     def _add_drive(
-        self, config: Config, axis: wiring.Axis, miswired: Collection[tuple[str, int, int]]
+        self, config: Config, axis: Axis, miswired: Collection[tuple[str, int, int]]
     ) -> None:
         place, motor = (axis.arm, axis.index), self.world.arms[axis.arm].motors[axis.index]
         travel = axis.direction * axis.travel_per_turn

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.hardware.wiring import Line
+from gangue_sorting.hardware.modbus.addressing import Line
 
 LOOPBACK = "127.0.0.1"
 MARKER = "mock-ports"  # a file in the only kind of folder where fake ports are made

@@ -13,6 +13,7 @@ from typing import Any
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import merged
 from gangue_sorting.hardware import wiring
+from gangue_sorting.hardware.modbus.addressing import by_bus
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.plant import FakePlant
@@ -41,7 +42,7 @@ def mock_overlay(config: Config, folder: Path) -> dict[str, Any]:
     (folder / MARKER).touch()
     ports: dict[str, dict[str, str]] = {}
     with contextlib.ExitStack() as held:  # together, so that no two are the same
-        for devices in wiring.by_bus(wiring.all_devices(config)):
+        for devices in by_bus(wiring.all_devices(config)):
             port = str(folder.resolve() / devices[0].name)
             if scheme := devices[0].line.scheme:
                 free = held.enter_context(socket.create_server((LOOPBACK, 0)))
@@ -63,7 +64,7 @@ class DeviceServer:
         self._order = itertools.count()
         self._unplugged: set[FakeLine] = set()
         self.lines: list[FakeLine] = []
-        for devices in wiring.by_bus(wiring.all_devices(config)):
+        for devices in by_bus(wiring.all_devices(config)):
             line, fakes = devices[0].line, [plant.devices[device.name] for device in devices]
             port = TcpPort(line) if line.scheme else PtyPort(line)
             by_id = {fake.device_id: fake for fake in fakes}

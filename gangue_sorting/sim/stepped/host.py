@@ -8,7 +8,7 @@ from typing import Any
 from gangue_sorting.components.component import EXCHANGE_SHARE, Component
 from gangue_sorting.components.table import NodeSpec
 from gangue_sorting.components.topics import Topic, Value
-from gangue_sorting.hardware.wiring import Device
+from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.plant import FakePlant
 from gangue_sorting.sim.stepped.bus import SteppedBus
