@@ -17,6 +17,7 @@ class DriveMode(Enum):
 class AxisCommand(NamedTuple):
     mode: DriveMode = DriveMode.WATCH
     velocity: float = 0.0
+    limit: float = math.nan  # the furthest position that this velocity may lead to; NaN: none
 
 
 class ArmCommand(NamedTuple):
@@ -37,6 +38,7 @@ class AxisReading(NamedTuple):
     command_time: float = -math.inf  # when the last acknowledged velocity took effect
     jitter: float = 0.0  # s by which the exchange ran over, so by which `time` may be off
     problem: str = ""  # why the latest exchange failed, naming the port and the device id
+    watchdog_alarm: bool = False  # `alarm` only says that the commands stopped coming
 
 
 class ArmReading(NamedTuple):
