@@ -22,7 +22,7 @@ from gangue_sorting.ros.conversions import from_message, message_type, to_messag
 LOSSLESS = QoSProfile(depth=32, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # States are offered reliably because rqt asks for that. The nodes read them best-effort.
 OFFERED = QoSProfile(depth=1)
-MOST_CALLBACKS = 100  # in one poll, so that a flood cannot hold the loop
+MOST_PASSES = 32  # in one poll, so that a flood cannot hold the loop
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -43,9 +43,15 @@ class PollingExecutor(Executor):
         threading.Thread(target=self._serve, name="services", daemon=True).start()
 
     def poll(self) -> None:
-        with suppress(TimeoutException):
-            for _ in range(MOST_CALLBACKS):
-                self.spin_once(0)
+        """Each pass takes one message from every subscription that has any."""
+        for _ in range(MOST_PASSES):
+            idle = True
+            with suppress(TimeoutException):
+                while True:
+                    self.spin_once(0)
+                    idle = False
+            if idle:
+                return
 
     def spin_once(self, timeout_sec: float | None = None) -> None:
         handler, entity, _ = self.wait_for_ready_callbacks(timeout_sec=timeout_sec)
