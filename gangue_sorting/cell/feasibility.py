@@ -1,5 +1,6 @@
 """The checks that span a configuration's sections."""
 
+from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.schema.config import Config
@@ -14,6 +15,8 @@ def why_infeasible(config: Config) -> str:
     start_x = config.mock.start_x
     stops = (rail.x_min - rail.overtravel, *start_x, rail.x_max + rail.overtravel)
     mismatch = chase_complaint(config.planning.strategy, config.planning.trajectory)
+    fastest = axis_limits(config)[X].speed
+    speed_key = "arms.x.max_speed" if arms.x.max_speed else "arms.max_speed"
     rules = [
         (not mismatch, mismatch),
         (length > 0, f"rail.x_max ({rail.x_max:g}) must be above rail.x_min ({rail.x_min:g})"),
@@ -36,9 +39,9 @@ def why_infeasible(config: Config) -> str:
             f"({config.gripper.clear_height:g}), or the tool cannot leave the coal",
         ),
         (
-            config.belt.speed <= 0.9 * arms.max_speed,
-            f"belt.speed ({config.belt.speed:g}) must be at most 90% of arms.max_speed "
-            f"({arms.max_speed:g}), or an arm cannot keep up with a lump",
+            config.belt.speed <= 0.9 * fastest,
+            f"belt.speed ({config.belt.speed:g}) must be at most 90% of {speed_key} "
+            f"({fastest:g}), or an arm cannot keep up with a lump",
         ),
         (
             arms.reaction_time >= 3 * config.period - 1e-9,
@@ -54,7 +57,7 @@ def why_infeasible(config: Config) -> str:
         if not holds:
             return complaint
     timing, speed = Timing(config), config.belt.speed
-    one_pick = timing.linear.stopping_distance(speed) + timing.rail_needed(BeltState(0, 0, speed))
+    one_pick = timing.x.stopping_distance(speed) + timing.rail_needed(BeltState(0, 0, speed))
     if length < packed + one_pick:
         return (
             f"rail.x_min to rail.x_max is {length:g} m, but one pick at belt.speed "

@@ -117,7 +117,7 @@ class Monitors:
         ]
         for arm, position, speed, age in obstacles:
             side = 1.0 if arm > self._arm else -1.0
-            nearest = position + speed * abs(speed) / (2 * config.arms.max_acceleration)
+            nearest = position + speed * abs(speed) / (2 * self._limits[X].acceleration)
             if side * speed < 0:
                 nearest += speed * min(age + 1.5 * config.period, config.arms.reaction_time)
             approaching = side * (x.stop_point - x.expected_position) > 0.0005

@@ -12,6 +12,7 @@ from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
 from gangue_sorting.inputs.tables import Table, read_table
+from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 
@@ -83,9 +84,14 @@ def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
         raise InputError(f"{path}: no rows under the header; give at least one time and speed")
     table.require_values("time", "speed")
     _check_times(table)
-    times, speeds, fastest = table.numbers["time"], table.numbers["speed"], config.arms.max_speed
+    times, speeds, fastest = (
+        table.numbers["time"],
+        table.numbers["speed"],
+        axis_limits(config)[X].speed,
+    )
     table.refuse("speed", speeds < 0, "but the belt cannot run backwards")
-    too_fast = f"faster than the arms can follow (arms.max_speed is {fastest:g} m/s)"
+    key = "arms.x.max_speed" if config.arms.x.max_speed else "arms.max_speed"
+    too_fast = f"faster than the arms can follow ({key} is {fastest:g} m/s)"
     table.refuse("speed", speeds > fastest, too_fast + table.unit_hint("speed", fastest, "mm_s"))
 
     order = np.argsort(times, kind="stable")

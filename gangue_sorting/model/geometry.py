@@ -10,6 +10,7 @@ X, Y, Z, YAW = range(4)
 
 GAP_MARGIN = 0.02  # m kept beyond arms.gap, for two arms' tracking errors
 END_MARGIN = 0.03  # m kept inside each end of the rail
+STOP_MARGIN = 0.01  # m kept inside each end of y
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,12 +24,27 @@ class AxisLimits:
 def axis_limits(config: Config) -> tuple[AxisLimits, ...]:
     """The workspace and limits of x, y, z and yaw."""
     arms, strip = config.arms, config.placement.strip_width
-    linear = (arms.max_speed, arms.max_acceleration)
+    x, y, z = (
+        (own.max_speed or arms.max_speed, own.max_acceleration or arms.max_acceleration)
+        for own in (arms.x, arms.y, arms.z)
+    )
     return (
-        AxisLimits(config.rail.x_min, config.rail.x_max, *linear),
-        AxisLimits(-strip, config.belt.width + strip, *linear),
-        AxisLimits(0.0, arms.z_max, *linear),
+        AxisLimits(config.rail.x_min, config.rail.x_max, *x),
+        AxisLimits(-strip, config.belt.width + strip, *y),
+        AxisLimits(0.0, arms.z_max, *z),
         AxisLimits(-math.pi, math.pi, arms.wrist_speed, arms.wrist_acceleration),
+    )
+
+
+def stop_bounds(config: Config) -> tuple[tuple[float, float], ...]:
+    """Where each axis must stop at the latest, whatever fails: short of the belt and hard stops."""
+    x, y, z, yaw = axis_limits(config)
+    tip, overtravel = config.gripper.tip_clearance, config.rail.overtravel
+    return (
+        (x.low - overtravel / 2, x.high + overtravel / 2),
+        (y.low + STOP_MARGIN, y.high - STOP_MARGIN),
+        (z.low - tip / 2, z.high + tip / 2),
+        (yaw.low, yaw.high),
     )
 
 

@@ -1,7 +1,8 @@
 """One axis's motion through time."""
 
+import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,34 @@ class Profile:
         velocity = np.interp(inside, knots, velocities)
         travelled = (velocities[knot] + velocity) / 2 * (inside - knots[knot])
         return np.asarray(self.positions)[knot] + travelled, velocity
+
+    def time_at(self, position: float) -> float:
+        """When a profile that moves one way only passes `position`."""
+        sign = math.copysign(1.0, self.final - self.positions[0])
+        knot = max(
+            bisect_right([sign * each for each in self.positions[:-1]], sign * position) - 1, 0
+        )
+        start, end = (sign * speed for speed in self.velocities[knot : knot + 2])
+        rate = (end - start) / (self.times[knot + 1] - self.times[knot])
+        distance = sign * (position - self.positions[knot])
+        reached = math.sqrt(max(start * start + 2 * rate * distance, 0.0))
+        return self.times[knot] + 2 * distance / max(start + reached, 1e-12)
+
+    def furthest(self, time: float, direction: float) -> float:
+        """Where the motion in `direction` that is under way at `time` stops or turns back."""
+        position, speed = self.at(time)
+        if speed * direction <= 0:
+            return position
+        speeds, knot = self.velocities, bisect_right(self.times, time)
+        while speeds[knot] * direction > 0 and knot + 1 < len(speeds):
+            knot += 1
+        before, span = speeds[knot - 1], self.times[knot] - self.times[knot - 1]
+        if speeds[knot] * direction >= 0:
+            return self.positions[knot]
+        return self.positions[knot - 1] + before * before * span / (2 * (before - speeds[knot]))
+
+    def starting_at(self, time: float) -> "Profile":
+        return replace(self, times=tuple(each - self.times[0] + time for each in self.times))
 
     @property
     def end(self) -> float:

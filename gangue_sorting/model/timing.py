@@ -5,8 +5,18 @@ the belt's frame, then a move across to a strip. The grasp lies inside the track
 """
 
 import math
+from collections.abc import Collection
 
-from gangue_sorting.model.geometry import cruise_height
+from gangue_sorting.model.geometry import (
+    YAW,
+    Y,
+    Z,
+    axis_limits,
+    command_lifetime,
+    cruise_height,
+    stop_bounds,
+    strip_centres,
+)
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import BeltState
@@ -19,51 +29,64 @@ RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking 
 
 
 class Timing:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, velocity_only: Collection[int] = ()) -> None:
+        """`velocity_only`: the axes whose drives take no position limit, and so must go slower."""
         arms, gripper, period = config.arms, config.gripper, config.period
-        self._belt = config.belt
-        share = config.planning.acceleration_share
+        self._belt, self.velocity_only = config.belt, velocity_only
+        limits, share = axis_limits(config), config.planning.acceleration_share
         # The PID must have room above this, even on a drive that runs slow.
-        self.speed = arms.max_speed * (share + 0.02) * (1 - config.drives.gain_error) ** 2
-        self.acceleration = arms.max_acceleration * share
-        self.linear = TrapezoidalProfile(self.speed, self.speed, self.acceleration)
-        wrist_speed = arms.wrist_speed * self.speed / arms.max_speed
-        self.wrist = TrapezoidalProfile(wrist_speed, wrist_speed, arms.wrist_acceleration * share)
+        speed_share = (share + 0.02) * (1 - config.drives.gain_error) ** 2
+        self.reaction = arms.reaction_time + config.drives.velocity_lag
+        self.height = cruise_height(config)
+
+        # A silent velocity-only drive coasts before it brakes, and needs room for that.
+        self.coast_time = command_lifetime(config) + config.drives.velocity_lag
+        coast, bounds = self.coast_time + period, stop_bounds(config)
+        speeds = [speed_share * axis.speed for axis in limits]
+        if Y in velocity_only:
+            speeds[Y] = min(speeds[Y], (strip_centres(config)[0] - bounds[Y][0]) / coast)
+        self.x, self.y, self.z, self.wrist = (
+            TrapezoidalProfile(speed, speed, share * axis.acceleration)
+            for speed, axis in zip(speeds, limits, strict=True)
+        )
+        self.descent = self.z.move(0.0, self.height, 0.0)  # timed from 0, as is `lift`
+        if Z in velocity_only:
+            self.descent = self.z.approach(self.height, 0.0, -bounds[Z][0], coast)
+        self.lift = self.z.move(0.0, 0.0, self.height)
+        if Z in velocity_only:
+            self.lift = self.z.approach(0.0, self.height, bounds[Z][1] - self.height, coast)
 
         # Averaging every axis over this window bounds jerk, and keeps limits and gaps intact.
-        self.smoothing = 2 * arms.max_acceleration / arms.max_jerk if arms.max_jerk else 0.0
+        steepest = max(axis.acceleration for axis in limits[:YAW])
+        self.smoothing = 2 * steepest / arms.max_jerk if arms.max_jerk else 0.0
         self.commit_time = config.planning.commit_time + self.smoothing / 2
-        self.reaction = arms.reaction_time + config.drives.velocity_lag
 
-        self.height = cruise_height(config)
-        self.stroke = self.linear.time(self.height)
-        emerge = self._time_to_rise(gripper.clear_height + CLEAR_MARGIN) + self.smoothing
-
+        clear = gripper.clear_height + CLEAR_MARGIN
+        creep = min(CREEP, gripper.height_tolerance / 2)
         # The valve gets two cycles in which to find the tool on the lump.
-        self.close_early = math.sqrt(
-            2 * min(CREEP, gripper.height_tolerance / 2) / self.acceleration
-        )
+        self.close_early = self.descent.end - self.descent.time_at(creep)
         self.close_window = 2 * period
-        hold = max(0.0, gripper.close_time + self.close_window - 2 * self.close_early)
+        hold = gripper.close_time + self.close_window - self.close_early - self.lift.time_at(creep)
         self.bottom_before = self.smoothing / 2
-        self.bottom_after = hold + self.smoothing / 2
-        self.tracking_before = self.bottom_before + emerge + config.planning.settle_time
-        self.tracking_after = self.bottom_after + emerge
+        self.bottom_after = max(hold, 0.0) + self.smoothing / 2
+        entering = self.descent.end - self.descent.time_at(clear) + self.smoothing
+        self.tracking_before = self.bottom_before + entering + config.planning.settle_time
+        self.tracking_after = self.bottom_after + self.lift.time_at(clear) + self.smoothing
         self.tracking_time = self.tracking_before + self.tracking_after
-        self.z_cycle = self.bottom_before + self.bottom_after + 2 * self.stroke
+        self.z_cycle = self.bottom_before + self.bottom_after + self.descent.end + self.lift.end
 
         # The lump is let go while y turns round over the strip.
-        near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.acceleration)
+        near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.y.acceleration)
         self.open_early = near - self.smoothing / 2
         self.opening = gripper.open_time + period + 0.01
         self.strip_dwell = max(0.0, self.opening - 2 * self.open_early)
 
     def along_belt(self, belt_speed: float, unsteadiness: float = 0.0) -> TrapezoidalProfile:
         """x as seen from the belt."""
-        margin = min(unsteadiness, self.acceleration / 2)
-        speed = self.speed - min(unsteadiness * SPEED_HORIZON, self.speed / 4)
+        margin = min(unsteadiness, self.x.acceleration / 2)
+        speed = self.x.forward_speed - min(unsteadiness * SPEED_HORIZON, self.x.forward_speed / 4)
         forward = max(speed - belt_speed, 0.02 * speed)
-        return TrapezoidalProfile(forward, speed + belt_speed, self.acceleration - margin)
+        return TrapezoidalProfile(forward, speed + belt_speed, self.x.acceleration - margin)
 
     def rail_needed(self, belt: BeltState) -> float:
         """The rail that tracking needs beyond its start, even if the belt speeds up meanwhile.
@@ -71,8 +94,8 @@ class Timing:
         Once the descent has begun the pick must be finished. A belt below its nominal speed
         may return to it at its full acceleration; any other is taken to change gently.
         """
-        braking = belt.speed / self.acceleration
-        locked = 2 * self.commit_time + self.stroke + self.tracking_after + braking
+        braking = belt.speed / self.x.acceleration
+        locked = 2 * self.commit_time + self.descent.end + self.tracking_after + braking
         most = self._belt.max_acceleration * locked**2 / 2
         regained = max(self._belt.speed - belt.speed, 0.0) * locked
         surge = max(most / 8, min(most, regained), belt.uncertainty(locked))
@@ -82,17 +105,8 @@ class Timing:
         return pick.grasp_time - self.tracking_before, pick.grasp_time + self.tracking_after
 
     def descent_start(self, pick: Pick) -> float:
-        return pick.grasp_time - self.bottom_before - self.stroke
+        return pick.grasp_time - self.bottom_before - self.descent.end
 
     def strip_free(self, pick: Pick) -> float:
         """When y may leave the strip."""
         return pick.release_time + self.opening - self.open_early
-
-    def _time_to_rise(self, height: float) -> float:
-        _, rise, cruise, _ = self.linear.phases(self.height, 0.0)
-        rate, ramp = self.acceleration, self.acceleration * rise * rise / 2
-        if height <= ramp:
-            return math.sqrt(2 * height / rate)
-        if height <= self.height - ramp:
-            return rise + (height - ramp) / (rate * rise)
-        return 2 * rise + cruise - math.sqrt(2 * (self.height - height) / rate)

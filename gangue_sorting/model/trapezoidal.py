@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from gangue_sorting.model.profile import Floats, Profile
+
+APPROACH_STEPS = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +45,29 @@ class TrapezoidalProfile:
 
     def stopping_distance(self, speed: float) -> float:
         return speed * abs(speed) / (2 * self.acceleration)
+
+    def approach(self, origin: float, target: float, room: float, coast: float) -> Profile:
+        """A move from rest at time 0, slow enough to stop within `room` beyond its target
+        after coasting for `coast` at any moment: v × coast + v² / 2a ≤ distance left + room.
+        """
+        length, rate = abs(target - origin), self.acceleration
+        sign = math.copysign(1.0, target - origin)
+
+        def left_at(speed: float) -> float:
+            return speed * speed / (2 * rate) + max(speed * coast - room, 0.0)
+
+        fastest = rate * (math.sqrt(coast * coast + 4 * (length + room) / rate) - coast) / 2
+        peak = min(math.sqrt(rate * length), fastest, self.forward_speed)
+        knots = [(0.0, length), (peak, length - peak * peak / (2 * rate))]
+        last = min(room / coast, peak)  # from this speed on it brakes as usual
+        knots += [(v, left_at(v)) for v in np.geomspace(peak, last, APPROACH_STEPS).tolist()]
+        times, positions, speeds = [0.0], [origin], [0.0]
+        for (before, earlier), (speed, left) in pairwise([*knots, (0.0, 0.0)]):
+            if earlier - left > 1e-9:
+                times.append(times[-1] + 2 * (earlier - left) / (before + speed))
+                positions.append(target - sign * left)
+                speeds.append(sign * speed)
+        return Profile(tuple(times), tuple(positions), tuple(speeds))
 
     def move(self, start: float, origin: float, target: float, speed: float = 0.0) -> Profile:
         peak, *spans = self.phases(target - origin, speed)

@@ -6,6 +6,7 @@ The pursuit is computed ahead of time, as in the paper, so the coordinator can c
 import math
 
 from gangue_sorting.control.pid import Pid
+from gangue_sorting.model.geometry import X, Y, axis_limits
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
@@ -22,9 +23,7 @@ GIVE_UP = 8.0  # s
 
 class Chaser:
     def __init__(self, config: Config, timing: Timing) -> None:
-        self._trapezoid, self._speed = timing.linear, timing.speed
-        unit = config.arms.max_speed / config.arms.max_acceleration
-        self._gains = GAINS[0] / unit, GAINS[1] / unit**2, GAINS[2]
+        self._limits, self._moves = axis_limits(config), (timing.x, timing.y)
 
     def along(
         self,
@@ -35,9 +34,12 @@ class Chaser:
         lump_speed: float,
         low: float = -math.inf,
         until: float | None = None,
+        axis: int = X,
     ) -> Profile:
         """Pursue a lump until it is caught, or up to `until`. Upstream of `low`, wait for it."""
-        position_loop, change = Pid(*self._gains), self._trapezoid.acceleration * STEP
+        unit, move = self._limits[axis].speed / self._limits[axis].acceleration, self._moves[axis]
+        position_loop = Pid(GAINS[0] / unit, GAINS[1] / unit**2, GAINS[2])
+        change = move.acceleration * STEP
         if not lump_speed:
             position_loop.i = 0.0  # only a moving target leaves a lag to integrate away
         times, positions, speeds = [start], [x], [speed]
@@ -45,7 +47,7 @@ class Chaser:
             near = abs(lump_x - x) < CAUGHT[0] and abs(lump_speed - speed) < CAUGHT[1]
             if near and until is None:
                 break
-            wanted = position_loop.update(max(lump_x, low) - x, STEP, self._speed)
+            wanted = position_loop.update(max(lump_x, low) - x, STEP, move.forward_speed)
             step = min(max(VELOCITY_GAIN * (wanted - speed), -change), change)
             x, speed, lump_x = (
                 x + (speed + step / 2) * STEP,
@@ -59,6 +61,6 @@ class Chaser:
 
     def across(self, origin: float, target: float) -> Profile:
         """The pursuit of a lump's y, timed from 0 and brought to rest on it."""
-        pursuit = self.along(0.0, origin, 0.0, target, 0.0)
-        last = self._trapezoid.move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
+        pursuit = self.along(0.0, origin, 0.0, target, 0.0, axis=Y)
+        last = self._moves[Y].move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
         return pursuit.then(last)

@@ -20,8 +20,9 @@ def parking_moves(
     config: Config, timing: Timing, start: float, status: CellStatus, arms: Mapping[int, ArmState]
 ) -> tuple[ArmPlan, ...]:
     """Tools up first; then arms apart, and held lumps to a strip."""
-    speed = min(config.homing.parking_speed, timing.speed)
-    slow = TrapezoidalProfile(speed, speed, GENTLE * timing.acceleration)
+    linear = timing.x, timing.y, timing.z
+    speed = min(config.homing.parking_speed, *(axis.forward_speed for axis in linear))
+    slow = TrapezoidalProfile(speed, speed, GENTLE * min(axis.acceleration for axis in linear))
     lifts = {arm: slow.move(start, state.z.position, timing.height) for arm, state in arms.items()}
     lifted = max(lift.end for lift in lifts.values()) + timing.smoothing
     plans = {}

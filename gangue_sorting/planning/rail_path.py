@@ -12,7 +12,7 @@ from itertools import pairwise
 import daqp
 import numpy as np
 
-from gangue_sorting.model.geometry import END_MARGIN, spacing
+from gangue_sorting.model.geometry import END_MARGIN, X, axis_limits, spacing
 from gangue_sorting.model.profile import Floats, Profile
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
@@ -55,11 +55,11 @@ class AxisTask:
 
 class RailPlanner:
     def __init__(self, config: Config, timing: Timing) -> None:
-        self.braking = Braking(config.arms.max_acceleration, timing.reaction)
+        self.braking = Braking(axis_limits(config)[X].acceleration, timing.reaction)
         self.spacing = spacing(config)
-        self.speed = timing.speed * LIMIT_SLACK
-        self.acceleration = timing.acceleration * LIMIT_SLACK
-        self.return_time = 1.0 + timing.linear.time(config.rail.x_max - config.rail.x_min)
+        self.speed = timing.x.forward_speed * LIMIT_SLACK
+        self.acceleration = timing.x.acceleration * LIMIT_SLACK
+        self.return_time = 1.0 + timing.x.time(config.rail.x_max - config.rail.x_min)
 
     def solve(
         self, segment: RailSegment, start: float, tasks: Sequence[AxisTask], unsteadiness: float

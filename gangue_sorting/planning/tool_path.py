@@ -20,12 +20,10 @@ def wrist_target(current: float, angle: float) -> float:
 def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: float) -> float:
     """The earliest moment to open the valve."""
     tracking_end = timing.tracking_span(pick)[1]
-    release = tracking_end + timing.linear.time(pick.strip_y - pick.lump.y) - timing.open_early
+    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.y) - timing.open_early
     if math.isnan(pick.release_x):
         return release
-    return max(
-        release, tracking_end + timing.linear.time(pick.release_x - tracking_end_x, belt_speed)
-    )
+    return max(release, tracking_end + timing.x.time(pick.release_x - tracking_end_x, belt_speed))
 
 
 def with_pick(
@@ -36,12 +34,12 @@ def with_pick(
     `y_move`, timed from 0, replaces the time-optimal approach in y.
     """
     tracking_start, tracking_end = timing.tracking_span(pick)
-    linear, lump = timing.linear, pick.lump
+    lump = pick.lump
     y_start = max(start, y_free, arm.y.end)
     if y_move is None:
-        approach = linear.move(y_start, arm.y.final, lump.y)
+        approach = timing.y.move(y_start, arm.y.final, lump.y)
     else:
-        approach = replace(y_move, times=tuple(y_start + time for time in y_move.times))
+        approach = y_move.starting_at(y_start)
     yaw = wrist_target(arm.yaw.final, lump.angle)
     turn = timing.wrist.move(max(start, arm.yaw.end), arm.yaw.final, yaw)
     descent = timing.descent_start(pick)
@@ -49,9 +47,9 @@ def with_pick(
         return None
     if max(start, arm.z.end) > descent + ON_TIME:
         return None
-    down = linear.move(max(descent, arm.z.end), timing.height, 0.0)
-    up = linear.move(max(pick.grasp_time + timing.bottom_after, down.end), 0.0, timing.height)
-    across = linear.move(tracking_end, lump.y, pick.strip_y)
+    down = timing.descent.starting_at(max(descent, arm.z.end))
+    up = timing.lift.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
+    across = timing.y.move(tracking_end, lump.y, pick.strip_y)
     return replace(
         arm,
         y=arm.y.then(approach).then(across),
@@ -63,7 +61,7 @@ def with_pick(
 def to_other_strip(timing: Timing, arm: ArmPlan, pick: Pick) -> ArmPlan:
     """Redo the crossing of the arm's last pick, whose strip has changed."""
     tracking_end = timing.tracking_span(pick)[1]
-    across = timing.linear.move(tracking_end, pick.lump.y, pick.strip_y)
+    across = timing.y.move(tracking_end, pick.lump.y, pick.strip_y)
     return replace(arm, y=arm.y.until_rest(tracking_end).then(across))
 
 

@@ -107,7 +107,7 @@ def _clearance(config: Config, motion: _Motion) -> _Checks:
     arms, (low, high) = config.arms, _hard_stops(config)
     x, speed = motion.position[:, X], motion.velocity[:, X]
     # Where each arm would come to rest, braking at once or only after the reaction time.
-    prompt = x + np.sign(speed) * speed**2 / (2 * arms.max_acceleration)
+    prompt = x + np.sign(speed) * speed**2 / (2 * axis_limits(config)[X].acceleration)
     late = prompt + speed * arms.reaction_time
     upstream, downstream = np.minimum(prompt, late), np.maximum(prompt, late)
     for arm in range(arms.count):

@@ -23,6 +23,25 @@ class MockCamera(Section):
     cut_boxes: bool = Field(False, description="Whether boxes end at the edges of the view.")
 
 
+class MockDrives(Section):
+    """What the simulated drives truly do. None: just what the controller is told."""
+
+    velocity_lag: float | None = Field(None, ge=0, le=0.1, description="Of the speed loop, s.")
+    max_acceleration: float | None = Field(
+        None,
+        ge=0.1,
+        le=100,
+        description="In place of `arms.max_acceleration`, m/s². An axis with a limit of its own, "
+        "and the wrist, are off by the same share.",
+    )
+    latency: float | None = Field(
+        None,
+        ge=0,
+        le=0.1,
+        description="Transport delay of a round trip, in place of `hardware.drives.latency`, s.",
+    )
+
+
 class Mock(Section):
     """How the simulated machine starts and misbehaves."""
 
@@ -32,6 +51,7 @@ class Mock(Section):
     )
     start_z: float | None = Field(None, description="Tool height at power-up, m. None: raised.")
     camera: MockCamera = MockCamera()
+    drives: MockDrives = MockDrives()
     operator: bool = Field(
         False, description="In a mock run that starts by itself, reset and restart after a fault."
     )

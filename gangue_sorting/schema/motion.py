@@ -84,3 +84,11 @@ class Safety(Section):
         le=10,
         description="Silence of any node but an arm's driver that is a fault, s.",
     )
+    auto_resume: bool = Field(
+        False,
+        description="After a stop that a stall of the computer caused, sort again unasked. "
+        "The arms then start to move by themselves.",
+    )
+    max_pauses: int = Field(
+        60, ge=1, le=1000, description="Such stops within an hour; one more is a fault."
+    )

@@ -43,6 +43,15 @@ class Placement(Section):
     )
 
 
+class Axis(Section):
+    """One linear axis's own limits, on every arm."""
+
+    max_speed: float | None = Field(None, gt=0, le=20, description="m/s. None: `arms.max_speed`.")
+    max_acceleration: float | None = Field(
+        None, ge=0.5, le=100, description="m/s². None: `arms.max_acceleration`."
+    )
+
+
 class Arms(Section):
     """The arms, all alike, counted from upstream."""
 
@@ -62,12 +71,18 @@ class Arms(Section):
         le=1,
         description="The longest that an arm may go on after it or a neighbour fails, s.",
     )
+    x: Axis = Axis()
+    y: Axis = Axis()
+    z: Axis = Axis()
 
 
 class Gripper(Section):
     """The pneumatic gripper."""
 
     clear_height: float = Field(0.15, gt=0, description="Below this the tool is among the coal, m.")
+    tip_clearance: float = Field(
+        0.012, ge=0.004, le=1, description="From grasp height down to the belt, m."
+    )
     close_time: float = Field(0.15, gt=0, le=5, description="From valve to firm grip, s.")
     open_time: float = Field(0.10, gt=0, le=5, description="From valve to lump gone, s.")
     payload: float = Field(30.0, gt=0, description="Heavier lumps are reported and left, kg.")

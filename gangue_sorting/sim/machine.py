@@ -16,12 +16,15 @@ class SimulatedArm:
             pose[X] = mock.start_x[arm]
         if mock.start_z is not None:
             pose[Z] = mock.start_z
+        true, told = mock.drives, config.arms.max_acceleration
+        lag = drives.velocity_lag if true.velocity_lag is None else true.velocity_lag
+        strength = (true.max_acceleration or told) / told
         self.motors: list[Motor] = []
         for start, home, limits in zip(
             pose, home_pose(config, arm), axis_limits(config), strict=True
         ):
             gain = 1 + rng.choice((-1, 1)) * drives.gain_error
-            motor = Motor(start, home, limits.acceleration, drives.velocity_lag, gain)
+            motor = Motor(start, home, strength * limits.acceleration, lag, gain)
             motor.homed, motor.zero = mock.homed, home if mock.homed else start
             self.motors.append(motor)
         self.valve_closed = False

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from gangue_sorting.model.geometry import nearer_strip
+from gangue_sorting.model.geometry import AxisLimits, X, Y, Z, axis_limits, nearer_strip
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 
 
-def time_at_speed(config: Config, distance: float) -> float:
+def time_at_speed(limits: AxisLimits, distance: float) -> float:
     """The least time to cover `distance` from rest, ending at any speed."""
-    speed, acceleration = config.arms.max_speed, config.arms.max_acceleration
+    speed, acceleration = limits.speed, limits.acceleration
     if 2 * acceleration * distance <= speed**2:
         return math.sqrt(2 * distance / acceleration)
     return distance / speed + speed / (2 * acceleration)
@@ -23,11 +23,14 @@ def time_at_speed(config: Config, distance: float) -> float:
 def crossing_time(config: Config, y: float) -> float:
     """From rest over a lump to rest where it may first be let go, or back."""
     distance = max(0.0, abs(nearer_strip(config, y) - y) - config.placement.tolerance)
-    return 2 * time_at_speed(config, distance / 2)
+    return 2 * time_at_speed(axis_limits(config)[Y], distance / 2)
 
 
 def time_among_coal(config: Config) -> float:
-    return 2 * time_at_speed(config, config.gripper.clear_height) + config.gripper.close_time
+    return (
+        2 * time_at_speed(axis_limits(config)[Z], config.gripper.clear_height)
+        + config.gripper.close_time
+    )
 
 
 def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
@@ -39,7 +42,7 @@ def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
     """
     speed, arms = config.belt.speed, config.arms
     # An arm needs rail to reach the belt's speed, and again to stop.
-    rail = config.rail.x_max - config.rail.x_min - speed**2 / arms.max_acceleration
+    rail = config.rail.x_max - config.rail.x_min - speed**2 / axis_limits(config)[X].acceleration
     liftable = [lump for lump in stream if lump.mass <= config.gripper.payload]
     if not liftable or rail / speed < time_among_coal(config):
         return 0.0

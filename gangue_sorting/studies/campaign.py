@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gangue_sorting.inputs.stream_generator import generate_stream
-from gangue_sorting.model.geometry import AXES, X, Z
+from gangue_sorting.model.geometry import AXES, X, Z, axis_limits
 from gangue_sorting.model.status import State
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.runs.folder import create_run_folder
@@ -48,7 +48,7 @@ def plan_trials(
     rng, trials = random.Random(seed), []
     for number, first in enumerate(range(0, faults, len(KINDS)), start=1):
         kinds = tuple(rng.sample(KINDS, min(len(KINDS), faults - first)))
-        speed = min(config.belt.speed * rng.uniform(0.85, 1.55), 0.6 * config.arms.max_speed)
+        speed = min(config.belt.speed * rng.uniform(0.85, 1.55), 0.6 * axis_limits(config)[X].speed)
         cell = varied(
             config, arms={"count": arms[number % len(arms)]}, belt={"speed": round(speed, 2)}
         )

@@ -94,16 +94,16 @@ class PlanningState:
     def tool_ready(self, arm: int, lump: Lump, change_strip: bool = False) -> tuple[float, float]:
         """When y, z and the wrist allow tracking to start; and the last lump's strip for that."""
         timing, available, moves = self.timing, self.arms[arm], self.plan.arms[arm]
-        linear, last = timing.linear, available.last
-        y_ready, strip = available.y_free + linear.time(lump.y - moves.y.final), math.nan
+        across, last = timing.y, available.last
+        y_ready, strip = available.y_free + across.time(lump.y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
             for other in strip_centres(self.config):
-                there = tracking_end + linear.time(other - last.lump.y) + timing.strip_dwell
-                if (ready := there + linear.time(lump.y - other)) < y_ready - 0.01:
+                there = tracking_end + across.time(other - last.lump.y) + timing.strip_dwell
+                if (ready := there + across.time(lump.y - other)) < y_ready - 0.01:
                     y_ready, strip = ready, other
         turn = wrist_target(moves.yaw.final, lump.angle) - moves.yaw.final
         turned = max(self.time, moves.yaw.end) + timing.wrist.time(turn)
-        descent = timing.stroke + timing.bottom_before - timing.tracking_before
+        descent = timing.descent.end + timing.bottom_before - timing.tracking_before
         return max(y_ready, turned, max(self.time, moves.z.end) + descent), strip
 
     def x_ready(self, arm: int, lump: Lump) -> float:
@@ -150,7 +150,9 @@ class PlanningState:
     def _range(self, segment: RailSegment, arm: int) -> tuple[float, float]:
         """Kept far enough from the upstream wall to be approached at full speed."""
         low, high = segment.range_of(arm, self.pitch)
-        need = self.timing.speed * self.timing.reaction + braking_margin(self.belt.unsteadiness)
+        need = self.timing.x.forward_speed * self.timing.reaction + braking_margin(
+            self.belt.unsteadiness
+        )
         low += SPARE + max(0.0, need - (segment.low - segment.wall_low))
         return low, high - SPARE - max(0.0, self._tracking_gap - (segment.wall_high - segment.high))
 

@@ -58,13 +58,13 @@ def typical_cycle(state: PlanningState) -> float:
 
 def _typical_crossing(state: PlanningState) -> float:
     config = state.config
-    return state.timing.linear.time(config.belt.width / 4 + config.placement.strip_width / 2)
+    return state.timing.y.time(config.belt.width / 4 + config.placement.strip_width / 2)
 
 
 def _crossings(state: PlanningState, lumps: Sequence[Lump]) -> Floats:
     """Between each strip and each lump."""
     strips = np.array(strip_centres(state.config))[:, None]
-    return state.timing.linear.times(strips - np.array([lump.y for lump in lumps]))
+    return state.timing.y.times(strips - np.array([lump.y for lump in lumps]))
 
 
 def _follow(state: PlanningState, lumps: Sequence[Lump], positions: Floats) -> Floats:

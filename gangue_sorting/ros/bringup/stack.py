@@ -17,6 +17,7 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import all_devices
+from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.perception.tcp_source import TcpSource
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
@@ -115,7 +116,8 @@ class Stack:
         how = _signal_name(-code) if code < 0 else f"exit code {code}"
         self._deaths.append(f"{node.name} ({how})")
         config = self.manifest.config
-        return config.safety.node_timeout + config.arms.max_speed / config.arms.max_acceleration + 1
+        braking = max(axis.speed / axis.acceleration for axis in axis_limits(config))
+        return config.safety.node_timeout + braking + 1
 
     def finish(self) -> tuple[list[str], str]:
         """Once every node has ended: the lines to print, and why the run failed, if it did."""
