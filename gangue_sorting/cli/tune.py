@@ -109,6 +109,7 @@ def _trouble(response: Response) -> str:
 
 
 def _try_gains(axis: JogAxis, loop: AxisLoop, direction: float) -> list[tuple[float, float]]:
+    axis.pulse(direction)
     origin, start = axis.reading.position, time.monotonic() + 0.2
     half, rate = direction * TRIAL_STROKE * axis.scale / 2, math.tau / TRIAL_TIME
 

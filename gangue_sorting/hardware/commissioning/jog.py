@@ -1,13 +1,17 @@
-"""One axis moved by hand, with no ROS and no other monitor: slowly, and not far."""
+"""One axis moved by hand, with no ROS: slowly, not far, and only while it does as it is sent."""
 
+import math
+import re
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from typing import NoReturn
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
+from gangue_sorting.hardware.commissioning.speed_monitor import REST, SpeedMonitor
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.master import wait_for_tick
 from gangue_sorting.hardware.preflight import check_ports
@@ -18,6 +22,8 @@ from gangue_sorting.schema.config import Config
 
 WRIST_FACTOR = 6.0  # rad of the wrist for each metre below
 JOG_SPEED = 0.05  # m/s
+TOP_SPEED = 0.12  # m/s; no command is faster, whatever a feedback loop asks for
+PULSE_SPEEDS = (0.001, 0.005, 0.03)  # m/s, each for one cycle
 LONGEST_MOVE = 0.3  # m
 LONGEST_BLIND_MOVE = 0.1  # m, where the position is not known
 FOLLOWING_ERROR = 0.015  # m
@@ -25,6 +31,9 @@ ARRIVED = 0.0001  # m
 SWITCH_BAND = 0.02  # m around the home position in which the switch may be either way
 DRIVE_TIMEOUT = 3.0  # s for a drive to answer, clear its alarm or come on
 STALE = 0.25  # s
+BLIND_CYCLES = 2.5  # with no newer reading than this, the command is zero
+BRAKING_TIME = 0.4  # s
+_BAD_VALUE = re.compile(r": exception [34] ")  # Modbus's code for it, and the BLV-R's
 _WATCH = ArmCommand(tuple(AxisCommand() for _ in AXES))
 
 
@@ -45,6 +54,7 @@ class JogAxis:
         self.name, self.limits = self.wiring.device.name, axis_limits(config)[axis]
         self.unit, self.scale = ("rad", WRIST_FACTOR) if axis == YAW else ("m", 1.0)
         self.reading, self.tick = AxisReading(), 0.0
+        self._monitor = self._new_monitor()
         self.notes: list[str] = []
         self._home = RegisterMap(config, self.wiring).origin
         self._switch: tuple[bool, float] | None = None  # its state, and where it was first seen so
@@ -79,24 +89,28 @@ class JogAxis:
             self._await(DriveMode.RESET, lambda: not self.reading.alarm, "stays in alarm")
             self.notes.append(f"Cleared alarm 0x{alarm:02X}.")
         self._await(DriveMode.RUN, lambda: self.reading.running, "does not come on")
+        self._monitor = self._new_monitor()
+
+    def pulse(self, direction: float) -> None:
+        """Before any longer move. Zero follows each pulse unasked, so a runaway lasts one cycle."""
+        for speed in PULSE_SPEEDS:
+            self._send(_constant(math.copysign(speed * self.scale, direction)))
+            for _ in range(math.ceil(1.5 * REST / self._config.period)):
+                self.cycle(_constant(0.0))
+            if not self._monitor.accepts_rest():
+                self._trip()
 
     def cycle(self, velocity: Callable[[float], float]) -> AxisReading:
         """One control cycle, at the velocity chosen at its tick."""
-        self._exchange(DriveMode.RUN, velocity)
-        reading = self.reading
-        if reading.alarm:
-            stalled = f"; this computer stalled for {self._stall:.2f} s, so try again"
-            cause = stalled if self._stall > self._config.arms.reaction_time / 2 else ""
-            raise MotionError(f"{self.name} stopped with alarm 0x{reading.alarm:02X}{cause}")
-        if self.tick - reading.time > STALE:
-            raise MotionError(f"{self.name} stopped answering: {reading.problem}")
-        if not reading.running:
-            raise MotionError(f"{self.name} was stopped by the emergency stop or its relay")
-        return reading
+        self._send(velocity)
+        if not self._monitor.accepts(self.reading):
+            self._trip()
+        return self.reading
 
     def jog(self, distance: float) -> float:
         """Returns how far the drive says that it went."""
         start, speed = self.reading.position, JOG_SPEED * self.scale
+        self.pulse(distance)
         gain, begun = 0.2 / (self._config.period + self.delay), time.monotonic()
         duration = abs(distance) / speed
 
@@ -116,7 +130,7 @@ class JogAxis:
         return self.reading.position - start
 
     def refuse_lag(self, error: float) -> None:
-        if abs(error) > FOLLOWING_ERROR * self.scale + abs(self.reading.velocity) * STALE:
+        if abs(error) > FOLLOWING_ERROR * self.scale:
             raise MotionError(
                 f"{self.name} is {abs(error):.3f} {self.unit} from where it was sent, so it was "
                 "stopped. It is jammed or braked, or its profile scales the velocity wrongly"
@@ -125,6 +139,43 @@ class JogAxis:
     def reversal_advice(self) -> str:
         value = "true" if self.wiring.direction > 0 else "false"
         return f"Set hardware.overrides.{self.name}: {{reversed: {value}}}, and home it again"
+
+    def _new_monitor(self) -> SpeedMonitor:
+        return SpeedMonitor(self.reading, self.limits.acceleration, self.unit, self.scale)
+
+    def _send(self, velocity: Callable[[float], float]) -> None:
+        self._exchange(DriveMode.RUN, lambda now: self._limited(now, velocity(now)))
+        reading = self.reading
+        if reading.alarm:
+            stalled = f"; this computer stalled for {self._stall:.2f} s, so try again"
+            cause = stalled if self._stall > self._config.arms.reaction_time / 2 else ""
+            raise MotionError(f"{self.name} stopped with alarm 0x{reading.alarm:02X}{cause}")
+        if reading.command_time < self.tick and _BAD_VALUE.search(reading.problem):
+            raise MotionError(
+                f"{self.name} refused its command ({reading.problem}). The velocity is likely out "
+                "of its range: check its word order and its `scale` in the profile"
+            )
+        if self.tick - reading.time > STALE:
+            raise MotionError(f"{self.name} stopped answering: {reading.problem}")
+        if not reading.running:
+            raise MotionError(f"{self.name} was stopped by the emergency stop or its relay")
+
+    def _limited(self, now: float, velocity: float) -> float:
+        blind = self.tick - self.reading.time > BLIND_CYCLES * self._config.period
+        top = 0.0 if blind else TOP_SPEED * self.scale
+        velocity = min(max(velocity, -top), top)
+        self._monitor.command(now, velocity)
+        return velocity
+
+    def _trip(self) -> NoReturn:
+        """Zero is zero in any scale, sign and word order. The heartbeat ceases too."""
+        now, period = time.monotonic(), self._config.period
+        self._monitor.command(now, 0.0)
+        self._ports.exchange(_WATCH, now + 0.9 * period)  # without waiting for the tick
+        for _ in range(math.ceil(BRAKING_TIME / period)):
+            self._exchange(DriveMode.WATCH, _constant(0.0))
+        cause = self._monitor.diagnosis(self.reading.position)
+        raise MotionError(f"{self.name} did not move as sent, so it was stopped. {cause}")
 
     def _is_plausible(self, reading: AxisReading) -> bool:
         limits = self.limits
@@ -167,7 +218,7 @@ class JogAxis:
             if time.monotonic() > give_up:
                 cause = self.reading.problem or "see the drive's display and its stop inputs"
                 raise MotionError(f"{self.name} {failure} ({cause}). Run `gangue-sorting check`")
-            self._exchange(mode, lambda now: 0.0)
+            self._exchange(mode, _constant(0.0))
 
     def _look_at(self, ports: ArmPorts) -> AxisReading:
         period = self._config.period
@@ -216,3 +267,7 @@ class JogAxis:
                     f"{self.name} would come within {gap:g} m of arm {arm + 1}, which is at "
                     f"{other.position:.3f} m"
                 )
+
+
+def _constant(velocity: float) -> Callable[[float], float]:
+    return lambda now: velocity

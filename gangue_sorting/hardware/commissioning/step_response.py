@@ -37,6 +37,7 @@ class Response:
 
 def record_steps(axis: JogAxis, direction: float, period: float) -> StepRecord:
     record, start = StepRecord(), axis.reading.position
+    axis.pulse(direction)
     cycles = max(2, round(STEP_TIME / period))
     for speed in STEP_SPEEDS:
         top = direction * min(speed * axis.scale, axis.limits.speed)
@@ -81,7 +82,10 @@ def fit_response(record: StepRecord, ramp: float) -> Response:
     ).T
     top = max(abs(velocity) for _, velocity in record.commands)
     if np.ptp(positions) < 0.2 * top * STEP_TIME:
-        raise MotionError("the axis hardly moved: it is jammed or braked")
+        raise MotionError(
+            "the axis hardly moved: it is jammed or braked, or its profile scales the velocity "
+            "wrongly"
+        )
 
     def misses(guess: Array) -> Array:
         times, velocity = modelled_velocity(record, ramp, *guess)

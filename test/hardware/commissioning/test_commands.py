@@ -7,21 +7,8 @@ import yaml
 from hardware.rig import CONFIGS
 
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.cli.main import main
 
 TWO_ARMS = {"arms": {"count": 2}}
-
-
-@pytest.fixture
-def command(capsys, monkeypatch):
-    def run(rig, words, measure=None):
-        """`measure` plays the operator's ruler."""
-        monkeypatch.setattr("builtins.input", lambda prompt: str(measure()) if measure else "")
-        code = main([*words.split(), "--config", str(rig.config_file)])
-        printed = capsys.readouterr()
-        return code, printed.out + printed.err
-
-    return run
 
 
 def ruler(motor):
@@ -36,8 +23,8 @@ def only(name, **keys):
 @pytest.mark.parametrize("overlay", [None, "kinco", "tcp", "shared-bus"])
 def test_check_passes_a_sound_cell_and_writes_nothing(make_rig, command, overlay):
     rig = make_rig(overlay)
-    for device in rig.plant.devices.values():
-        device.write = lambda *_: pytest.fail("check wrote to a device")
+    for wired in rig.plant.devices.values():
+        wired.device.write = lambda *_: pytest.fail("check wrote to a device")
     code, text = command(rig, "check")
     assert code == 0, text
     assert re.search(r"ok +arm_1_x +at 4\.0000 m; round trip \d", text)

@@ -1,0 +1,15 @@
+import pytest
+
+from gangue_sorting.cli.main import main
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    def run(rig, words, measure=None):
+        """`measure` plays the operator's ruler."""
+        monkeypatch.setattr("builtins.input", lambda prompt: str(measure()) if measure else "")
+        code = main([*words.split(), "--config", str(rig.config_file)])
+        printed = capsys.readouterr()
+        return code, printed.out + printed.err
+
+    return run
