@@ -1,9 +1,19 @@
 # A starting point for a real plant: copy it, and put in your own figures.
-# Every value here is the default. See docs/commissioning.md.
+# See docs/commissioning.md. The geometry and the wiring are the defaults, but for z: it is geared
+# down to hold the payload, which halves its speed. No such machine has been built: the masses,
+# inertias and efficiency are assumptions, and the torques are those of a 750 W BLV-R.
 format_version: 1
 belt: {width: 0.8, speed: 0.7}
 rail: {x_min: 2.0, x_max: 6.0, overtravel: 0.2}
-arms: {count: 2, gap: 0.2, max_speed: 2.0, max_acceleration: 4.0, z_max: 0.35, reaction_time: 0.10}
+arms:
+  count: 2
+  gap: 0.2
+  max_speed: 2.0
+  max_acceleration: 4.0
+  z: {max_speed: 1.0} # 3000 r/min at 20 mm a turn
+  z_max: 0.35
+  reaction_time: 0.10
+gripper: {payload: 30.0} # kg
 drives: {control_rate: 50}
 
 hardware:
@@ -13,7 +23,16 @@ hardware:
     device_id: 1
     latency: 0.0 # s; `gangue-sorting check` measures it
     travel_per_turn: 0.04 # m
+    rated_torque: 2.4 # N·m
+    peak_torque: 4.8
+    max_motor_speed: 3000 # r/min; the rated speed
+    torque_at_max_speed: 3.4 # read from the manual's graph, and rounded down
+    rotating_inertia: 0.0003 # kg·m²; the rotor, and a screw or two pulleys
+    efficiency: 0.9
   overrides: # some drives: x, arm_2, arm_2_x; or an I/O module: arm_2_io
+    x: {moving_mass: 50} # kg; a 25 kg beam, and y
+    y: {moving_mass: 25} # a 10 kg carriage, and z
+    z: {moving_mass: 15, travel_per_turn: 0.02} # the slide, the wrist and the gripper
     yaw: {travel_per_turn: 0.3141592653589793} # rad, through a 20:1 gear
   arm_io:
     port: "/dev/gangue/arm{arm}_io"

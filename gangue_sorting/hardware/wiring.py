@@ -10,7 +10,7 @@ from gangue_sorting.hardware.modbus.addressing import Device, Line
 from gangue_sorting.hardware.modbus.request import Timing
 from gangue_sorting.model.geometry import AXES, YAW
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.hardware import Connection
+from gangue_sorting.schema.hardware import Connection, Mechanics
 
 _IO_SERIAL = SerialFacts.model_validate({"baud_rate": 115200, "parity": "even"})
 _SHORTEST_SILENCE = 0.00175  # Modbus's, above 19,200 baud
@@ -18,9 +18,8 @@ CELL_IO = "cell_io"
 
 
 def axis_wiring(config: Config, arm: int, index: int) -> Axis:
-    hardware, owner, axis = config.hardware, f"arm_{arm + 1}", AXES[index]
+    owner, axis, keys = f"arm_{arm + 1}", AXES[index], _drive_keys(config, arm, index)
     name = f"{owner}_{axis}"
-    keys = _layered(hardware.drives, *(hardware.overrides.get(key) for key in (axis, owner, name)))
     profile = load_profile(keys.get("profile", "blv-r"))
     port = _filled(keys.get("port", "/dev/gangue/arm{arm}_{axis}"), arm, axis)
     return Axis(
@@ -33,6 +32,12 @@ def axis_wiring(config: Config, arm: int, index: int) -> Axis:
         -1 if keys.get("reversed") else 1,
         keys.get("offset", 0.0),
     )
+
+
+def axis_mechanics(config: Config, arm: int, index: int) -> dict[str, float]:
+    """Those keys of `Mechanics` that are given for this axis."""
+    keys = _drive_keys(config, arm, index)
+    return {key: keys[key] for key in Mechanics.model_fields if key in keys}
 
 
 def arm_axes(config: Config, arm: int) -> list[Axis]:
@@ -61,6 +66,12 @@ def all_devices(config: Config) -> list[Device]:
         devices += [axis.device for axis in arm_axes(config, arm)]
         devices.append(arm_io_device(config, arm))
     return [*devices, cell_io_device(config)]
+
+
+def _drive_keys(config: Config, arm: int, index: int) -> dict[str, Any]:
+    hardware, owner, axis = config.hardware, f"arm_{arm + 1}", AXES[index]
+    names = (axis, owner, f"{owner}_{axis}")
+    return _layered(hardware.drives, *map(hardware.overrides.get, names))
 
 
 def _layered(*layers: Connection | None) -> dict[str, Any]:

@@ -37,7 +37,37 @@ class Connection(Section):
     )
 
 
-class DriveWiring(Connection):
+class Mechanics(Section):
+    """The load and the motor of x, y or z. Give an axis all of these keys, or none."""
+
+    moving_mass: float | None = Field(
+        None,
+        gt=0,
+        le=1e5,
+        description="All that the axis moves but the lump, axes that it carries included, kg. "
+        "With this key and the next six, its forces are checked; give all or none.",
+    )
+    rotating_inertia: float | None = Field(
+        None, ge=0, le=10, description="Of the rotor and the screw or pulleys, at the motor, kg·m²."
+    )
+    efficiency: float | None = Field(
+        None, ge=0.01, le=1, description="Share of the torque that friction leaves for the load."
+    )
+    rated_torque: float | None = Field(
+        None, gt=0, le=1e4, description="What the motor gives without end, N·m."
+    )
+    peak_torque: float | None = Field(
+        None, gt=0, le=1e4, description="What it gives briefly at low speed, N·m."
+    )
+    max_motor_speed: float | None = Field(
+        None, gt=0, le=1e5, description="The motor's top speed, r/min."
+    )
+    torque_at_max_speed: float | None = Field(
+        None, ge=0, le=1e4, description="What is left of the peak torque at that speed, N·m."
+    )
+
+
+class DriveWiring(Mechanics, Connection):
     """A drive, and the mechanism between it and its axis."""
 
     profile: str | None = Field(
@@ -161,6 +191,8 @@ class Hardware(Section):
             extra = keys.model_dump(exclude_none=True).keys() - Connection.model_fields.keys()
             if name.endswith("_io") and extra:
                 raise ValueError(f"`{name}` is an I/O module, which has no {min(extra)}")
+            if name.endswith("yaw") and (linear := extra & Mechanics.model_fields.keys()):
+                raise ValueError(f"`{name}` is a wrist; {min(linear)} is only for x, y and z")
         return overrides
 
     def __hash__(self) -> int:

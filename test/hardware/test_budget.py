@@ -20,9 +20,11 @@ def test_each_shipped_overlay_holds_its_rate(overlay, arms):
     assert 2 * config.period < budget.relay_timeout(config) <= command_lifetime(config)
 
 
-def test_the_plant_template_spells_out_the_defaults():
-    assert wiring.all_axes(load_config([CONFIGS / "plant.yaml"])) == wiring.all_axes(Config())
-    assert wiring.all_devices(load_config([CONFIGS / "plant.yaml"])) == wiring.all_devices(Config())
+def test_the_plant_template_has_the_default_wiring_but_for_the_gearing_of_z():
+    plant = load_config([CONFIGS / "plant.yaml"])
+    geared = load_config([], {"hardware": {"overrides": {"z": {"travel_per_turn": 0.02}}}})
+    assert wiring.all_axes(plant) == wiring.all_axes(geared)
+    assert wiring.all_devices(plant) == wiring.all_devices(Config())
 
 
 def test_a_transaction_costs_its_bytes_and_two_gaps():
