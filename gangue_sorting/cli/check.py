@@ -6,6 +6,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from
 from gangue_sorting.hardware import budget
 from gangue_sorting.hardware.commissioning.check import examine
+from gangue_sorting.hardware.forces import force_report
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
 
 
@@ -28,6 +29,9 @@ def run(arguments: argparse.Namespace) -> int:
         problems += 1
     if budget.needs_relay(config):
         print(f"      Set each heartbeat relay to {1000 * budget.relay_timeout(config):.0f} ms.")
+    for line in force_report(config):
+        print(line)
+        problems += line.startswith("FAIL")
     for finding in examine(config):
         device = finding.device
         summary = finding.summary or f"{device}, {device.line.settings}"

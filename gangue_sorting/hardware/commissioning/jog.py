@@ -13,6 +13,7 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
 from gangue_sorting.hardware.commissioning.speed_monitor import REST, SpeedMonitor
 from gangue_sorting.hardware.drives.register_map import RegisterMap
+from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.master import wait_for_tick
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import axis_wiring
@@ -48,6 +49,7 @@ class JogAxis:
         if not 0 <= arm < config.arms.count:
             raise InputError(f"--arm {arm + 1}: the arms are 1 to {config.arms.count}")
         check_budget(config)
+        check_forces(config)
         check_ports(config)
         self._config, self._arm, self._index = config, arm, axis
         self.wiring = axis_wiring(config, arm, axis)

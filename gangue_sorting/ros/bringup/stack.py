@@ -14,6 +14,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import all_devices
@@ -68,6 +69,7 @@ class Stack:
             self._asked = ros_environment(config.host)
             environment = udp_only(self._asked, scratch)
             check_budget(config)
+            check_forces(config)
             name = cell_name(self.holder.domain, self.namespace)
             remedy = "end that run, or give this one another namespace or ROS_DOMAIN_ID"
             held.callback(Lock(name, self.holder, remedy).release)

@@ -29,6 +29,19 @@ def test_check_passes_a_sound_cell_and_writes_nothing(make_rig, command, overlay
     assert code == 0, text
     assert re.search(r"ok +arm_1_x +at 4\.0000 m; round trip \d", text)
     assert "latency" not in text
+    assert re.search(r"forces +not checked", text)
+
+
+@pytest.mark.parametrize(
+    ("words", "code"), [("check", 1), ("jog --arm 1 --axis y --by 0.05", 2), ("simulate", 2)]
+)
+def test_a_motor_that_is_too_weak_is_refused(make_rig, command, monkeypatch, tmp_path, words, code):
+    monkeypatch.chdir(tmp_path)
+    rig = make_rig("plant", host=only("z", rated_torque=1.27))
+    result, text = command(rig, words)
+    assert result == code
+    assert "z: holding needs (15 + 30) kg" in text
+    assert not any(motor.enabled for motor in rig.motors)
 
 
 @pytest.mark.parametrize(
