@@ -31,7 +31,7 @@ REST_SHARE = 0.005  # of the speed limit
 AMONG_COAL_CORRECTION = 0.025  # m/s; a faster correction would plough
 MAX_BELT_DEPARTURE = 0.08  # m
 MAX_GRIP_FAILURES = 3
-RESET_TIME = 1.0  # s that a drive gets to clear its alarm
+RESET_TIME = 5.0  # s that a drive gets to clear its alarm
 ZERO_VELOCITY, WATCH = AxisCommand(DriveMode.RUN), AxisCommand(DriveMode.WATCH)
 
 

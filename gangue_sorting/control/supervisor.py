@@ -13,7 +13,7 @@ from gangue_sorting.schema.config import Config
 
 NODES = ("vision", "allocator", "coordinator")
 STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
-RESET_TIMEOUT = 4.0
+RESET_TIMEOUT = 8.0
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
 SYMPTOMS = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")

@@ -3,6 +3,7 @@
 Whenever the master waits, the fake plant runs and the clock moves on.
 """
 
+import math
 import select
 import time
 from pathlib import Path
@@ -76,10 +77,10 @@ class Rig:
     def inject(self, kind, axis=0):
         self.injector.add(Injection(kind, self.now - self.world.start_time, 0, axis))
 
-    def cycle(self, mode, velocity=0.0, valve=None, heartbeat=True):
+    def cycle(self, mode, velocity=0.0, valve=None, heartbeat=True, limit=math.nan):
         self.ports = self.ports or ArmPorts(self.config, 0)
         self.tick = self.next_tick()
-        command = ArmCommand((AxisCommand(mode, velocity),) * 4, valve, heartbeat)
+        command = ArmCommand((AxisCommand(mode, velocity, limit),) * 4, valve, heartbeat)
         return self.ports.exchange(command, self.tick + 0.9 * self.config.period)
 
     def cycles(self, seconds, *command, **options):

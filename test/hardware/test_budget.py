@@ -36,7 +36,7 @@ def test_a_bus_that_is_too_slow_is_refused_with_its_sum_and_a_rate_that_it_holds
     def at(rate):
         return load_config([CONFIGS / "shared-bus.yaml"], {"drives": {"control_rate": rate}})
 
-    with pytest.raises(InputError, match=r"arm_1_x 8\.4 \+ .* = 40\.6 ms.* reaches 20 Hz"):
+    with pytest.raises(InputError, match=r"arm_1_x 8\.8 \+ .* = 42\.1 ms.* reaches 20 Hz"):
         budget.check_budget(at(50))
     with pytest.raises(InputError):
         budget.check_budget(at(21))
@@ -54,7 +54,7 @@ def test_the_narrowest_override_wins():
         ({"drives": {"profile": "kinco-fd"}}, "no watchdog.*heartbeat_relay"),
         ({"drives": {"profile": "kinco-fd"}, "heartbeat_relay": True}, "19200 baud.*cannot hold"),
         ({"drives": {"profile": "kinco-fd", "baud_rate": 230400}}, "most is 115200"),
-        ({"drives": {"profile": "blvr"}}, "no drive profile `blvr`.*blv-r, kinco-fd"),
+        ({"drives": {"profile": "blvr"}}, "no drive profile `blvr`.*blv-r, blv-r-geared, kinco-fd"),
         ({"drives": {"port": "/none/{axis}"}}, "arm_1 and arm_2 nodes"),
         ({"drives": {"port": "/none/{arm}"}}, "device_id 1"),
         ({"drives": {"port": "/none/{side}"}}, "no pattern but"),

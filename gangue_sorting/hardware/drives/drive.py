@@ -2,22 +2,24 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from functools import partial
 
 from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.feedback import DriveFeedback
 from gangue_sorting.hardware.drives.profile import Flag, Wait, Write
-from gangue_sorting.hardware.drives.register_map import Block, RegisterMap
+from gangue_sorting.hardware.drives.register_map import ReadBack, RegisterMap, Step
 from gangue_sorting.hardware.modbus.bus import Response, Transaction
 from gangue_sorting.hardware.modbus.master import MasterBus, ModbusDevice, Schedule, poll_interval
-from gangue_sorting.hardware.modbus.request import Request
+from gangue_sorting.hardware.modbus.request import WRITE_REGISTERS, Request
+from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.model.signals import AxisCommand, AxisReading, DriveMode
 from gangue_sorting.schema.config import Config
 
 ENABLE_TIMEOUT = 1.0  # s of waiting for a drive to come on, before its sequence is run again
 RESET_MEMORY = 1.0  # s for which a reset waits for a drive that does not answer
+RESET_MARGIN = 0.002  # s by which the time of an alarm may be off
 HOMING_START = 0.2  # s that a drive may take to show that an earlier homing no longer counts
 
 
@@ -39,17 +41,23 @@ class Drive(ModbusDevice):
         self.feedback = DriveFeedback(self._map)
         self._status_life = 5 * poll_interval(config.period)
         self._command = AxisCommand()
-        self._now = self._command_time = self._reset_asked = -math.inf
+        self._lifetime = command_lifetime(config)
+        self._now = self._command_time = self._reset_asked = self._reset_until = -math.inf
+        self._lapsed = self._sound = -math.inf  # when a command ran out; when it had no alarm
+        self._resettable = math.inf  # from when its alarm may be reset
+        self._configured = False
+        self._bad_setting: tuple[Step, str] | None = None
         blocks = self._map.feedback
         self._reads = [self._ask(b.request, partial(self.feedback.take, b)) for b in blocks]
-        self._on_both = self._ask(blocks[0].request, partial(self._streamed, blocks[0])).finish
+        self._first_block, self._later_reads = blocks[0], self._reads[1:]
+        self._on_both = self._ask(blocks[0].request, self._streamed).finish
         self._polls = [
             self._ask(block.request, partial(self._status_read, index))
             for index, block in enumerate(self._map.status)
         ]
         self._polled: list[float] = []  # when each was last read
         self._homing_owed = False
-        self._steps: deque[Request | Flag] = deque()
+        self._steps: deque[Step] = deque()
         self._steps_done, self._stepped, self._tried = 0, 0.0, 0.0
         # With no watchdog, a drive may still hold the last velocity of a process that died.
         self.forgot_old_speed = axis.profile.has_watchdog
@@ -67,76 +75,102 @@ class Drive(ModbusDevice):
         if command.mode is not self._command.mode:
             self._homing_owed = command.mode is DriveMode.HOME
             if command.mode is DriveMode.RESET:
-                self._reset_asked = now
+                self._reset_asked, self._reset_until = now, now + RESET_MEMORY
         self._command = command
 
     def reading(self) -> AxisReading:
         feedback = self.feedback
         if feedback.status_time == -math.inf:
             return AxisReading(problem=self.problem)
-        running = (
-            self._phase is Phase.STREAMING
-            and self._command_time > self._stepped
-            and feedback.time - feedback.status_time < self._status_life
-            and feedback.shows(self._profile.running)
-        )
-        seeking = self._homing_owed or self._phase in (Phase.HOMING, Phase.ENDING_HOMING)
+        phase, alarm, problem = self._phase, feedback.alarm, self.problem
+        if self._bad_setting:
+            problem = self._bad_setting[1]
+        elif feedback.overloaded:
+            problem = problem or f"{self.device}: overloaded, so it has lowered its torque"
+        if phase is Phase.STREAMING:
+            homed = feedback.homed and not self._homing_owed
+            running = (
+                feedback.running
+                and not alarm
+                and not feedback.overloaded
+                and self._command_time > self._stepped
+                and feedback.time - feedback.status_time < self._status_life
+            )
+        else:
+            seeking = self._homing_owed or phase in (Phase.HOMING, Phase.ENDING_HOMING)
+            running, homed = False, feedback.homed and not seeking
         return AxisReading(
             feedback.time,
             feedback.position,
             feedback.velocity,
-            running and not feedback.alarm,
-            feedback.shows(self._profile.homed) and not seeking,
-            feedback.alarm,
+            running,
+            homed,
+            alarm,
             self._command_time,
             feedback.jitter,
-            self.problem,
+            problem,
+            alarm == self._profile.watchdog_alarm,
         )
 
     def schedule(self, now: float, bus: MasterBus) -> Schedule:
         self._now = now
+        if self._phase is Phase.STREAMING and self._command.mode is DriveMode.RUN:
+            return self._stream(bus), self._status_polls(self._poll_gap)
         if not self._polled:
             self._polled = [now - self._poll_gap] * len(self._polls)
-        if self._phase is not Phase.STREAMING or self._command.mode is not DriveMode.RUN:
-            self._pass_waits()
-            self._change_phase()
+        self._pass_waits()
+        self._change_phase()
         urgent, polls = self._stream(bus) if self._streams else self._reads.copy(), []
         step = self._steps[0] if self._steps else None
-        if isinstance(step, Request):
+        if isinstance(step, Request | ReadBack):
+            request = step.block.request if isinstance(step, ReadBack) else step
             done = partial(self._step_done, self._steps, self._steps_done)
             if self._phase is Phase.ENDING_HOMING:
-                urgent.insert(0, self._ask(step, done))
+                urgent.insert(0, self._ask(request, done))
             else:
-                polls.append(self._ask(step, done, self._tried))
-        gap = 0.0 if isinstance(step, Flag) else self._poll_gap
-        for poll, polled in zip(self._polls, self._polled, strict=True):
-            poll.due = polled + gap
-        return urgent, polls + self._polls
+                polls.append(self._ask(request, done, self._tried))
+        return urgent, polls + self._status_polls(0.0 if isinstance(step, Flag) else self._poll_gap)
+
+    def _status_polls(self, gap: float) -> list[Transaction]:
+        for index, poll in enumerate(self._polls):
+            poll.due = self._polled[index] + gap
+        return self._polls[:]
 
     def _stream(self, bus: MasterBus) -> list[Transaction]:
         """This cycle's command, and the reads of the feedback."""
-        *first, last = self._map.stream(self._velocity())
-        writes = [self._ask(write, lambda response: None) for write in first] if first else []
-        if self._profile.read_write:
-            both = self._map.with_feedback(last)
-            if not bus.is_ambiguous(self.device, both):
-                return [*writes, Transaction(self.device, both, self._on_both), *self._reads[1:]]
-        return [*writes, self._ask(last, partial(self._streamed, None)), *self._reads]
+        feedback, (_, velocity, limit) = self.feedback, self._command
+        taken = self._phase is Phase.STREAMING and feedback.running
+        if not (taken and -math.inf < velocity < math.inf):
+            velocity = 0.0
+        if not (velocity and feedback.homed):
+            limit = math.nan
+        elif (limit - feedback.position) * velocity <= 0:
+            velocity, limit = 0.0, math.nan  # a drive would turn round for a target behind it
+        writes = self._map.stream(velocity, limit)
+        last = writes.pop()
+        first = [self._ask(write, lambda response: None) for write in writes] if writes else []
+        if last.read_count:
+            if not bus.is_ambiguous(self.device, last):
+                return [*first, Transaction(self.device, last, self._on_both), *self._later_reads]
+            last = Request(WRITE_REGISTERS, 0, 0, last.write_address, last.values)
+        return [*first, self._ask(last, self._streamed), *self._reads]
 
     @property
     def _streams(self) -> bool:
         still_armed = self._phase is Phase.HOLDING and not self._steps_done
         return still_armed or self._phase in (Phase.STREAMING, Phase.STOPPING)
 
-    def _velocity(self) -> float:
-        velocity = self._command.velocity
-        taken = self._phase is Phase.STREAMING and self.feedback.shows(self._profile.running)
-        return velocity if taken and math.isfinite(velocity) else 0.0
-
-    def _begin(self, phase: Phase, *sequences: Iterable[Write | Wait]) -> None:
+    def _begin(
+        self, phase: Phase, steps: Iterable[Write | Wait] = (), first: Sequence[Step] = ()
+    ) -> None:
         self._phase, self._steps_done = phase, 0
-        self._steps = deque(step for each in sequences for step in self._map.sequence(each))
+        self._steps = deque((*first, *self._map.sequence(steps)))
         self._stepped = self._tried = self._now
+
+    def _enable(self, first: Iterable[Write] = ()) -> None:
+        settings = [] if self._configured else self._map.settings()
+        steps = (*first, *self._profile.enable, Wait(wait=self._profile.running))
+        self._begin(Phase.ENABLING, steps, settings)
 
     def _pass_waits(self) -> None:
         while self._steps and isinstance(flag := self._steps[0], Flag):
@@ -147,19 +181,23 @@ class Drive(ModbusDevice):
 
     def _change_phase(self) -> None:
         mode, profile, feedback = self._command.mode, self._profile, self.feedback
-        resetting = self._now - self._reset_asked < RESET_MEMORY
         wants_power = mode is DriveMode.RUN or self._homing_owed
         match self._phase:
             case Phase.STREAMING if mode is not DriveMode.RUN:
                 self._begin(Phase.STOPPING)
             case Phase.STOPPING if feedback.stands(self._stepped) and self.forgot_old_speed:
                 self._begin(Phase.HOLDING, profile.hold)
-            case Phase.ENABLING if not wants_power or self._now - self._stepped > ENABLE_TIMEOUT:
+            case Phase.ENABLING if not wants_power or feedback.alarm:
                 self._begin(Phase.IDLE)
-            case Phase.ENABLING if not self._steps and mode is DriveMode.RUN:
-                self._begin(Phase.STREAMING)
             case Phase.ENABLING if not self._steps:
-                self._begin(Phase.HOMING, profile.home)
+                self._configured = True
+                if mode is DriveMode.RUN:
+                    self._begin(Phase.STREAMING)
+                else:
+                    self._begin(Phase.HOMING, profile.home)
+            case Phase.ENABLING if self._now - self._stepped > ENABLE_TIMEOUT:
+                # One that takes every step and stays unready may be homing, or latched off.
+                self._enable(profile.end_home if len(self._steps) == 1 else ())
             case Phase.HOMING if not self._homing_owed or feedback.alarm or not self._steps:
                 if not self._steps:
                     self._homing_owed = False
@@ -171,36 +209,79 @@ class Drive(ModbusDevice):
                 self._begin(Phase.IDLE)
         if self._phase is not Phase.IDLE or feedback.status_time == -math.inf:
             return
-        if resetting or (mode is DriveMode.RESET and feedback.alarm):
+        if self._now < self._reset_until or (mode is DriveMode.RESET and feedback.alarm):
             self._reset_if_in_alarm()
         elif wants_power and not feedback.alarm:
-            self._begin(Phase.ENABLING, profile.enable, [Wait(wait=profile.running)])
+            self._enable()
 
     def _reset_if_in_alarm(self) -> None:
         """A reset may take the torque off, so a sound drive is spared it."""
-        if self.feedback.status_time > max(self._reset_asked, self._stepped):
-            self._reset_asked = -math.inf
-            if self.feedback.alarm:
-                self._begin(Phase.RESETTING, self._profile.reset)
+        feedback = self.feedback
+        if feedback.status_time <= max(self._reset_asked, self._stepped):
+            return
+        if feedback.alarm and self._now < self._resettable:
+            self._reset_until = self._resettable + RESET_MEMORY
+            return
+        self._reset_until = -math.inf
+        if feedback.alarm:
+            self._begin(Phase.RESETTING, self._profile.reset)
 
-    def _streamed(self, block: Block | None, response: Response) -> None:
+    def _streamed(self, response: Response) -> None:
         if not response.problem:
+            expiry = self._command_time + self._lifetime
+            if response.time > expiry > self._sound > self._lapsed:
+                self._lapsed = expiry  # a drive in alarm goes on acknowledging commands
             self._command_time, self.forgot_old_speed = response.time, True
-        if block is not None:
-            self.feedback.take(block, response)
-        if not self._streams:  # it overtook a late `hold`, and has armed the watchdog again
-            self._begin(Phase.STOPPING)
+            if response.values:
+                self.feedback.take(self._first_block, response)
+        if self._phase is not Phase.STREAMING and not self._streams:
+            self._begin(Phase.STOPPING)  # it overtook a late `hold`, and has armed the watchdog
 
-    def _step_done(self, steps: deque[Request | Flag], index: int, response: Response) -> None:
+    def _step_done(self, steps: deque[Step], index: int, response: Response) -> None:
         if steps is not self._steps or index != self._steps_done:
             return
-        self._tried = response.time
+        self._tried, step = response.time, steps[0]
+        if isinstance(step, ReadBack):
+            if not self._holds(step, response):
+                return
         # A drive in alarm may refuse to be stopped, and must still get to its reset.
-        excused = response.exception and self.feedback.alarm
-        if not response.problem or excused:
-            steps.popleft()
-            self._steps_done, self._stepped = index + 1, response.time
+        elif response.problem and not (response.exception and self.feedback.alarm):
+            return
+        steps.popleft()
+        self._steps_done, self._stepped = index + 1, response.time
+
+    def _holds(self, step: ReadBack, response: Response) -> bool:
+        if response.exception:
+            wrong = [f"{response.problem}, which sets {', '.join(step.wanted)}"]
+        elif response.problem:
+            return False
+        else:
+            wrong = [
+                f"{self.device}: setting {name} reads {value}, not the {step.wanted[name]} written"
+                for name, value in self._map.decode(step.block, response.values).items()
+                if value != step.wanted[name]
+            ]
+        if wrong:
+            self._bad_setting, self._tried = (step, wrong[0]), response.time + ENABLE_TIMEOUT
+        elif self._bad_setting and self._bad_setting[0] == step:
+            self._bad_setting = None
+        return not wrong
 
     def _status_read(self, index: int, response: Response) -> None:
+        feedback = self.feedback
         self._polled[index] = response.time
-        self.feedback.take(self._map.status[index], response)
+        feedback.take(self._map.status[index], response)
+        if not feedback.alarm:
+            self._sound, self._resettable = feedback.status_time, math.inf
+            # It comes back from a power cycle with no current and none of its settings.
+            self._configured &= feedback.enabled
+        elif self._resettable == math.inf:
+            wait = self._profile.reset_waits.get(feedback.alarm, self._profile.reset_wait)
+            self._resettable = self._alarm_start(response.time) + (wait and wait + RESET_MARGIN)
+
+    def _alarm_start(self, noticed: float) -> float:
+        if self.feedback.alarm == self._profile.watchdog_alarm:
+            for expiry in (self._lapsed, self._command_time + self._lifetime):
+                if self._sound < expiry < noticed:
+                    return expiry
+        return noticed

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import yaml
 from pydantic import Field, ValidationError, model_validator
@@ -14,7 +14,11 @@ from gangue_sorting.cell.text import read_text
 from gangue_sorting.schema.hardware import Parity, WordOrder
 from gangue_sorting.schema.section import Section
 
-Quantity = Literal["velocity", "acceleration", "homing_speed", "lifetime"]
+Quantity = Literal[
+    "velocity", "speed", "limit", "acceleration", "homing_speed", "homing_ramp_time", "lifetime"
+]
+VARIABLES = ("velocity", "speed", "limit")  # the quantities that change from cycle to cycle
+FACTS = ("watchdog_alarm", "reset_wait", "reset_waits")  # true of a drive whatever it is sent
 
 
 class SerialFacts(Section):
@@ -51,6 +55,10 @@ class Write(Section):
     most: int | None = Field(None, gt=0, description="Largest size of the value before the shift.")
 
 
+class Setting(Write):
+    read_back: bool = Field(True, description="False for a command, which keeps no value.")
+
+
 class Wait(Section):
     wait: Flag = Field(description="Go on once this holds.")
 
@@ -73,8 +81,18 @@ class DriveProfile(Section):
     reply_wait: str | None = Field(None, description="The register with the reply wait, if any.")
     running: Flag = Field(description="Enabled and able to move.")
     homed: Flag = Field(description="The position counts from the home switch.")
+    enabled: Flag | None = Field(None, description="The motor has current. None: `running`.")
+    overloaded: Flag | None = Field(None, description="The drive is limiting its torque.")
+    watchdog_alarm: int | None = Field(None, gt=0, description="Says that the commands stopped.")
+    reset_wait: float = Field(0, ge=0, le=4, description="From an alarm until its reset, s.")
+    reset_waits: dict[int, Annotated[float, Field(ge=0, le=4)]] = Field(
+        {}, description="The same, for the alarms that differ."
+    )
+    settings: tuple[Setting, ...] = Field((), description="Written before `enable`, and read back.")
+    stop_rate: tuple[str, ...] = Field((), description="The registers that set how an alarm stops.")
     enable: Steps = Field(min_length=1, description="From any state to standing in velocity mode.")
     stream: tuple[Write, ...] = Field(min_length=1, description="Sent every control cycle.")
+    stream_to_limit: tuple[Write, ...] = Field((), description="Instead, where a limit is known.")
     hold: tuple[Write, ...] = Field(min_length=1, description="Stand, with the watchdog disarmed.")
     reset: Steps = Field(min_length=1, description="Clear an alarm.")
     home: Steps = Field(min_length=1, description="Start homing, and wait for its end.")
@@ -85,19 +103,32 @@ class DriveProfile(Section):
         steps = (*self.enable, *self.stream)
         return any(isinstance(step, Write) and step.value == "lifetime" for step in steps)
 
+    @property
+    def has_position_limit(self) -> bool:
+        """Whether a drive that hears nothing more stops at its last command's limit."""
+        return bool(self.stream_to_limit)
+
     def steps(self) -> Iterator[Write | Wait]:
-        for sequence in (self.enable, self.stream, self.hold, self.reset, self.home, self.end_home):
-            yield from sequence
+        yield from (*self.settings, *self.enable, *self.stream, *self.stream_to_limit)
+        yield from (*self.hold, *self.reset, *self.home, *self.end_home)
 
     def status_registers(self) -> set[str]:
-        waited = {step.wait.name for step in self.steps() if isinstance(step, Wait)}
-        return {self.alarm, self.running.name, self.homed.name, *waited}
+        flags = [self.running, self.homed, self.enabled, self.overloaded]
+        flags += [step.wait for step in self.steps() if isinstance(step, Wait)]
+        return {self.alarm, *(flag.name for flag in flags if flag)}
+
+    def address(self, name: str) -> int:
+        """As on the wire."""
+        return self.registers[name].address - self.first_register
+
+    def written_addresses(self) -> set[int]:
+        return {self.address(step.write) for step in self.steps() if isinstance(step, Write)}
 
     @model_validator(mode="after")
     def _refuse_loose_ends(self) -> "DriveProfile":
         used = {step.write for step in self.steps() if isinstance(step, Write)}
         used |= {self.position, self.velocity or self.position, *self.status_registers()}
-        used |= {self.reply_wait or self.position}
+        used |= {self.reply_wait or self.position, *self.stop_rate}
         if unknown := used - self.registers.keys():
             raise ValueError(f"`{min(unknown)}` is not under `registers`")
         for name, register in self.registers.items():
@@ -106,6 +137,16 @@ class DriveProfile(Section):
         commanded = [step for step in self.stream if step.value == "velocity"]
         if not commanded or not all(self.registers[step.write].signed for step in commanded):
             raise ValueError("`stream` must write `velocity` to a signed register")
+        bounded = {step.value for step in self.stream_to_limit}
+        if bounded and not ("limit" in bounded and bounded & {"speed", "velocity"}):
+            raise ValueError("`stream_to_limit` must write `limit`, and `speed` or `velocity`")
+        if bounded and "lifetime" not in bounded and "lifetime" in (s.value for s in self.stream):
+            raise ValueError("`stream_to_limit` must write `lifetime`, as `stream` does")
+        limits = [s for s in self.steps() if isinstance(s, Write) and s.value == "limit"]
+        if len(limits) != sum(step.value == "limit" for step in self.stream_to_limit):
+            raise ValueError("only `stream_to_limit` may write `limit`")
+        if not all(self.registers[step.write].signed for step in limits):
+            raise ValueError("`stream_to_limit` must write `limit` to a signed register")
         if not isinstance(self.home[-1], Wait):
             raise ValueError("`home` must end with a `wait` for the end of the homing")
         return self
@@ -114,7 +155,44 @@ class DriveProfile(Section):
 @cache
 def load_profile(name: str) -> DriveProfile:
     """A shipped profile by its name, or any by its path."""
-    shipped = {path.stem: path for path in (share_dir() / "config" / "drives").glob("*.yaml")}
+    profile = _read(name)
+    if (model := shipped_for_same_drive(profile)) is None:
+        return profile
+    unsaid = set(FACTS) - profile.model_fields_set
+    return profile.model_copy(update={key: getattr(model, key) for key in unsaid})
+
+
+def shipped_for_same_drive(profile: DriveProfile) -> DriveProfile | None:
+    """Known by where it keeps its position and its alarm."""
+
+    def landmarks(each: DriveProfile) -> tuple[int, int]:
+        return each.address(each.position), each.address(each.alarm)
+
+    shipped = map(_read, sorted(_shipped()))
+    return next((each for each in shipped if landmarks(each) == landmarks(profile)), None)
+
+
+def _shipped() -> dict[str, Path]:
+    return {path.stem: path for path in (share_dir() / "config" / "drives").glob("*.yaml")}
+
+
+def _with_base(path: Path) -> Any:
+    """The keys of a file, over those of the shipped profile that it names as its `base`."""
+    keys = yaml.safe_load(read_text(path))
+    if not isinstance(keys, dict) or "base" not in keys:
+        return keys
+    shipped, name = _shipped(), str(keys.pop("base"))
+    if name not in shipped:
+        raise InputError(f"{path}: base: `{name}` is not one of {', '.join(sorted(shipped))}")
+    base = _with_base(shipped[name])
+    if isinstance(added := keys.get("registers"), dict):
+        keys["registers"] = base["registers"] | added
+    return base | keys
+
+
+@cache
+def _read(name: str) -> DriveProfile:
+    shipped = _shipped()
     path = shipped.get(name, Path(name))
     if not path.is_file():
         raise InputError(
@@ -122,7 +200,7 @@ def load_profile(name: str) -> DriveProfile:
             "or the path of a YAML file"
         )
     try:
-        return DriveProfile.model_validate(yaml.safe_load(read_text(path)))
+        return DriveProfile.model_validate(_with_base(path))
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from None
     except ValidationError as error:

@@ -1,11 +1,14 @@
 """Turns a profile and an axis's mechanics into requests, and replies into SI units."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware.drives.axis import Axis
-from gangue_sorting.hardware.drives.profile import Flag, Wait, Write
+from gangue_sorting.hardware.drives.profile import VARIABLES, Flag, Wait, Write
+from gangue_sorting.hardware.drives.stream import Slot, Stream
 from gangue_sorting.hardware.modbus.request import (
     READ_HOLDING,
     READ_WRITE,
@@ -21,13 +24,29 @@ from gangue_sorting.schema.config import Config
 COARSEST_VELOCITY = 0.001  # m/s
 COARSEST_WRIST_VELOCITY = 0.01  # rad/s
 
+Place = tuple[int, int, int]  # a value's high word and low word in a reply, and its sign bit or 0
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, slots=True)
 class Block:
     """Registers that one request reads."""
 
     request: Request
     fields: tuple[tuple[str, int, int], ...]  # name, first word, words
+    position: Place | None = None
+    velocity: Place | None = None
+    status: tuple[tuple[str, Place], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ReadBack:
+    """A request whose reply must show that settings hold."""
+
+    block: Block
+    wanted: dict[str, int]
+
+
+Step = Request | ReadBack | Flag
 
 
 class RegisterMap:
@@ -35,11 +54,11 @@ class RegisterMap:
         self.axis, self.profile = axis, axis.profile
         self.limits = axis_limits(config)[axis.index]
         self.origin = home_pose(config, axis.arm)[axis.index] + axis.offset
-        self._quantities = {
-            "velocity": 0.0,
-            "acceleration": self.limits.acceleration,
-            "homing_speed": config.homing.wrist_speed if axis.index == YAW else config.homing.speed,
+        homing = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
+        self._quantities = {"acceleration": self.limits.acceleration, "homing_speed": homing}
+        self._times = {
             "lifetime": command_lifetime(config),
+            "homing_ramp_time": max(homing / self.limits.acceleration, 0.001),
         }
         profile = self.profile
         self._scales = {
@@ -48,20 +67,11 @@ class RegisterMap:
             / axis.travel_per_turn
             for name, each in profile.registers.items()
         }  # register value for one SI unit
-        # Only the velocity changes from cycle to cycle, so the rest of the stream is encoded once.
-        self._stream = self._writes(profile.stream, 0.0)
-        self._variables = [
-            (index, first, step, self._most(step), profile.registers[step.write].words)
-            for step in profile.stream
-            for index, run in enumerate(self._stream)
-            for first in [
-                profile.registers[step.write].address - profile.first_register - run.write_address
-            ]
-            if step.value == "velocity" and 0 <= first < len(run.values)
-        ]
         self.feedback = self.blocks({profile.position, profile.velocity or profile.position})
         self.feedback.sort(key=lambda block: all(f[0] != profile.position for f in block.fields))
         self.status = self.blocks(profile.status_registers())
+        self._free = self._stream(profile.stream)
+        self._bounded = self._stream(profile.stream_to_limit) if profile.stream_to_limit else None
 
     def sequence(self, steps: Iterable[Write | Wait]) -> list[Request | Flag]:
         result: list[Request | Flag] = []
@@ -74,31 +84,34 @@ class RegisterMap:
                 writes = []
         return [*result, *self._writes(writes, 0.0)]
 
-    def stream(self, velocity: float) -> list[Request]:
-        requests, order = self._stream.copy(), self.profile.word_order
-        for index, first, step, most, count in self._variables:
-            raw = round(self.axis.direction * velocity * self._scales[step.write])
-            raw = (
-                (raw if -most <= raw <= most else most if raw > 0 else -most) << step.shift
-            ) + step.plus
-            function, _, _, address, words = requests[index]
-            words = words[:first] + to_words(raw, count, order) + words[first + count :]
-            requests[index] = Request(function, 0, 0, address, words)
-        return requests
+    def settings(self) -> list[Step]:
+        """Each run of settings is written and read back, in one request where the drive can."""
+        steps: list[Step] = []
+        for read_back, settings in groupby(self.profile.settings, lambda each: each.read_back):
+            for run in self._runs(settings):
+                (write,) = self._writes(run, 0.0)
+                if not read_back:
+                    steps.append(write)
+                    continue
+                (block,) = self.blocks({each.write for each in run})
+                wanted = self.decode(block, write.values)
+                if self.profile.read_write:
+                    steps.append(ReadBack(replace(block, request=_both(write, block)), wanted))
+                else:
+                    steps += [write, ReadBack(block, wanted)]
+        return steps
 
-    def with_feedback(self, write: Request) -> Request:
-        """`write` and the first feedback read, as one function 23."""
-        read = self.feedback[0].request
-        return Request(
-            READ_WRITE, read.read_address, read.read_count, write.write_address, write.values
-        )
+    def stream(self, velocity: float, limit: float = math.nan) -> list[Request]:
+        """One cycle's writes. Where the drive has function 23, the last reads the feedback too."""
+        if self._bounded is None or limit != limit:
+            return self._free.encode(velocity, 0.0)
+        return self._bounded.encode(velocity, limit - self.origin)
 
     def cycle(self) -> list[Request]:
-        """What a running drive is sent in every control cycle."""
-        writes, reads = self.stream(0.0), [block.request for block in self.feedback]
-        if self.profile.read_write:
-            return [*writes[:-1], self.with_feedback(writes[-1]), *reads[1:]]
-        return writes + reads
+        """The most that a running drive is sent in a control cycle."""
+        cost = self.axis.device.timing.cost
+        writes = max(self.stream(0.0), self.stream(0.0, 0.0), key=lambda w: sum(map(cost, w)))
+        return writes + [block.request for block in self.feedback[self.profile.read_write :]]
 
     def decode(self, block: Block, words: Sequence[int]) -> dict[str, int]:
         order, registers = self.profile.word_order, self.profile.registers
@@ -126,7 +139,8 @@ class RegisterMap:
                     f"{where}: `{step.value}` comes to {raw}, which register `{step.write}` "
                     "cannot hold; check travel_per_turn, counts_per_turn and the profile"
                 )
-            if step.value == "velocity" and (size := 1 / self._scales[step.write]) > finest:
+            size = 1 / self._scales[step.write]
+            if step.value in ("velocity", "speed") and size > finest:
                 raise InputError(
                     f"{where}: one step of the velocity command is {size:.2g} a second, and "
                     f"{finest:g} is needed; gear the axis down (travel_per_turn)"
@@ -137,34 +151,65 @@ class RegisterMap:
             return step.value
         if step.value == "velocity":
             return round(self.axis.direction * velocity * self._scales[step.write])
-        if step.value == "lifetime":
-            scale = self.profile.registers[step.write].scale
-            return int(self._quantities["lifetime"] * scale + 1e-6)
+        if step.value == "speed":
+            return round(abs(velocity) * self._scales[step.write])
+        if step.value == "limit":  # the furthest from home that one can be
+            return round((self.limits.high - self.limits.low) * self._scales[step.write])
+        if step.value in self._times:
+            return int(self._times[step.value] * self.profile.registers[step.write].scale + 1e-6)
         return round(self._quantities[step.value] * self._scales[step.write])
 
     def _most(self, step: Write) -> int:
         register = self.profile.registers[step.write]
         return step.most or ((1 << (16 * register.words - register.signed)) - 1) >> step.shift
 
-    def _writes(self, steps: Iterable[Write], velocity: float) -> list[Request]:
+    def _runs(self, steps: Iterable[Write]) -> list[list[Write]]:
         """Writes to adjacent registers go as one."""
-        profile = self.profile
-        runs: list[tuple[int, list[int]]] = []
+        runs: list[list[Write]] = []
+        end = -1
         for step in steps:
-            register, most = profile.registers[step.write], self._most(step)
-            raw = (max(-most, min(most, self._raw(step, velocity))) << step.shift) + step.plus
-            address = register.address - profile.first_register
-            if not runs or runs[-1][0] + len(runs[-1][1]) != address:
-                runs.append((address, []))
-            runs[-1][1].extend(to_words(raw, register.words, profile.word_order))
-        return [
-            Request(WRITE_REGISTERS if words[1:] else WRITE_REGISTER, 0, 0, address, tuple(words))
-            for address, words in runs
-        ]
+            register = self.profile.registers[step.write]
+            if register.address != end:
+                runs.append([])
+            runs[-1].append(step)
+            end = register.address + register.words
+        return runs
+
+    def _writes(self, steps: Iterable[Write], velocity: float) -> list[Request]:
+        profile, requests = self.profile, []
+        for run in self._runs(steps):
+            words: tuple[int, ...] = ()
+            for step in run:
+                most = self._most(step)
+                raw = (max(-most, min(most, self._raw(step, velocity))) << step.shift) + step.plus
+                words += to_words(raw, profile.registers[step.write].words, profile.word_order)
+            function = WRITE_REGISTERS if words[1:] else WRITE_REGISTER
+            requests.append(Request(function, 0, 0, profile.address(run[0].write), words))
+        return requests
+
+    def _stream(self, steps: Sequence[Write]) -> Stream:
+        frames, slots = self._writes(steps, 0.0), []
+        for index, run in enumerate(self._runs(steps)):
+            for step in run:
+                if step.value in VARIABLES:
+                    high, low, _ = self._place(step.write, run[0].write)
+                    scale = self.axis.direction * self._scales[step.write]
+                    shape = self._most(step), step.shift, step.plus
+                    slots.append(Slot(index, high, low, str(step.value), scale, *shape))
+        if self.profile.read_write:
+            frames[-1] = _both(frames[-1], self.feedback[0])
+        return Stream(frames, slots)
+
+    def _place(self, name: str, first: str) -> Place:
+        """Where register `name` is among the words that start with register `first`."""
+        register = self.profile.registers[name]
+        start = register.address - self.profile.registers[first].address
+        end, sign = start + register.words - 1, register.signed << (16 * register.words - 1)
+        return (start, end, sign) if self.profile.word_order == "high-first" else (end, start, sign)
 
     def blocks(self, wanted: set[str]) -> list[Block]:
         """One read for each unbroken stretch of known registers."""
-        registers = self.profile.registers
+        profile, registers = self.profile, self.profile.registers
         stretches: list[list[str]] = []
         end = -1
         for name, register in sorted(registers.items(), key=lambda item: item[1].address):
@@ -178,6 +223,15 @@ class RegisterMap:
             start = registers[names[0]].address
             fields = tuple((n, registers[n].address - start, registers[n].words) for n in names)
             count = max(first + words for _, first, words in fields)
-            address = start - self.profile.first_register
-            blocks.append(Block(Request(READ_HOLDING, address, count), fields))
+            request = Request(READ_HOLDING, profile.address(names[0]), count)
+            places = {name: self._place(name, names[0]) for name in names}
+            status = tuple((n, places[n]) for n in names if n in profile.status_registers())
+            motion = places.get(profile.position), places.get(profile.velocity or "")
+            blocks.append(Block(request, fields, *motion, status))
         return blocks
+
+
+def _both(write: Request, read: Block) -> Request:
+    """As one function 23, which writes first."""
+    _, address, count, _, _ = read.request
+    return Request(READ_WRITE, address, count, write.write_address, write.values)

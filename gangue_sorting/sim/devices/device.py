@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.sim.motor import Motor
 
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 23: "holding"}
 
 
@@ -29,6 +29,9 @@ class FakeDevice(ABC):
 
     @abstractmethod
     def write(self, table: str, address: int, values: Sequence[int]) -> None: ...
+
+    def hear_bad_frame(self) -> None:  # noqa: B027
+        """A frame on its line was corrupt, or came too soon. Most devices ignore it."""
 
     def execute(self, request: Request) -> list[int]:
         """Write, then read. Raises RefusedError for an exception reply."""

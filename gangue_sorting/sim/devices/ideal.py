@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from gangue_sorting.hardware.drives.axis import Axis
-from gangue_sorting.hardware.drives.profile import Flag, Wait
+from gangue_sorting.hardware.drives.profile import VARIABLES, Flag, Wait
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.request import Request, from_words, to_words
 from gangue_sorting.model.geometry import command_lifetime
@@ -23,6 +23,7 @@ class IdealDrive(FakeDevice):
         self._lifetime = command_lifetime(config) if profile.has_watchdog else math.inf
         self.reply_wait = axis.device.timing.reply_wait
         self._words: dict[int, int] = {}
+        self._stream_ends = [self._map.stream(0.0, end)[-1].write_address for end in (math.nan, 0)]
         self._last_writes = {
             name: [s for s in self._map.sequence(getattr(profile, name)) if isinstance(s, Request)][
                 -1:
@@ -31,7 +32,7 @@ class IdealDrive(FakeDevice):
         }
 
     def execute(self, request: Request) -> list[int]:
-        reply, motor, profile = super().execute(request), self._shaft.motor, self._map.profile
+        reply, motor = super().execute(request), self._shaft.motor
         ended = {
             name
             for name, writes in self._last_writes.items()
@@ -43,12 +44,35 @@ class IdealDrive(FakeDevice):
             motor.start_homing(self._shaft.homing_speed)
         elif ended & {"hold", "end_home"}:
             motor.stop()
-        elif request.values and request.write_address == self._map.stream(0.0)[-1].write_address:
-            step = next(step for step in profile.stream if step.value == "velocity")
-            words = [self._words.get(at, 0) for at in self._addresses(step.write)]
-            raw = (from_words(words, profile.word_order, signed=True) - step.plus) >> step.shift
-            motor.run(self._map.to_si(step.write, raw), lifetime=self._lifetime)
+        elif request.values and request.write_address in self._stream_ends:
+            self._obey(request)
         return reply
+
+    def _obey(self, request: Request) -> None:
+        profile, motor = self._map.profile, self._shaft.motor
+        bounded = profile.has_position_limit and self._is_bounded(request)
+        given = {}
+        for step in profile.stream_to_limit if bounded else profile.stream:
+            if step.value in VARIABLES:
+                raw = (self._raw(step.write) - step.plus) >> step.shift
+                given[step.value] = self._map.to_si(step.write, raw)
+        end = motor.zero + given["limit"] if bounded else None
+        velocity = given.get("velocity", given.get("speed", 0.0))
+        motor.run(velocity, self._map.limits.acceleration, self._lifetime, end)
+
+    def _is_bounded(self, request: Request) -> bool:
+        """Whether the last write and every constant are those of `stream_to_limit`."""
+        steps = self._map.profile.stream_to_limit
+        return request.write_address == self._stream_ends[1] and all(
+            self._raw(step.write) == (step.value << step.shift) + step.plus
+            for step in steps
+            if isinstance(step.value, int)
+        )
+
+    def _raw(self, name: str) -> int:
+        profile = self._map.profile
+        words = [self._words.get(at, 0) for at in self._addresses(name)]
+        return from_words(words, profile.word_order, profile.registers[name].signed)
 
     def write(self, table: str, address: int, values: Sequence[int]) -> None:
         self._words.update(enumerate(values, address))
@@ -64,6 +88,8 @@ class IdealDrive(FakeDevice):
             (motor.can_move, profile.running),
             (motor.homed, profile.homed),
         ]
+        flags += [(motor.enabled, profile.enabled)] if profile.enabled else []
+        flags += [(motor.stalled, profile.overloaded)] if profile.overloaded else []
         flags += [(motor.homed, step.wait) for step in profile.home if isinstance(step, Wait)]
         flags += [(True, s.wait) for s in (*profile.enable, *profile.reset) if isinstance(s, Wait)]
         for holds, flag in sorted(flags, key=lambda pair: pair[0]):

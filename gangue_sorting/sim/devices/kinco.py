@@ -34,7 +34,7 @@ class FakeKinco(FakeDevice):
 
     def power_cycle(self) -> None:
         motor = self._motor
-        motor.stop()
+        motor.stop(math.inf)
         motor.alarm, motor.enabled, motor.homed, motor.zero = 0, False, False, motor.position
         self._restore_defaults()
 

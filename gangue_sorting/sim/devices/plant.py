@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from gangue_sorting.hardware import budget, wiring
 from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.modbus.addressing import Device
-from gangue_sorting.model.geometry import YAW
+from gangue_sorting.model.geometry import YAW, axis_limits
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.devices.blv_r import FakeBlvR
+from gangue_sorting.sim.devices.blv_r import HOMING_RAMP, HOMING_SPEED, FakeBlvR
 from gangue_sorting.sim.devices.device import FakeDevice, Shaft
 from gangue_sorting.sim.devices.ideal import IdealDrive
 from gangue_sorting.sim.devices.io_modules import FakeArmIo, FakeCellIo
@@ -113,11 +113,17 @@ class FakePlant:
         speed = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
         self._shafts.append(shaft := Shaft(motor, travel, speed))
         # Only the config may change a drive's resolution; a profile that does is just wrong.
-        counts = axis.counts_per_turn
+        own = axis.counts_per_turn != axis.profile.counts_per_turn
+        counts = axis.counts_per_turn if own else None
         drive: FakeDevice
         if axis.profile.fake is None:
             drive = IdealDrive(config, axis, shaft)
+        elif axis.profile.fake == "kinco-fd":
+            drive = FakeKinco(shaft, counts)
         else:
-            kind = FakeKinco if axis.profile.fake == "kinco-fd" else FakeBlvR
-            drive = kind(shaft, None if counts == axis.profile.counts_per_turn else counts)
+            # A profile that does not write the homing speed leaves it to be saved in the drive.
+            ramp = 1000 * speed / axis_limits(config)[axis.index].acceleration
+            saved = {HOMING_SPEED: round(60 * speed / abs(travel)), HOMING_RAMP: math.ceil(ramp)}
+            by_hand = HOMING_SPEED not in axis.profile.written_addresses()
+            drive = FakeBlvR(shaft, counts, saved if by_hand else None)
         self._add(axis.device, drive, place, ("id", *place) in miswired)

@@ -120,7 +120,7 @@ def test_an_alarm_is_seen_within_a_tenth_of_a_second_and_stays_until_reset(make_
         axis = rig.cycles(0.1, RUN)[-1].axes[2]
         assert (axis.alarm, axis.running) == (0x30, False)
         assert rig.cycles(0.3, WATCH)[-1].axes[2].alarm == 0x30
-        rig.until(lambda axis: not axis.alarm, RESET)
+        rig.until(lambda axis: not axis.alarm, RESET, within=4.2)
 
 
 def test_one_cycle_of_reset_recovers_a_drive_whose_lifetime_ran_out(make_rig):
@@ -198,7 +198,7 @@ def own_profile(folder, name, edit):
         (None, lambda profile: profile.update(word_order="low-first")),
         (None, lambda profile: profile.update(counts_per_turn=10000)),
         (None, lambda profile: profile["stream"][-1].update(plus=1)),
-        (None, lambda profile: profile["enable"].pop()),
+        (None, lambda profile: profile["stream"].pop(0)),
         ("kinco", lambda profile: profile.update(word_order="high-first")),
         ("kinco", lambda profile: profile["registers"]["velocity"].update(scale=1)),
         ("kinco", lambda profile: profile["registers"]["control"].update(address=0x3101)),
