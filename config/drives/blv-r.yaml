@@ -33,7 +33,7 @@ registers:
   homing_ramp: {address: 0x02C4, scale: 1000}
   homing_start_speed: {address: 0x02C6}
   homing_speed: {address: 0x02C8, unit: turns, scale: 60}
-  homing_last_speed: {address: 0x02CA}
+  homing_last_speed: {address: 0x02CA, unit: turns, scale: 60}
   alarm_stop: {address: 0x030A}
   limit_switch_stop: {address: 0x0E02}
   quick_stop_rate: {address: 0x0E68, unit: turns, scale: 60}
@@ -63,7 +63,7 @@ settings: # a command runs once for each 2 that it is sent
   - {write: homing_ramp, value: homing_ramp_time}
   - {write: homing_start_speed, value: 30} # r/min
   - {write: homing_speed, value: homing_speed}
-  - {write: homing_last_speed, value: 60}
+  - {write: homing_last_speed, value: creep_speed}
 enable:
   - {write: clear_torque_off, value: 2} # which an emergency stop leaves behind
   - {write: inputs, value: 0x03} # servo on; hold the position at a standstill

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware import io_map, wiring
+from gangue_sorting.hardware.drives.advice import omissions
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.addressing import Device, by_bus
 from gangue_sorting.hardware.modbus.master import poll_interval
@@ -84,6 +85,18 @@ def check_budget(config: Config) -> None:
         )
     if config.hardware.cell_io.watchdog_time < 3 * period:
         raise InputError("hardware.cell_io.watchdog_time must span three control periods")
+
+
+def profile_warnings(config: Config) -> list[str]:
+    """What the drive profiles leave unset, with the lines to add. Each may span several lines."""
+    users: dict[str, list[str]] = {}
+    for axis in wiring.all_axes(config):
+        for text in omissions(axis.profile):
+            users.setdefault(text, []).append(axis.device.name)
+    return [
+        f"The drive profile of {first}{f' and {len(others)} more' if others else ''} {text}"
+        for text, (first, *others) in users.items()
+    ]
 
 
 def command_delays(config: Config, arm: int) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.sim.world import World
 
-OVERLOAD_ALARM = 0x30
+OVERLOAD_ALARM, OVERVOLTAGE_ALARM = 0x30, 0x22
 
 # kind: how long it lasts, s. A single frame's fault strikes once instead.
 DURATIONS = {
@@ -23,6 +23,8 @@ DURATIONS = {
     "lost-air": 2.0,
     "dropped-lump": 0.0,
     "emergency-stop": 2.0,
+    "freewheel": 0.0,
+    "dead-stop": 2.0,
 }
 FRAME_FAULTS = ("corrupt-frame", "late-frame", "echoed-frame")
 
@@ -104,6 +106,12 @@ class FaultInjector:
                 motor.trip(OVERLOAD_ALARM)
             case "jammed-axis":
                 motor.jammed = on
+            case "freewheel":
+                motor.trip(OVERVOLTAGE_ALARM, cuts_current=True)
+            case "dead-stop":
+                motor.jammed = on
+                if on:
+                    motor.stop_dead()
             case "frozen-encoder":
                 world.encoder_frozen = on
             case "lost-air":

@@ -5,6 +5,7 @@ import math
 LIFETIME_ALARM = 0x85
 FRICTION = 1 / 8  # of the acceleration limit; an assumption
 IN_POSITION = 1e-7
+SWITCH_WIDTH = 1e-5  # homing ends this far beyond the edge, so the switch reads one way
 
 
 class Motor:
@@ -61,12 +62,12 @@ class Motor:
 
         With an `end`, go there at that speed, whatever its sign, and brake at `ramp` to stop on it.
         """
-        self.homing = False
+        self.homing, self._expiry = False, self.time + lifetime
         if self.alarm or self.halted or not self.enabled:
             return
         most = self.max_acceleration
         self._ramp = ramp if ramp < most else most
-        self._expiry, self._turn = self.time + lifetime, math.inf
+        self._turn = math.inf
         if end is None or not velocity:
             self._aim(velocity * self._gain)
         else:
@@ -97,13 +98,13 @@ class Motor:
     def start_homing(self, speed: float, ramp: float = math.inf, creep: float = 0.0) -> None:
         """Seek the home switch's edge, from either side, and count from zero there.
 
-        It runs past the edge as it brakes. With a `creep` speed it then comes back.
+        It runs past the edge as it brakes, and comes back at `creep`, or else at `speed`.
         """
         if self.can_move:
-            self._ramp, self._turn = min(ramp, self.max_acceleration), math.inf
-            self._aim(math.copysign(speed, self.home - self.position))
-            self.homing, self.homed, self._creep = True, False, creep
-            self._expiry = math.inf
+            self._ramp, self._expiry = min(ramp, self.max_acceleration), math.inf
+            self._end, self._speed, self._creep = self.home + SWITCH_WIDTH, speed, creep or speed
+            self._plan(math.inf)
+            self.homing, self.homed = True, False
 
     def advance(self, time: float) -> None:
         if time <= self.time:
@@ -121,18 +122,6 @@ class Motor:
             self._expiry = self.timeout_at = math.inf
             self.trip(LIFETIME_ALARM)
         self._integrate(time)
-        if self.homing and self._turn == math.inf:
-            self._look_for_home()
-
-    def _look_for_home(self) -> None:
-        if self._target and (self.position - self.home) * self._target < 0:
-            return
-        if self._target and self._creep:
-            self._end, self._speed = self.home + IN_POSITION * 10, self._creep
-            self._plan(self._ramp)
-        else:
-            self.stop()
-            self.zero, self.homed = self.home, True
 
     def _aim(self, target: float) -> None:
         if target:
@@ -163,9 +152,12 @@ class Motor:
             self._aim(0.0)
             self._turn = self.time + abs(self._demand) / self._ramp
         elif abs(self._end - self.position - self._lag * self.velocity) > IN_POSITION:
+            self._speed = self._creep if self.homing else self._speed
             self._plan(self._ramp)  # it has overshot, so it comes back
         else:
             self._turn = math.inf
+            if self.homing:
+                self.zero, self.homed, self.homing = self.home, True, False
 
     def _integrate(self, time: float) -> None:
         """The exact response of a first-order lag to a ramp, and then to a constant."""

@@ -23,7 +23,7 @@ from gangue_sorting.sim.stepped.cell import SteppedCell
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.trials import varied
 
-KINDS = tuple(DURATIONS)
+KINDS = tuple(kind for kind in DURATIONS if kind not in ("freewheel", "dead-stop"))
 RIDDEN_THROUGH = (*FRAME_FAULTS, "dropped-lump")
 CONTENT = 20.62  # percent: more gangue than four arms can take
 RECOVERY_TIME = 60.0  # s within which a lump must be sorted again

@@ -63,6 +63,7 @@ class _Checkup:
         name = self._device.name
         self._key = "hardware.cell_io" if name == wiring.CELL_IO else f"hardware.overrides.{name}"
         self._known_wait = 0.0  # s of the round trip that enabling the drive will remove
+        self._wait_is_set = False
 
     def run(self, axis: Axis | None) -> None:
         cell = self._device.name == wiring.CELL_IO
@@ -107,7 +108,8 @@ class _Checkup:
         keys = ", ".join(f"{key}: {true}" for key, true, given in differences if true != given)
         return (
             f"{problem}, but id {found.device_id} answers at {found.line.settings}. "
-            f"Change the device, or set {self._key}: {{{keys}}}"
+            f"Change the device, or set {self._key}: {{{keys}}}. The search may leave a drive in "
+            "alarm for bad frames, which `jog` and `reset` clear"
         )
 
     def _examine_drive(self, drive: RegisterMap) -> None:
@@ -119,12 +121,17 @@ class _Checkup:
         if profile.reply_wait:
             wait = values[profile.reply_wait] / profile.registers[profile.reply_wait].scale
             self._known_wait = min(max(0.0, wait - profile.serial.reply_wait), 0.1)
+            self._wait_is_set = self._known_wait < NOTABLE_LATENCY
         homed = values[profile.homed.name] & profile.homed.mask == profile.homed.equals
         count, unit = values[profile.position], "rad" if drive.axis.index == YAW else "m"
         place = f"at {drive.position(count):.4f} {unit}"
         finding.summary = place if homed else "not homed"
         if alarm := values[profile.alarm]:
             finding.notes.append(f"alarm 0x{alarm:02X}; `jog` and `reset` try to clear it")
+        if profile.overloaded and (
+            values[profile.overloaded.name] & profile.overloaded.mask == profile.overloaded.equals
+        ):
+            finding.problems.append("it is at its torque limit, so the axis is jammed or too heavy")
         low, high = drive.limits.low, drive.limits.high
         slack = max(0.1 * (high - low), self._config.rail.overtravel * (drive.axis.index == 0))
         swapped = shortest_step((count & 0xFFFF) << 16 | count >> 16 & 0xFFFF, 2)
@@ -140,6 +147,19 @@ class _Checkup:
                 f"it reads {place}, outside its travel of {low:g} to {high:g}. It is likely "
                 f"{'reversed' if mirrored else 'wrongly scaled'}; `gangue-sorting jog` will tell"
             )
+        self._examine_settings(drive)
+
+    def _examine_settings(self, drive: RegisterMap) -> None:
+        """One that differs is no problem: it is written before the drive is enabled."""
+        wanted, found = drive.setting_values(), dict[str, int]()
+        for block in drive.blocks(set(wanted)):
+            found |= drive.decode(block, self._read(block.request))
+        states = [
+            f"{name} {found[name]}" + ("" if found[name] == value else f" (will be {value})")
+            for name, value in wanted.items()
+        ]
+        if states:
+            self.finding.notes.append(f"settings: {', '.join(states)}")
 
     def _examine_io(self, *banks: io_map.Bank) -> None:
         states = []
@@ -201,7 +221,9 @@ class _Checkup:
             return
         latency = timing.latency + extra
         advice = f"replies take {1000 * extra:.1f} ms more than the config allows for; "
-        if extra > ADAPTER_TIMER and not self._device.line.scheme:
+        if self._wait_is_set and extra < ADAPTER_TIMER:
+            advice += "the drive may not have applied its reply wait yet; if it has, "
+        elif extra > ADAPTER_TIMER and not self._device.line.scheme:
             advice += "set the USB adapter's latency timer to 1 ms, or "
         advice += f"set latency: {latency:.4f} under {self._key}"
         slower = BusBudget(

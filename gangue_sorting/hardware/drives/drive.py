@@ -41,10 +41,11 @@ class Drive(ModbusDevice):
         self.feedback = DriveFeedback(self._map)
         self._status_life = 5 * poll_interval(config.period)
         self._command = AxisCommand()
-        self._lifetime = command_lifetime(config)
+        self._lifetime, self._period = command_lifetime(config), config.period
         self._now = self._command_time = self._reset_asked = self._reset_until = -math.inf
         self._lapsed = self._sound = -math.inf  # when a command ran out; when it had no alarm
         self._resettable = math.inf  # from when its alarm may be reset
+        self._asked = -math.inf  # when the mode last changed
         self._configured = False
         self._bad_setting: tuple[Step, str] | None = None
         blocks = self._map.feedback
@@ -73,7 +74,7 @@ class Drive(ModbusDevice):
 
     def want(self, command: AxisCommand, now: float) -> None:
         if command.mode is not self._command.mode:
-            self._homing_owed = command.mode is DriveMode.HOME
+            self._homing_owed, self._asked = command.mode is DriveMode.HOME, now
             if command.mode is DriveMode.RESET:
                 self._reset_asked, self._reset_until = now, now + RESET_MEMORY
         self._command = command
@@ -136,6 +137,9 @@ class Drive(ModbusDevice):
             poll.due = self._polled[index] + gap
         return self._polls[:]
 
+    def _hasten_polls(self) -> None:
+        self._polled = [min(polled, self._now - self._poll_gap) for polled in self._polled]
+
     def _stream(self, bus: MasterBus) -> list[Transaction]:
         """This cycle's command, and the reads of the feedback."""
         feedback, (_, velocity, limit) = self.feedback, self._command
@@ -196,6 +200,7 @@ class Drive(ModbusDevice):
                 else:
                     self._begin(Phase.HOMING, profile.home)
             case Phase.ENABLING if self._now - self._stepped > ENABLE_TIMEOUT:
+                self._configured = False
                 # One that takes every step and stays unready may be homing, or latched off.
                 self._enable(profile.end_home if len(self._steps) == 1 else ())
             case Phase.HOMING if not self._homing_owed or feedback.alarm or not self._steps:
@@ -205,14 +210,17 @@ class Drive(ModbusDevice):
                 self._begin(Phase.ENDING_HOMING, profile.end_home)
             case Phase.HOLDING | Phase.RESETTING | Phase.ENDING_HOMING if not self._steps:
                 if self._phase is Phase.RESETTING:
-                    self._polled = [self._now - self._poll_gap] * len(self._polled)
+                    self._hasten_polls()
                 self._begin(Phase.IDLE)
         if self._phase is not Phase.IDLE or feedback.status_time == -math.inf:
             return
         if self._now < self._reset_until or (mode is DriveMode.RESET and feedback.alarm):
             self._reset_if_in_alarm()
         elif wants_power and not feedback.alarm:
-            self._enable()
+            if self._configured and feedback.status_time < self._asked - self._period:
+                self._hasten_polls()  # it may have been switched off since
+            else:
+                self._enable()
 
     def _reset_if_in_alarm(self) -> None:
         """A reset may take the torque off, so a sound drive is spared it."""

@@ -15,7 +15,14 @@ from gangue_sorting.schema.hardware import Parity, WordOrder
 from gangue_sorting.schema.section import Section
 
 Quantity = Literal[
-    "velocity", "speed", "limit", "acceleration", "homing_speed", "homing_ramp_time", "lifetime"
+    "velocity",
+    "speed",
+    "limit",
+    "acceleration",
+    "homing_speed",
+    "creep_speed",
+    "homing_ramp_time",
+    "lifetime",
 ]
 VARIABLES = ("velocity", "speed", "limit")  # the quantities that change from cycle to cycle
 FACTS = ("watchdog_alarm", "reset_wait", "reset_waits")  # true of a drive whatever it is sent

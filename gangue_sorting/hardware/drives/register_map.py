@@ -21,6 +21,7 @@ from gangue_sorting.hardware.modbus.request import (
 from gangue_sorting.model.geometry import YAW, axis_limits, command_lifetime, home_pose
 from gangue_sorting.schema.config import Config
 
+CREEP_SHARE = 0.25  # of the homing speed
 COARSEST_VELOCITY = 0.001  # m/s
 COARSEST_WRIST_VELOCITY = 0.01  # rad/s
 
@@ -55,7 +56,11 @@ class RegisterMap:
         self.limits = axis_limits(config)[axis.index]
         self.origin = home_pose(config, axis.arm)[axis.index] + axis.offset
         homing = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
-        self._quantities = {"acceleration": self.limits.acceleration, "homing_speed": homing}
+        self._quantities = {
+            "acceleration": self.limits.acceleration,
+            "homing_speed": homing,
+            "creep_speed": CREEP_SHARE * homing,
+        }
         self._times = {
             "lifetime": command_lifetime(config),
             "homing_ramp_time": max(homing / self.limits.acceleration, 0.001),
@@ -100,6 +105,11 @@ class RegisterMap:
                 else:
                     steps += [write, ReadBack(block, wanted)]
         return steps
+
+    def setting_values(self) -> dict[str, int]:
+        """What each setting must read."""
+        checks = [step for step in self.settings() if isinstance(step, ReadBack)]
+        return {name: value for check in checks for name, value in check.wanted.items()}
 
     def stream(self, velocity: float, limit: float = math.nan) -> list[Request]:
         """One cycle's writes. Where the drive has function 23, the last reads the feedback too."""

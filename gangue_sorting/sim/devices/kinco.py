@@ -13,8 +13,10 @@ from gangue_sorting.sim.devices.device import (
 
 ERROR, CONTROL, STATUS, MODE, POSITION, SPEED = 0x1F00, 0x3100, 0x3200, 0x3500, 0x3700, 0x3B00
 ACCELERATION, DECELERATION, HOMING_METHOD = 0x4B00, 0x4C00, 0x4D00
-HOMING_SPEED, CREEP_SPEED, VELOCITY = 0x5010, 0x5020, 0x6F00
-_SHORT = (ERROR, CONTROL, STATUS, MODE, HOMING_METHOD)  # one register; the others have two
+HOMING_SPEED, CREEP_SPEED, HOMING_RAMP, VELOCITY = 0x5010, 0x5020, 0x5200, 0x6F00
+QUICK_STOP_RATE, QUICK_STOP_MODE, FAULT_STOP_MODE = 0x3300, 0x3400, 0x3440
+# These have one register; the others have two.
+_SHORT = (ERROR, CONTROL, STATUS, MODE, HOMING_METHOD, QUICK_STOP_MODE, FAULT_STOP_MODE)
 
 VELOCITY_MODE, HOMING_MODE = 3, 6
 ENABLE, START_HOMING, RESET = 0x0F, 0x10, 0x80
@@ -34,8 +36,8 @@ class FakeKinco(FakeDevice):
 
     def power_cycle(self) -> None:
         motor = self._motor
-        motor.stop(math.inf)
         motor.alarm, motor.enabled, motor.homed, motor.zero = 0, False, False, motor.position
+        motor.stop()
         self._restore_defaults()
 
     def read(self, table: str, address: int, count: int) -> list[int]:
@@ -55,8 +57,12 @@ class FakeKinco(FakeDevice):
             if rising & RESET:
                 motor.alarm = 0
             if rising & START_HOMING and stored[MODE] == HOMING_MODE:
-                turns = stored[HOMING_SPEED] / self._per_rpm / 60
-                motor.start_homing(turns * abs(self._shaft.travel_per_turn))
+                per_unit = abs(self._shaft.travel_per_turn) / self._per_rpm / 60
+                seek, creep = (max(stored[at], 1) * per_unit for at in (HOMING_SPEED, CREEP_SPEED))
+                motor.start_homing(seek, self._rate(HOMING_RAMP), creep)
+        elif address != VELOCITY:
+            motor.halt_ramp = self._stop_ramp(stored[QUICK_STOP_MODE])
+            motor.alarm_ramp = self._stop_ramp(stored[FAULT_STOP_MODE])
         if stored[MODE] == VELOCITY_MODE and motor.enabled:
             speed = signed_32(stored[VELOCITY]) / self._per_rpm / 60
             ramp = stored[ACCELERATION if speed else DECELERATION] / self._per_turn_per_s2
@@ -64,11 +70,21 @@ class FakeKinco(FakeDevice):
         elif not (stored[MODE] == HOMING_MODE and stored[CONTROL] & START_HOMING):
             motor.stop()
 
+    def _rate(self, address: int) -> float:
+        turns = max(self._stored[address], 1) / self._per_turn_per_s2
+        return turns * abs(self._shaft.travel_per_turn)
+
+    def _stop_ramp(self, mode: int) -> float:
+        """CiA 402's option codes. 0 cuts the current."""
+        return self._rate(QUICK_STOP_RATE if mode in (2, 6) else DECELERATION) if mode else 0.0
+
     def _restore_defaults(self) -> None:
         ramp, slow = round(10 * self._per_turn_per_s2), round(100 * self._per_rpm)
         self._stored = {CONTROL: 0x06, MODE: 0, VELOCITY: 0, HOMING_METHOD: 0}
         self._stored |= {ACCELERATION: ramp, DECELERATION: ramp}
-        self._stored |= {HOMING_SPEED: slow, CREEP_SPEED: slow}
+        self._stored |= {HOMING_SPEED: slow, CREEP_SPEED: slow, HOMING_RAMP: ramp}
+        self._stored |= {QUICK_STOP_RATE: ramp, QUICK_STOP_MODE: 0, FAULT_STOP_MODE: 0}
+        self._motor.halt_ramp = self._motor.alarm_ramp = 0.0
 
     def _value(self, address: int) -> int:
         motor = self._motor

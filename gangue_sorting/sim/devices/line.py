@@ -48,10 +48,13 @@ class FakeLine:
         while frame := self._take_frame():
             _, device_id, number, payload = self._framer.decode(frame)
             target = self.devices.get(device_id)
+            if not payload:
+                self.on_noise()
             if not payload or target is None:
                 continue
             if stamp < self._deaf_until and not self.port.line.scheme:  # a gateway keeps the pause
                 self.too_soon += 1
+                target.device.hear_bad_frame()
                 continue
             try:
                 request = self._decoder.decode(payload)
@@ -60,6 +63,11 @@ class FakeLine:
             if request is not None:
                 request.dev_id, request.transaction_id = device_id, number
                 self._deliver(target, request, frame, stamp)
+
+    def on_noise(self) -> None:
+        """A frame that no device can make out, so that each may take it for its own."""
+        for each in self.devices.values():
+            each.device.hear_bad_frame()
 
     def _take_frame(self) -> bytes:
         heard = self._heard

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from gangue_sorting.hardware import budget, wiring
 from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.modbus.addressing import Device
-from gangue_sorting.model.geometry import YAW, axis_limits
+from gangue_sorting.model.geometry import YAW, Z, axis_limits
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.blv_r import HOMING_RAMP, HOMING_SPEED, FakeBlvR
 from gangue_sorting.sim.devices.device import FakeDevice, Shaft
@@ -18,6 +18,7 @@ from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
 STREAMING_GAP = 0.25  # s
+BRAKE = 2.0  # times z's acceleration limit; an assumption
 MISWIRINGS = ("reversed", "scale", "id")
 WRONG_SCALE, WRONG_ID_STEP = 1.25, 10
 
@@ -46,6 +47,7 @@ class FakePlant:
         self.last_request_time = -math.inf
         self.devices: dict[str, LineDevice] = {}
         self._shafts: list[Shaft] = []
+        self._with_hwto: list[tuple[FakeBlvR, Shaft]] = []
         self._cell_io = FakeCellIo(config, world)
         self._add(wiring.cell_io_device(config), self._cell_io)
         for number, arm in enumerate(world.arms):
@@ -68,6 +70,10 @@ class FakePlant:
         """Watchdogs and injected faults, at the world's time."""
         self._cell_io.watch()
         self.injector.update()
+        if self.world.emergency_stop:  # the safety relay stops each drive, then removes its power
+            for drive, shaft in self._with_hwto:
+                if not shaft.motor.moving:
+                    drive.remove_power()
 
     def advance_device(self, target: LineDevice, time: float) -> None:
         """Bring the part of the world that a device sees up to `time`."""
@@ -108,6 +114,8 @@ class FakePlant:
         travel = axis.direction * axis.travel_per_turn
         travel *= -1 if ("reversed", *place) in miswired else 1
         travel *= WRONG_SCALE if ("scale", *place) in miswired else 1
+        if axis.index == Z:
+            motor.friction = BRAKE * motor.max_acceleration
         motor.home += axis.offset
         motor.zero += axis.offset if motor.homed else 0.0
         speed = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
@@ -126,4 +134,5 @@ class FakePlant:
             saved = {HOMING_SPEED: round(60 * speed / abs(travel)), HOMING_RAMP: math.ceil(ramp)}
             by_hand = HOMING_SPEED not in axis.profile.written_addresses()
             drive = FakeBlvR(shaft, counts, saved if by_hand else None)
+            self._with_hwto.append((drive, shaft))
         self._add(axis.device, drive, place, ("id", *place) in miswired)

@@ -127,6 +127,8 @@ class DeviceServer:
             elif data:
                 self._plant.last_request_time = stamp
                 line.on_bytes(data, stamp)
+            elif not line.port.line.scheme:  # at a wrong baud rate or parity
+                line.on_noise()
         if changed:
             self._list_descriptors()
 
