@@ -162,23 +162,22 @@ class Motor:
     def _integrate(self, time: float) -> None:
         """The exact response of a first-order lag to a ramp, and then to a constant."""
         span, self.time = time - self.time, time
-        target, ramp = (0.0, self.max_acceleration) if self.jammed else (self._target, self._ramp)
-        demand, before, lag = self._demand, self.velocity, self._lag
-        if target == demand == 0 and -1e-9 < before < 1e-9:
-            return
-        velocity, travel = before, 0.0
+        target, demand, lag = 0.0 if self.jammed else self._target, self._demand, self._lag
         if target != demand:
+            ramp = self.max_acceleration if self.jammed else self._ramp
             slope = ramp if target > demand else -ramp
             part, reached = (target - demand) / slope, target
             if part > span:
                 part, reached = span, demand + slope * span
-            trail = slope * lag
-            velocity = reached - trail + (before - demand + trail) * math.exp(-part / lag)
-            travel = (demand + reached) / 2 * part
+            before, trail = self.velocity, slope * lag
+            self.velocity = reached - trail + (before - demand + trail) * math.exp(-part / lag)
+            self.position += (demand + reached) / 2 * part - lag * (self.velocity - before)
             self._demand = reached
+            if part == span:
+                return
             span -= part
-        if span:
-            velocity = target + (velocity - target) * math.exp(-span / lag)
-            travel += target * span
-        self.velocity = velocity
-        self.position += travel - lag * (velocity - before)
+        elif not target and -1e-9 < self.velocity < 1e-9:
+            return
+        change = (self.velocity - target) * math.expm1(-span / lag)
+        self.velocity += change
+        self.position += target * span - lag * change

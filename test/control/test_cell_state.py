@@ -1,3 +1,4 @@
+import math
 import random
 
 import numpy as np
@@ -230,8 +231,9 @@ def test_an_x_that_runs_past_its_home_switch_is_stopped_short_of_its_neighbour(w
     bench.until(lambda: x.homing)
     if was_homed:
         x.home = x.zero = 0.0  # the switch is dead
+        x.start_homing(bench.config.homing.speed)
     else:
-        x.homing = False  # the drive's own input is
+        x.run(math.copysign(bench.config.homing.speed, x.home - x.position))  # its input is
     bench.until_state(State.FAULT)
     bench.wait(1.0)
     assert "past its home switch" in bench.status.fault.cause

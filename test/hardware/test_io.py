@@ -41,7 +41,7 @@ def test_a_restarted_driver_keeps_hold_of_a_lump(make_rig):
     rig.ports.close()
     rig.sleep(1.0)
     rig.ports = ArmPorts(rig.config, 0)
-    for _ in range(20):
+    for _ in range(40):
         reading = rig.cycle(RUN)
         assert rig.arm.valve_closed
     assert reading.valve_closed and reading.axes[0].running

@@ -54,6 +54,7 @@ class Stepped:
 
 @pytest.mark.parametrize("overlay", [None, "kinco", "tcp"])
 def test_both_buses_give_the_same_motion_and_readings(monkeypatch, tmp_path, overlay):
+    monkeypatch.setattr("hardware.rig.WAKING", 1e-6)  # the stepped host is never late
     rig = Rig(monkeypatch, tmp_path, overlay)
     stepped, compared, alarms = Stepped(rig.config, rig.now), 0, set()
     try:
@@ -65,9 +66,9 @@ def test_both_buses_give_the_same_motion_and_readings(monkeypatch, tmp_path, ove
                 framed = rig.cycle(command.mode, command.velocity, limit=command.limit).axes
                 direct = stepped.cycle(command, rig.tick).axes
                 for one, other in zip(framed, direct, strict=True):
-                    assert one.time == pytest.approx(other.time, abs=0.0005)
-                    assert one.position == pytest.approx(other.position, abs=0.0003)
-                    assert one.velocity == pytest.approx(other.velocity, abs=0.001)
+                    assert one.time == pytest.approx(other.time, abs=1e-5)
+                    assert one.position == pytest.approx(other.position, abs=2e-5)
+                    assert one.velocity == pytest.approx(other.velocity, abs=2e-4)
                     compared += not math.isclose(one.velocity, 0, abs_tol=0.01)
                     alarms.add(one.alarm)
             states = [[(a.running, a.homed, a.alarm) for a in axes] for axes in (framed, direct)]
@@ -75,7 +76,7 @@ def test_both_buses_give_the_same_motion_and_readings(monkeypatch, tmp_path, ove
         for world in (rig.world, stepped.world):
             world.advance(rig.tick + rig.config.period)
         for one, other in zip(rig.motors, stepped.world.arms[0].motors, strict=True):
-            assert one.position == pytest.approx(other.position, abs=0.0003)
+            assert one.position == pytest.approx(other.position, abs=2e-5)
         assert compared > 200
         assert alarms == ({0} if overlay == "kinco" else {0, 0x85})
     finally:

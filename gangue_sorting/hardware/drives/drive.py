@@ -288,6 +288,8 @@ class Drive(ModbusDevice):
             self._resettable = self._alarm_start(response.time) + (wait and wait + RESET_MARGIN)
 
     def _alarm_start(self, noticed: float) -> float:
+        if self._sound == -math.inf:
+            return -math.inf  # older than this process; a reset that is too early is sent again
         if self.feedback.alarm == self._profile.watchdog_alarm:
             for expiry in (self._lapsed, self._command_time + self._lifetime):
                 if self._sound < expiry < noticed:

@@ -297,3 +297,11 @@ def test_a_homing_drive_stops_when_the_host_goes_silent(make_rig):
     rig.cycles(0.2, WATCH)
     rig.sleep(0.3)
     assert not rig.motors[0].alarm
+
+
+def test_an_alarm_from_before_start_up_is_reset_at_once(make_rig):
+    rig = make_rig()
+    rig.motors[0].trip(0x30)
+    rig.sleep(4.0)
+    assert rig.cycles(0.1, WATCH)[-1].axes[0].alarm == 0x30
+    assert not rig.cycles(0.15, RESET)[-1].axes[0].alarm
