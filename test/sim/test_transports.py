@@ -1,11 +1,13 @@
 """The stepped bus against real frames: one script of commands must move the machine alike."""
 
+import itertools
 import math
 from functools import partial
 
 import pytest
 from hardware.rig import HOME, RESET, RUN, WATCH, Rig
 
+from gangue_sorting.cell.loading import load_config
 from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.model.signals import ArmCommand, AxisCommand
 from gangue_sorting.sim.devices.plant import FakePlant
@@ -81,3 +83,17 @@ def test_both_buses_give_the_same_motion_and_readings(monkeypatch, tmp_path, ove
         assert alarms == ({0} if overlay == "kinco" else {0, 0x85})
     finally:
         rig.close()
+
+
+def test_a_profile_with_no_fake_is_stepped_with_its_settings_and_limits(tmp_path):
+    (tmp_path / "own.yaml").write_text("base: blv-r\nfake: null")
+    config = load_config([], {"hardware": {"drives": {"profile": str(tmp_path / "own.yaml")}}})
+    stepped, ticks = Stepped(config, 0.0), (n * config.period for n in itertools.count())
+    start = stepped.world.arms[0].motors[0].position
+    for limit, velocity in ((start - 0.1, 0.0), (math.nan, -0.5)):
+        x = [stepped.cycle(AxisCommand(RUN, -0.5, limit), next(ticks)) for _ in range(50)][-1].axes[
+            0
+        ]
+        assert x.running
+        assert x.velocity == pytest.approx(velocity, abs=0.01)
+        assert math.isnan(limit) or x.position == pytest.approx(limit, abs=1e-5)
