@@ -8,8 +8,8 @@ from gangue_sorting.model.status import CellStatus, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump, LumpList
 from gangue_sorting.model.workspace import rail_segments
-from gangue_sorting.planning.strategies.paper import Fifo, FixedPoint, FixedZones, Hungarian
 from gangue_sorting.planning.strategies.planning_state import PlanningState
+from gangue_sorting.planning.strategies.registry import create_strategy
 from gangue_sorting.planning.strategies.strategy import Choice, Strategy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES, chase_complaint
@@ -138,12 +138,5 @@ class Allocator:
 
     def _strategy(self, name: str) -> Strategy:
         if name not in self._strategies:
-            if name == "lookahead":
-                # Importing it compiles the search, which the other strategies need not wait for.
-                from gangue_sorting.planning.strategies.lookahead import Lookahead
-
-                self._strategies[name] = Lookahead(self._config, self._timing, self._live)
-            else:
-                kinds = {"fixed-zones": FixedZones, "fixed-point": FixedPoint, "fifo": Fifo}
-                self._strategies[name] = kinds.get(name, Hungarian)(self._config, self._timing)
+            self._strategies[name] = create_strategy(name, self._config, self._timing, self._live)
         return self._strategies[name]

@@ -11,6 +11,7 @@ from runs.scripted import swaying_rows
 
 from gangue_sorting.cli.main import main
 from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies import trials
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
 
@@ -29,7 +30,7 @@ def test_a_study_simulates_the_users_stream_under_every_strategy(tmp_path, strea
     assert main(["study", "bench", "--stream", stream, "--jobs", "2", "--out", str(out)]) == 0
     with (out / "runs.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
-    assert len({row["strategy"] for row in rows}) == 5
+    assert len({row["strategy"] for row in rows}) == len(STRATEGIES)
     results = {(r["stream"], r["sorting_rate_percent"], r["bound_percent"]) for r in rows}
     assert results == {("'=own", "7.5", "7.5")}  # all but the lump over the payload
     assert (out / "results.md").read_text() in capsys.readouterr().out
@@ -38,7 +39,7 @@ def test_a_study_simulates_the_users_stream_under_every_strategy(tmp_path, strea
 
 def test_the_bench_has_ten_cases_for_each_strategy():
     study = BenchStudy(Config(), bench_cases(Config(), seconds=30), seeds=1)
-    assert len({(trial.feed.name, trial.config) for trial in study.trials}) == 50
+    assert len({(trial.feed.name, trial.config) for trial in study.trials}) == 10 * len(STRATEGIES)
     assert max(lump.time for trial in study.trials for lump in trial.feed.recorded) < 30
 
 

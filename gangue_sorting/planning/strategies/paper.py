@@ -33,7 +33,7 @@ FIXED_POINT = 0.5  # share of its zone at which an arm's fixed placement point l
 class Hungarian:
     """One workspace for all arms, and the nearer strip."""
 
-    def __init__(self, config: Config, timing: Timing) -> None:
+    def __init__(self, config: Config, timing: Timing, live: bool = False) -> None:
         self._config = config
         self._chaser = Chaser(config, timing) if config.planning.trajectory == "chase" else None
 
