@@ -111,7 +111,7 @@ class Cell:
 
     def exited(self, spec, event, context):
         self.running.discard(spec)
-        delay = self.stack.exited(spec, event.returncode)
+        delay = self.stack.exited(spec, event.returncode, context.is_shutdown)
         if not self.running:
             return [OpaqueFunction(function=self.finish)]
         if delay is None or context.is_shutdown:

@@ -15,3 +15,5 @@ int64 plan    # the newest plan received
 int64 resets  # the newest reset request dealt with
 Fault fault
 string homed_step  # the last homing step finished in this epoch
+bool following_belt  # a tool among the coal needs x to go on with the belt, even in a stop
+float64 derating     # the share of the planned acceleration in x that it cannot follow

@@ -1,7 +1,7 @@
 # The supervisor's word on the cell.
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
-string state          # idle, homing, ready, sorting, stopping or fault
+string state          # idle, homing, ready, sorting, stopping, fault or paused
 int64 epoch           # rises with each homing; plans from an earlier epoch are void
 int64 resets          # rises with each reset request
 string homing_step    # empty, enable, lift, cross, rail or park

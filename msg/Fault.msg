@@ -4,3 +4,4 @@ string source
 string cause
 string remedy
 float64 time
+bool transient  # a stall of the computer could have caused it

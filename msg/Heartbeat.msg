@@ -1,3 +1,5 @@
 # A node's loop is turning, and it has heard every node that it listens to.
 uint32 stack  # the running stack that sent this; nodes ignore any other
 string node
+float64 stall_end  # of its latest stall
+float64 stall      # its length, s; 0 if there has been none

@@ -9,3 +9,4 @@ float64 belt_speed    # assumed, m/s
 float64 follow_until  # until then the arms add the belt's departure from that line to x
 ArmPlan[] arms
 Pick[] picks
+float64 derating  # the share of x's acceleration that is left unused, for a weak drive

@@ -6,3 +6,4 @@ int64 lumps                   # whose fate is known
 int64 lumps_sorted
 int64 faults
 bool stream_passed            # a mock run has nothing left to sort
+int64 pauses                  # stops for a stall of the computer, after which it resumed by itself

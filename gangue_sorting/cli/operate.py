@@ -75,7 +75,7 @@ def _outcome(client: CellClient, statuses: Latest[CellStatus], reset_time: float
         heard = time.monotonic()
         if status.state is not State.FAULT:
             reset_due = 0.0
-        if status.state in (State.HOMING, State.STOPPING) or heard < reset_due:
+        if status.state in (State.HOMING, State.STOPPING, State.PAUSED) or heard < reset_due:
             busy = status.time
         elif status.time - busy > SETTLING_TIME:
             return status

@@ -85,7 +85,7 @@ def _score(score: Score | None) -> str:
     pace = 60 * score.lumps_sorted / score.run_time
     return (
         f"{score.lumps_sorted} of {score.lumps} lumps{rate}, {pace:.0f} a minute "
-        f"over {score.run_time:.0f} s; faults: {score.faults}"
+        f"over {score.run_time:.0f} s; faults: {score.faults}, pauses: {score.pauses}"
     )
 
 

@@ -89,7 +89,7 @@ def _watch(
             if (code := process.poll()) is None:
                 continue
             del running[node]
-            if (delay := stack.exited(node, code)) is not None:
+            if (delay := stack.exited(node, code, bool(received))) is not None:
                 end = min(end, time.monotonic() + delay)
             elif code:
                 _say([f"{node.name} has died. The cell carries on without it."])
@@ -105,4 +105,4 @@ def _end(stack: Stack, running: dict[NodeSpec, "subprocess.Popen[bytes]"]) -> No
             process.wait(max(0.0, give_up - time.monotonic()))
         except subprocess.TimeoutExpired:
             process.kill()
-        stack.exited(node, process.wait())
+        stack.exited(node, process.wait(), asked=True)

@@ -2,6 +2,7 @@
 
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
+from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.planning.allocator import Allocator
 
 
@@ -9,7 +10,7 @@ class AllocatorComponent(Component):
     def __init__(self, host: Host, live: bool) -> None:
         """`live`: the search also keeps to a budget of real time, so runs do not repeat exactly."""
         super().__init__(host)
-        self.allocator = Allocator(host.config, live)
+        self.allocator = Allocator(host.config, live, plant_timing(host.config))
         self.listeners.append(self.allocator)
 
     def tick(self, now: float) -> None:

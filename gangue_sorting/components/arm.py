@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.health import ERROR, OK, Health
+from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.components.port_health import BusWatch
 from gangue_sorting.control.arm import ArmController
 from gangue_sorting.hardware.arm_ports import ArmPorts
@@ -13,14 +14,17 @@ from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.status import ArmState
 
 FIRST_REPLY_TIMEOUT = 2.0  # s that the devices have at start-up
-BRAKING_TIMEOUT = 1.5  # s after which the drives' own watchdogs are left to finish the stop
+BRAKING_TIMEOUT = 3.0  # s after which the drives' own watchdogs are left to finish the stop
 
 
 class ArmComponent(Component):
     def __init__(self, host: Host, arm: int, ports: ArmPorts) -> None:
         super().__init__(host)
         self._topic, self._ports, self.master = topics.ARM_STATES[arm], ports, ports.master
-        self.controller, self._buses = ArmController(host.config, arm), BusWatch(ports.health)
+        self.controller, self._buses = (
+            ArmController(host.config, arm, plant_timing(host.config)),
+            BusWatch(ports.health),
+        )
         self.listeners.append(self.controller)
         self.state = ArmState(-math.inf, arm)
         self._neighbours: dict[int, ArmState] = {}
@@ -40,7 +44,7 @@ class ArmComponent(Component):
         if self.ending and self._give_up == math.inf:
             self._give_up = now + BRAKING_TIMEOUT
             self.controller.shut_down()
-        ports, clock, neighbours = self._ports, self.host.clock, list(self._neighbours.values())
+        ports, clock, neighbours = self._ports, self.host.clock, self._neighbours
         command = self.controller.command(
             clock(), ports.command_delays, self.status, self.belt, neighbours
         )

@@ -57,15 +57,15 @@ class Component:
         self.ending = False  # set by the host on a signal, or by the node when its run is over
         self.status: CellStatus | None = None  # the newest, in a node that takes it
         self.belt: BeltState | None = None
-        self._beat_due = -math.inf
+        self._beat_due, self._told = -math.inf, self.rate.last_stall
 
     @property
     def stall_threshold(self) -> float:
         """A tick this late counts as a stall."""
         spec, config = self.host.spec, self.config
-        if spec.priority < 40:
-            return config.safety.node_timeout / 2
-        return max(spec.period, config.arms.reaction_time / 2)
+        if spec.priority >= 40:  # it is on the wire, or watches those that are
+            return spec.period
+        return config.arms.reaction_time if spec.priority >= 20 else config.safety.node_timeout / 2
 
     @property
     def finished(self) -> bool:
@@ -86,9 +86,11 @@ class Component:
 
     def step(self, now: float) -> None:
         self.tick(now)
-        if now >= self._beat_due and self.host.connected:
+        stall = self.rate.last_stall
+        if (now >= self._beat_due or stall is not self._told) and self.host.connected:
+            self._told = stall
             self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6) - 1e-3
-            self.host.publish(topics.HEARTBEATS, Heartbeat(self.host.spec.name))
+            self.host.publish(topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall))
 
     def tick(self, now: float) -> None:
         raise NotImplementedError

@@ -2,6 +2,7 @@
 
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
+from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.model.plan import Proposal
 from gangue_sorting.model.status import ArmState
 from gangue_sorting.planning.coordinator import Coordinator
@@ -10,7 +11,7 @@ from gangue_sorting.planning.coordinator import Coordinator
 class CoordinatorComponent(Component):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
-        self.coordinator = Coordinator(host.config, host.clock)
+        self.coordinator = Coordinator(host.config, host.clock, plant_timing(host.config))
         self._proposals: list[Proposal] = []
         self._arms: list[ArmState | None] = [None] * host.config.arms.count
 

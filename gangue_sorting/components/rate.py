@@ -16,6 +16,7 @@ class Rate:
     def __init__(self, period: float, phase: float, stall: float, now: float) -> None:
         self._period, self._phase, self._stall = period, phase * period, stall
         self.due = 0.0
+        self.last_stall = 0.0, 0.0  # its end and length
         self.restart_statistics(now)
 
     def restart_statistics(self, now: float) -> None:
@@ -23,10 +24,11 @@ class Rate:
         self._lateness: Counter[int] = Counter()
         self._worst = self._stalled_for = 0.0
         self._stalls = 0
-        self._last_stall = -math.inf
 
     def next_due(self, now: float) -> float:
-        """A tick that is a little overdue still runs; one long overdue is skipped."""
+        """An overdue tick is skipped for the next, but after a stall the loop runs at once."""
+        if self.due and now > self.due + 2 * self._period:
+            return math.floor((now - self._phase) / self._period) * self._period + self._phase
         beat = math.ceil(
             (max(now - self._period / 4, self.due + 1e-6) - self._phase) / self._period
         )
@@ -35,13 +37,13 @@ class Rate:
     def woke(self, due: float, now: float) -> None:
         # Measured from the beat after the last tick, so that a skipped beat counts as lateness.
         late = max(0.0, now - (self.due + self._period if self.due else due))
-        self.due = due
+        self.due = due + math.floor(max(now - due, 0.0) / self._period) * self._period
         self._lateness[min(int(late / BIN), LAST_BIN)] += 1
         self._worst = max(self._worst, late)
         if late >= self._stall:
             self._stalls += 1
             self._stalled_for += late
-            self._last_stall = now
+            self.last_stall = now, late
 
     def health(self, now: float) -> Health:
         ticks = self._lateness.total()
@@ -53,8 +55,9 @@ class Rate:
             "stalls": self._stalls,
             "stalled_ms": 1000 * self._stalled_for,
         }
-        if now - self._last_stall < STALL_MEMORY:
-            return Health("loop", WARN, "the loop stalled; is the computer overloaded?", values)
+        if self._stalls and now - self.last_stall[0] < STALL_MEMORY:
+            cause = f"the loop stalled for {1000 * self.last_stall[1]:.0f} ms"
+            return Health("loop", WARN, f"{cause}; is the computer overloaded?", values)
         return Health("loop", OK, "OK", values)
 
     def _percentile(self, rank: float) -> float:

@@ -38,6 +38,7 @@ class Recording:
                 summary["sorted"],
                 summary["faults"],
                 stream_passed,
+                summary["pauses"],
             )
             self._host.publish(topics.SCORE, score)
 

@@ -11,12 +11,14 @@ from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.components.recording import Recording
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.control.monitors import silence_fault
+from gangue_sorting.control.stalls import Stall
 from gangue_sorting.control.supervisor import NODES, Response, Supervisor
 from gangue_sorting.model.status import ArmState, CellStatus, State
 from gangue_sorting.runs.recorder import Recorder
 
 STOPPING_TIMEOUT = 15.0  # s that the last picks may take when the run ends by itself
-BRAKING_TIMEOUT = 1.5  # s for which a plant's record follows the arms after Ctrl-C
+SIGNAL_SPREAD = 0.2  # s within which a signal to every node has reached them all
+BRAKING_TIMEOUT = 3.0  # s for which a plant's record follows the arms after Ctrl-C
 
 
 class SupervisorComponent(Component):
@@ -32,8 +34,9 @@ class SupervisorComponent(Component):
         self.operator = MockOperator(self.supervisor) if plays_operator else None
         self.status: CellStatus = CellStatus(host.clock())
         self._moving: dict[int, bool] = {}
-        self._end_due = self._ended = math.inf
+        self._end_due = self._ended = self._signal_due = math.inf
         self._began = False
+        self.completed = False  # the run ended by itself
 
     @property
     def finished(self) -> bool:
@@ -44,12 +47,15 @@ class SupervisorComponent(Component):
     def on_heartbeat(self, beat: topics.Heartbeat) -> None:
         if beat.node in self._waiting_for:
             self._waiting_for.remove(beat.node)
+        if beat.stall:
+            self.supervisor.stalls.add(Stall(beat.node, beat.stall_end, beat.stall))
         if self._began and beat.node in NODES:
             self.supervisor.mark_alive(beat.node, self.host.clock())
 
     def on_arm_state(self, state: ArmState) -> None:
         self._moving[state.arm] = not state.at_rest
-        self.ending |= state.fault.code == "shutdown"  # the signal reached an arm first
+        if state.fault.code == "shutdown":
+            self._signal_due = min(self._signal_due, self.host.clock() + SIGNAL_SPREAD)
 
     def on_score(self, score: topics.Score) -> None:
         if score.stream_passed:
@@ -70,7 +76,10 @@ class SupervisorComponent(Component):
         if self.ending:
             self._ended = min(self._ended, now)
             return
+        if now < self._signal_due < math.inf:
+            return  # if the whole cell is being ended, that is no fault
         supervisor = self.supervisor
+        supervisor.stalls.add(Stall(self.host.spec.name, *self.rate.last_stall))
         self._began = self._began or (self.host.connected and not self._waiting_for)
         if self._began and now - self.status.time > self.config.safety.node_timeout:
             # Waking from a freeze, it would otherwise blame whoever it has not heard since.
@@ -95,7 +104,9 @@ class SupervisorComponent(Component):
             "arms_out_of_service": retired or "none",
         }
         if status.fault:
-            yield Health("cell", ERROR, str(status.fault), values)
+            yield Health(
+                "cell", WARN if status.state is State.PAUSED else ERROR, str(status.fault), values
+            )
         elif self._waiting_for:
             yield Health("cell", WARN, f"waiting for {', '.join(self._waiting_for)}", values)
         else:
@@ -116,5 +127,6 @@ class SupervisorComponent(Component):
             return
         if state is State.SORTING:
             self.supervisor.request(now, "stop")
-        if state not in (State.SORTING, State.STOPPING) or now > self._end_due + STOPPING_TIMEOUT:
-            self.ending = True
+        busy = state in (State.SORTING, State.STOPPING, State.PAUSED)
+        if not busy or now > self._end_due + STOPPING_TIMEOUT:
+            self.ending = self.completed = True

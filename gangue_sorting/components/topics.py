@@ -22,6 +22,8 @@ class Topic(Generic[Value]):
 @dataclass(frozen=True, slots=True)
 class Heartbeat:
     node: str
+    stall_end: float = 0.0
+    stall: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,7 @@ class Score:
     lumps_sorted: int
     faults: int
     stream_passed: bool = False
+    pauses: int = 0
 
 
 def arm_name(arm: int) -> str:

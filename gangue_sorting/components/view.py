@@ -39,7 +39,10 @@ class ViewComponent(Component):
     def on_status(self, status: CellStatus) -> None:
         self.status, stopped = status, status.state is State.FAULT
         news = "waiting for the nodes to start" if status.waiting_for else status.state.value
-        news = f"fault: {status.fault}" if stopped else news
+        if stopped:
+            news = f"fault: {status.fault}"
+        elif status.state is State.PAUSED:
+            news = f"paused: {status.fault.cause}" if status.fault else self._said
         if news != self._said:
             self._said = news
             self._display.log(news, stopped)
@@ -78,7 +81,7 @@ class ViewComponent(Component):
         self._ticks += 1
         status, plan = self.status, self._plan
         if self._ticks % TICKS_PER_DRAWING == 0 and self.belt and status:
-            in_force = plan and plan.epoch == status.epoch and status.state is not State.FAULT
+            in_force = plan and plan.epoch == status.epoch and not status.fault
             lumps = [lump for lump in self._lumps if lump.id not in self._grasped]
             self._display.show_lumps(
                 now, lumps, self.belt.travel_at(now), plan if in_force else None

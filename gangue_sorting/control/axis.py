@@ -1,8 +1,9 @@
-"""One axis's cascade PID, with feed-forward and a model of the drive to bridge the bus delay."""
+"""One axis's cascade PID with feed-forward, and the limits that make each command safe alone."""
 
 import math
 from collections.abc import Callable
 
+from gangue_sorting.control.drive_model import DriveModel
 from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
 from gangue_sorting.model.signals import AxisReading
@@ -10,62 +11,39 @@ from gangue_sorting.schema.motion import Gains
 from gangue_sorting.schema.plant import Drives
 
 Reference = Callable[[float], tuple[float, float]]  # time to position and velocity
+# From a time, a direction and a frame's speed: where the reference next stands still in that frame.
+Furthest = Callable[[float, float, float], float]
 
-BRAKING_SHARE = 1.0  # at 2 a correction could only just be shed by the time its error is gone
+BRAKING_SHARE = 0.92  # of the acceleration limit; the rest is a reserve against a weak drive
 LEAST_CORRECTION = 0.002  # of the speed limit: what feedback may always add
-OBSERVER_GAIN = 0.4  # how far one measurement pulls the model; the rest filters timestamp noise
-TIMING_NOISE = 0.0004  # s by which a sample's time is usually off
-GAIN_LEARNING = 0.02
-MAX_GAIN_ERROR = 0.1
-
-
-class DriveModel:
-    """A drive ramps to each command at its acceleration limit. Its lag counts as a delay."""
-
-    __slots__ = ("position", "ramp", "target", "time", "velocity")
-
-    def __init__(self, time: float, position: float, velocity: float, ramp: float) -> None:
-        self.time, self.position, self.velocity, self.ramp = time, position, velocity, ramp
-        self.target = velocity
-
-    def peek(self, span: float) -> tuple[float, float]:
-        change = self.target - self.velocity
-        if abs(change) > self.ramp * span:
-            change = math.copysign(self.ramp * span, change)
-        velocity = self.velocity + change
-        return self.position + velocity * span - change * abs(change) / (2 * self.ramp), velocity
-
-    def run(self, time: float, commands: list[tuple[float, float]]) -> int:
-        """Move on to `time`. Returns how many of the (time, velocity) commands took effect."""
-        used = 0
-        for start, target in commands:
-            if start > time:
-                break
-            if start > self.time:
-                self.position, self.velocity = self.peek(start - self.time)
-                self.time = start
-            self.target = target
-            used += 1
-        if time > self.time:
-            self.position, self.velocity = self.peek(time - self.time)
-            self.time = time
-        return used
+ARRIVAL = 0.0002  # s × the speed limit: how far past its target the braking curve ends
 
 
 class AxisLoop:
-    """Each cycle: `command`, exchange with the drive, `observe`."""
+    """Each cycle: `command` or `run_at`, exchange with the drive, `observe`."""
 
     def __init__(
-        self, gains: Gains, limits: AxisLimits, drives: Drives, headroom: float = 0.05
+        self,
+        gains: Gains,
+        limits: AxisLimits,
+        drives: Drives,
+        headroom: float = 0.05,
+        bounds: tuple[float, float] = (-math.inf, math.inf),
+        coast_time: float = 0.0,
     ) -> None:
-        """`headroom` is the share of the acceleration limit that references leave unused."""
+        """`headroom` is the share of the acceleration limit that references leave unused.
+
+        No command can take the axis outside `bounds`, even if it is the last that the drive gets.
+        A drive that takes no position limit then runs on for `coast_time`.
+        """
+        self._limits, self._bounds, self._coast_time = limits, bounds, coast_time
         self._spare_acceleration = headroom * limits.acceleration
-        self._limits, self._lag = limits, drives.velocity_lag
+        self._braking = BRAKING_SHARE * limits.acceleration
         self._period = 1 / drives.control_rate
         self._top_command = limits.speed / (1 + drives.gain_error)
         self._position_loop, self._velocity_loop = Pid(0, 0, 0), Pid(0, 0, 0)
         self.set_gains(gains)
-        self._gain = 1.0  # the drive's, as learnt; it outlives a reset
+        self.model = DriveModel(limits, drives.velocity_lag, self._period)
         self._reading = AxisReading()
         self.reset()
 
@@ -78,84 +56,134 @@ class AxisLoop:
         """Forget the integrators, the commands under way and the last target."""
         self._position_loop.reset()
         self._velocity_loop.reset()
-        self._model: DriveModel | None = None
-        self._under_way: list[tuple[float, float]] = []
+        self._active = False
         self._reference: Reference | None = None
         self._last_effect = -math.inf
-        self.set_point = self._reading.position
         self.error = self.velocity_error = 0.0  # as measured
-        self.expected_position = self.stop_point = self._reading.position
+        self.set_point = self.stop_point = self._reading.position
+        # When the latest command takes effect.
+        self.expected_position, self.expected_velocity = self._reading.position, 0.0
+        self.expected_time = self._reading.time
+        self.limit = math.nan  # goes with the latest command
 
     def observe(self, reading: AxisReading) -> None:
         previous, self._reading = self._reading, reading
-        model = self._model
-        if model is None or self._reference is None:
+        if not self._active:
             self.set_point = self.expected_position = self.stop_point = reading.position
             return
-        if reading.command_time > previous.command_time and self._under_way:
-            self._under_way[-1] = reading.command_time + self._lag, self._under_way[-1][1]
-        if reading.time <= previous.time:
-            return
-        del self._under_way[: model.run(reading.time, self._under_way)]
-        self.set_point, wanted_velocity = self._reference(reading.time)
-        self.error = self.set_point - reading.position
-        self.velocity_error = wanted_velocity - reading.velocity
+        self.model.observe(reading)
+        if self._reference is None:
+            self.set_point, self.error, self.velocity_error = reading.position, 0.0, 0.0
+        elif reading.time > previous.time:
+            self.set_point, wanted_velocity = self._reference(reading.time)
+            self.error = self.set_point - reading.position
+            self.velocity_error = wanted_velocity - reading.velocity
 
-        speed, limits = model.velocity, self._limits
-        noise_ratio = reading.jitter * speed / (TIMING_NOISE * limits.speed)
-        weight_of_sample = OBSERVER_GAIN / (1 + noise_ratio * noise_ratio)
-        innovation = reading.position - model.position
-        model.position += weight_of_sample * innovation
-        # A lost command or a jam shows in the speed first. Small differences are the lag's shape.
-        speed_innovation = reading.velocity - speed
-        if abs(speed_innovation) > limits.acceleration * (self._lag + reading.jitter + 0.002):
-            model.velocity += speed_innovation
-        elif abs(innovation) < 0.001 * limits.speed:
-            weight = speed / (speed * speed + 0.04 * limits.speed**2)
-            gain = (
-                self._gain + GAIN_LEARNING * weight_of_sample * innovation * weight / self._period
-            )
-            self._gain = min(max(gain, 1 - MAX_GAIN_ERROR), 1 + MAX_GAIN_ERROR)
+    def predict(self, now: float, delay: float) -> float:
+        """Update the expected state to when a command sent now takes effect, which is returned."""
+        model = self.model
+        if not self._active:
+            self._active = True
+            model.restart(self._reading)
+        effect = self.expected_time = now + delay + model.extra_delay + model.lag
+        self.expected_position, self.expected_velocity = model.predict(effect)
+        return effect
 
     def command(
-        self, now: float, delay: float, reference: Reference, most_correction: float = math.inf
+        self,
+        now: float,
+        delay: float,
+        reference: Reference,
+        most_correction: float = math.inf,
+        furthest: Furthest | None = None,
+        frame_speed: float = 0.0,
     ) -> float:
-        """The velocity to send now, which the drive will act on `delay` later."""
-        limits, period, reading = self._limits, self._period, self._reading
-        ramp = limits.acceleration
-        if self._model is None:
-            self._model = DriveModel(reading.time, reading.position, reading.velocity, ramp)
-        self._reference, model = reference, self._model
-        effect = now + delay + self._lag
-        ahead = DriveModel(model.time, model.position, model.velocity, ramp)
-        ahead.target = model.target
-        ahead.run(effect, self._under_way)
+        """The velocity to send now, which the drive gets `delay` later.
 
+        With `furthest`, the axis brakes for the reference's next standstill, in a frame that moves
+        at `frame_speed`. So it arrives late rather than overshoots.
+        """
+        period, ramp = self._period, self._limits.acceleration
+        effect, self._reference = self.predict(now, delay), reference
+        position, speed = self.expected_position, self.expected_velocity
         start, start_speed = reference(effect)
         end_speed = reference(effect + period)[1]
         # A small step is over at once, so it aims at the period's mean speed. One that takes the
         # drive the whole period aims at the speed at its end.
         change = end_speed - start_speed
-        feed_forward = end_speed - change / 2 * max(0.0, 1 - abs(change) / (ramp * period))
+        steepness = abs(change) / (ramp * period)
+        velocity = end_speed - change / 2 * (1 - steepness) if steepness < 1 else end_speed
 
-        elapsed, self._last_effect = min(effect - self._last_effect, 2 * period), effect
+        elapsed, self._last_effect = effect - self._last_effect, effect
+        elapsed = elapsed if elapsed < 2 * period else 2 * period
         # Speed gained to close an error must be shed again, perhaps on a ramp with little to spare.
-        error = start - ahead.position
-        recoverable = (
-            math.sqrt(BRAKING_SHARE * self._spare_acceleration * abs(error))
-            + LEAST_CORRECTION * limits.speed
-        )
-        limit = min(recoverable, most_correction)
-        steady = abs(change) < 0.5 * ramp * period  # on a steep ramp the drive has nothing to spare
-        correction = self._position_loop.update(error, elapsed, limit, steady)
-        lacking = start_speed + correction - ahead.velocity
-        correction += self._velocity_loop.update(lacking, elapsed, limit, steady)
-        velocity = (feed_forward + min(max(correction, -limit), limit)) / self._gain
-        velocity = min(max(velocity, -self._top_command), self._top_command)
+        error, spare = start - position, self._spare_acceleration
+        if abs(error) > 0.001 * self._limits.speed:
+            coming = abs(reference(effect + 0.2)[1] - end_speed) / (0.2 - period)
+            spare = max(spare, 0.7 * (ramp - max(steepness * ramp, coming)))
+        most = math.sqrt(spare * abs(error)) + LEAST_CORRECTION * self._limits.speed
+        most = most if most < most_correction else most_correction
+        steady = steepness < 0.5  # on a steep ramp the drive has nothing to spare
+        correction = self._position_loop.update(error, elapsed, most, steady)
+        lacking = start_speed + correction - speed
+        correction += self._velocity_loop.update(lacking, elapsed, most, steady)
+        velocity += most if correction > most else -most if correction < -most else correction
 
-        ahead.target = velocity * self._gain
-        self._under_way.append((effect, ahead.target))
-        self.expected_position = ahead.position
-        position, speed = ahead.peek(period)
-        self.stop_point = position + speed * abs(speed) / (2 * ramp)
+        if furthest is None:
+            return self._send(effect, velocity, math.copysign(math.inf, velocity))
+        side = 1.0 if velocity > frame_speed else -1.0
+        target = furthest(effect, side, frame_speed)
+        if side * velocity > side * frame_speed + 0.004 * self._limits.speed:
+            distance = side * (target - position) + ARRIVAL * self._limits.speed
+            fastest = self._braking_curve(distance, side * (speed - frame_speed), 0.0)
+            if side * (velocity - frame_speed) > fastest:
+                velocity = frame_speed + side * fastest
+        heading = 1.0 if velocity > 0 else -1.0
+        if frame_speed or heading != side:
+            target = furthest(effect, heading, 0.0)
+        # The margin keeps the drive from braking by itself while its commands keep coming.
+        margin = self._limits.speed * (0.015 if frame_speed else 0.001)
+        return self._send(effect, velocity, target + heading * margin)
+
+    def run_at(self, now: float, delay: float, velocity: float, limit: float) -> float:
+        """Like `command`, with no reference: that velocity, for as long as `limit` allows."""
+        effect, self._reference = self.predict(now, delay), None
+        side = math.copysign(1.0, velocity)
+        distance, speed = side * (limit - self.expected_position), side * self.expected_velocity
+        fastest = self._braking_curve(distance, speed, self._coast_time)
+        return self._send(effect, side * min(abs(velocity), fastest), limit)
+
+    def _braking_curve(self, distance: float, speed: float, coast_time: float) -> float:
+        """The fastest command after which the axis can still stop within `distance`."""
+        lead = self._braking * (self._period / 2 + coast_time)
+        square = lead * lead + 2 * self._braking * (distance - speed * self._period / 2)
+        return math.sqrt(square) - lead if square > lead * lead else 0.0
+
+    def _send(self, effect: float, velocity: float, limit: float) -> float:
+        position, speed, model = self.expected_position, self.expected_velocity, self.model
+        side, ramp, top = (
+            1.0 if velocity > 0 else -1.0,
+            self._limits.acceleration,
+            self._top_command,
+        )
+        bound = self._bounds[velocity > 0]
+        if side * limit > side * bound:
+            limit = bound
+        if side * (bound - position) < 0.5 * top * top / ramp + top * self._coast_time + 0.1:
+            coast = self._coast_time and self._coast_time - self._period
+            fastest = self._braking_curve(side * (bound - position), side * speed, coast)
+            velocity = velocity if side * velocity < fastest else side * fastest
+        velocity /= model.gain
+        velocity = top if velocity > top else -top if velocity < -top else velocity
+
+        change, most = velocity * model.gain - speed, ramp * self._period
+        reached = speed + (most if change > most else -most if change < -most else change)
+        stopping = reached * abs(reached) / (2 * ramp)
+        self.stop_point = position + (speed + reached) / 2 * self._period + stopping
+        # The drive brakes for its limit at the full rate, so the reserve is taken off the limit.
+        limit -= stopping * (1 / BRAKING_SHARE - 1)
+        if side * limit < side * self.stop_point:  # never nearer than it can stop
+            limit = self.stop_point
+        self.limit = limit if math.isfinite(limit) else math.nan
+        model.send(effect - model.lag, velocity, math.nan if self._coast_time else self.limit)
         return velocity

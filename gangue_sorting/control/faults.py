@@ -8,10 +8,10 @@ REMEDIES = {
     "drive-disabled": "Check the emergency stop, the heartbeat relay and drive power, then reset",
     "io-silent": "Check the I/O module's power and cable, then reset",
     "following-error": "Look for a jam, then reset. If it recurs, run `gangue-sorting tune`",
-    "soft-limit": "Unless the host stalled, check the axis with `gangue-sorting jog`. Then reset",
+    "soft-limit": "Check the axis with `gangue-sorting jog`, then reset",
     "too-close": "Look for a jam or a slipping axis, then reset",
     "neighbour": "Clear that arm's fault, then reset",
-    "node-silent": "If it has ended, restart the stack. If the host stalled, lighten it and reset",
+    "node-silent": "If it has ended, restart the stack; if it runs again, reset",
     "plan-lost": "Check the host's load, then reset",
     "belt-off-plan": "Check that belt.max_acceleration covers the belt's starts and stops; reset",
     "belt": "Then reset",
@@ -20,9 +20,11 @@ REMEDIES = {
     "grip": "Check the jaws, the grip sensor and the camera's calibration, then reset",
     "placement": "Reset and home; the lump is then placed",
     "homing": "Check the home switches and the drives' homing settings, then reset",
+    "picks-abandoned": "Tune that axis with `gangue-sorting tune`, or lower its limits; then reset",
+    "host-stall": "Lighten the computer's load, or raise arms.reaction_time; then reset",
     "shutdown": "Start the stack again",
 }
 
 
-def fault(code: str, source: str, cause: str, time: float) -> Fault:
-    return Fault(code, source, cause, REMEDIES[code], time)
+def fault(code: str, source: str, cause: str, time: float, transient: bool = False) -> Fault:
+    return Fault(code, source, cause, REMEDIES[code], time, transient)

@@ -1,10 +1,11 @@
 """When the valve closes and opens, and what came of each pick."""
 
 import math
+from collections import Counter, deque
 from collections.abc import Sequence
 
 from gangue_sorting.control.axis import AxisLoop
-from gangue_sorting.model.geometry import YAW, X, Y, Z
+from gangue_sorting.model.geometry import AXES, YAW, X, Y, Z
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.signals import ArmReading
 from gangue_sorting.model.status import Outcome, PickEvent
@@ -12,6 +13,9 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
 
 SENSOR_DELAY = 0.05  # s that the grip sensor gets beyond the closing time
+RELEASE_TIMEOUT = 0.12  # s
+RECENT_PICKS, MOST_ABANDONED = 6, 4
+MOST_ABANDONED_IN_A_ROW = 10  # also where stalls of the computer explain them
 
 
 class Gripper:
@@ -25,9 +29,38 @@ class Gripper:
         self._closed_at = self._error = math.nan
         self._confirmed = False
         self._decided_until = -math.inf  # picks up to this grasp time have been dealt with
+        self._recent: deque[str] = deque(maxlen=RECENT_PICKS)  # the axis that spoilt each, if any
+        self._abandoned_in_a_row = self._worst_axis = 0
+        self.after_stall = False
+        self.y_delay = (
+            0.0,
+            -math.inf,
+        )  # by how much y must lag its plan for a late release; until when
 
     def reset(self) -> None:
-        self.failures_in_a_row, self.missed_strip = 0, False
+        self.failures_in_a_row, self.missed_strip, self._abandoned_in_a_row = 0, False, 0
+        self._recent.clear()
+
+    def inaccuracy(self) -> tuple[str, str] | None:
+        """If picks are abandoned again and again: the axis to blame, and what happened."""
+        if not self._abandoned_in_a_row:
+            return None
+        spoilt = Counter(filter(None, self._recent))
+        if spoilt.total() >= MOST_ABANDONED:
+            cause = f"{spoilt.total()} of the last {len(self._recent)} picks were abandoned"
+            return spoilt.most_common(1)[0][0], f"{cause}, as it was not on the lump in time"
+        if self._abandoned_in_a_row >= MOST_ABANDONED_IN_A_ROW:
+            cause = f"{self._abandoned_in_a_row} picks in a row were abandoned"
+            return AXES[self._worst_axis], f"{cause}, while the computer kept stalling"
+        return None
+
+    def abandon(self, time: float, pick: Pick, axis: int, error: float) -> None:
+        """The valve stays open for this pick, because `axis` is off."""
+        self._decided_until, self._worst_axis = pick.grasp_time, axis
+        self._abandoned_in_a_row += 1
+        if not self.after_stall:
+            self._recent.append(AXES[axis])
+        self.events.append(PickEvent(time, self._arm, pick.lump.id, Outcome.ABANDONED, error))
 
     def follow(
         self, time: float, plan: Plan, loops: Sequence[AxisLoop], reading: ArmReading
@@ -54,19 +87,25 @@ class Gripper:
         gripper, timing = self._config.gripper, self._timing
         error = math.hypot(loops[X].error, loops[Y].error)
         in_time = time <= pick.grasp_time - timing.close_early + timing.close_window
-        on_lump = (
-            error <= gripper.plane_tolerance
-            and max(abs(loops[Z].error), abs(loops[Z].expected_position))
-            <= gripper.height_tolerance
-            and abs(loops[YAW].error) <= gripper.angle_tolerance
-            and all(time - axis.time < 2.5 * self._config.period for axis in reading.axes)
-        )
-        if in_time and on_lump and not self._carried:
+        # z may be a little late, so what counts is its height when the valve acts.
+        z = loops[Z]
+        height = max(abs(z.error) / 3, abs(z.expected_position - z.expected_velocity * z.model.lag))
+        plane = error / gripper.plane_tolerance
+        along = abs(loops[X].error) >= abs(loops[Y].error)
+        misses = [plane * along, plane * (not along), height / gripper.height_tolerance]
+        misses.append(abs(loops[YAW].error) / gripper.angle_tolerance)
+        for index, axis in enumerate(reading.axes):
+            if time - axis.time >= 2.5 * self._config.period:
+                misses[index] = math.inf
+        if in_time:
+            self._worst_axis = misses.index(max(misses))
+        if in_time and max(misses) <= 1 and not self._carried:
             self.valve, self._carried, self._confirmed = True, pick, False
             self._closed_at, self._error, self._decided_until = time, error, pick.grasp_time
+            self._abandoned_in_a_row = 0
+            self._recent.append("")
         elif not in_time:
-            self._decided_until = pick.grasp_time
-            self.events.append(PickEvent(time, self._arm, pick.lump.id, Outcome.ABANDONED, error))
+            self.abandon(time, pick, self._worst_axis, error)
 
     def _watch_grip(self, time: float, pick: Pick, reading: ArmReading) -> None:
         if reading.io_time < self._closed_at + self._config.gripper.close_time + SENSOR_DELAY:
@@ -81,13 +120,18 @@ class Gripper:
             )
 
     def _release(self, time: float, pick: Pick, y: AxisLoop) -> None:
-        """A little off the centre line is still on the strip; further off, the lump is kept."""
-        placement = self._config.placement
-        allowed = max(placement.strip_width / 4, placement.tolerance)
-        if abs(y.expected_position - pick.strip_y) <= allowed:
+        """A late y is waited for. After that, a little off the centre line will do."""
+        placement, late = self._config.placement, time - pick.release_time
+        off = abs(y.expected_position - y.expected_velocity * y.model.lag - pick.strip_y)
+        if late > self._config.period:
+            self.y_delay = late - self._config.period, time + self._timing.opening
+        allowed = 0.9 * placement.tolerance
+        if late > RELEASE_TIMEOUT:
+            allowed = max(placement.strip_width / 4, placement.tolerance)
+        if off <= allowed:
             self.failures_in_a_row = 0
             self._open_valve(time, Outcome.PLACED)
-        else:
+        elif late > RELEASE_TIMEOUT:
             self.missed_strip = True
 
     def _open_valve(self, time: float, outcome: Outcome) -> None:

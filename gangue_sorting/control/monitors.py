@@ -1,14 +1,15 @@
 """What an arm's driver watches for itself, from measurements, whatever the planner says."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import fault
-from gangue_sorting.model.geometry import AXES, X, axis_limits
+from gangue_sorting.control.stalls import AFTERMATH
+from gangue_sorting.model.geometry import AXES, YAW, X, axis_limits
 from gangue_sorting.model.signals import ArmReading
 from gangue_sorting.model.status import ArmState, CellStatus, Fault, State
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BELT_IO_SILENT, BeltState
 from gangue_sorting.schema.config import Config
 
 LAST_CLEARANCE = 0.008  # m; plans leave at least 0.01 after the worst stop
@@ -22,37 +23,72 @@ class Monitors:
         self._config, self._arm, self._name = config, arm, f"arm {arm + 1}"
         self._limits = axis_limits(config)
         safety, reaction = config.safety, config.arms.reaction_time
-        # The last cycle that still gets a zero to the drive within the reaction time.
-        self._silence = reaction - 1.5 * config.period
+        # An arm leaves its plan a period after its last reading at the earliest. Its neighbours
+        # then still get a zero to their drives within the reaction time.
+        self.silence = reaction - 0.75 * config.period
+        self._stall = self._stall_end = 0.0
         self._errors = (*[safety.following_error] * 3, safety.wrist_following_error)
         self._beyond = (config.rail.overtravel / 2, 0.03, 0.03, 0.3)
         self._behind_since = math.inf
 
+    def note_stall(self, now: float, length: float) -> None:
+        """This loop did not run for `length`, so for a while its axes may be behind or ahead."""
+        self._stall = min(self._recent_stall(now) + length, self._config.arms.reaction_time)
+        self._stall_end = now
+
+    def after_stall(self, now: float) -> bool:
+        return self._recent_stall(now) > 0
+
     def devices(self, now: float, reading: ArmReading, running: bool) -> Fault | None:
-        """`running`: the drives should be taking velocities."""
-        timeout = self._silence if running else self._config.safety.node_timeout
+        """`running`: the drives should be taking velocities. Any real alarm comes first."""
+        timeout = self._timeout(now) if running else self._config.safety.node_timeout
+        found = None
         for axis, drive in zip(AXES, reading.axes, strict=True):
             if drive.alarm:
-                return self._fault("drive-alarm", f"drive alarm 0x{drive.alarm:02X}", now, axis)
-            if drive.problem and now - drive.time > timeout:
-                return self._fault("drive-silent", f"no answer ({drive.problem})", now, axis)
-            if running and not drive.running:
-                return self._fault("drive-disabled", "the drive stopped taking commands", now, axis)
+                cause = f"drive alarm 0x{drive.alarm:02X}"
+                alarm = self._fault("drive-alarm", cause, now, axis, drive.watchdog_alarm)
+                if not alarm.transient:
+                    return alarm
+                found = found or alarm
+            elif drive.problem and now - drive.time > timeout:
+                found = found or self._fault(
+                    "drive-silent", f"no answer ({drive.problem})", now, axis
+                )
+            elif running and not drive.running:
+                why = f" ({drive.problem})" if drive.problem else ""
+                found = found or self._fault(
+                    "drive-disabled", f"the drive stopped taking commands{why}", now, axis
+                )
         if reading.io_problem and now - reading.io_time > 2 * timeout:
-            return self._fault("io-silent", f"no answer ({reading.io_problem})", now, "I/O")
-        return None
+            return found or self._fault(
+                "io-silent", f"no answer ({reading.io_problem})", now, "I/O"
+            )
+        return found
 
     def tracking(self, now: float, loops: Sequence[AxisLoop]) -> Fault | None:
-        reaction = self._config.arms.reaction_time
-        for axis, loop, limits, most in zip(AXES, loops, self._limits, self._errors, strict=True):
-            if abs(loop.error) > most or abs(loop.velocity_error) > limits.acceleration * reaction:
-                unit = "rad" if axis == "yaw" else "m"
+        for axis, loop in enumerate(loops):
+            if self._off_track(now, axis, loop):
+                unit = "rad" if axis == YAW else "m"
                 cause = (
                     f"{loop.error:+.3f} {unit} and {loop.velocity_error:+.2f} {unit}/s "
                     "from its set point"
                 )
-                return self._fault("following-error", cause, now, axis)
+                return self._fault(
+                    "following-error", cause, now, AXES[axis], not self.jammed(axis, loop)
+                )
         return None
+
+    def _off_track(self, now: float, axis: int, loop: AxisLoop) -> bool:
+        limits, reaction = self._limits[axis], self._config.arms.reaction_time
+        position, speed = self._errors[axis], limits.acceleration * reaction
+        if abs(loop.error) <= position and abs(loop.velocity_error) <= speed:
+            return False
+        if not self.jammed(axis, loop):
+            # In a stall the drive keeps its speed, and it takes speed to make that up.
+            stall = self._recent_stall(now)
+            position += 2 * limits.speed * stall
+            speed += 4 * limits.acceleration * stall
+        return abs(loop.error) > position or abs(loop.velocity_error) > speed
 
     def soft_limits(self, now: float, loops: Sequence[AxisLoop]) -> Fault | None:
         """An axis that a stop left outside may still move back in."""
@@ -74,7 +110,7 @@ class Monitors:
         return belt_fault(now, belt)
 
     def neighbours(
-        self, now: float, status: CellStatus, others: Sequence[ArmState], plan: int
+        self, now: float, status: CellStatus, others: Mapping[int, ArmState], plan: int
     ) -> Fault | None:
         """They must be heard, sound, and on the same plan."""
         out = [block.arm for block in status.out_of_service]
@@ -82,28 +118,32 @@ class Monitors:
         for arm in (self._arm - 1, self._arm + 1):
             if arm in out or not 0 <= arm < self._config.arms.count:
                 continue
-            other = next((state for state in others if state.arm == arm), None)
+            other = others.get(arm)
             if other and other.fault and other.resets == status.resets:
                 return self._fault("neighbour", f"arm {arm + 1} has stopped", now)
-            timeout = self._silence if plan >= 0 else self._config.safety.node_timeout
+            timeout = self._timeout(now) if plan >= 0 else self._config.safety.node_timeout
             if other is None or now - other.time > timeout:
                 return silence_fault(f"arm {arm + 1}", now, other.time if other else -math.inf)
             behind |= other.plan > plan and other.epoch == status.epoch
         self._behind_since = min(self._behind_since, now) if behind else math.inf
-        if now - self._behind_since > self._silence:
+        if now - self._behind_since > self.silence:
             return self._fault("plan-lost", "a neighbour has a plan that never came here", now)
         return None
 
     def plan_in_time(self, now: float, start: float) -> Fault | None:
         """Joining a plan long after its start would be a step that nobody has checked."""
-        if (late := now - start) > self._silence:
+        if (late := now - start) > self.silence:
             return self._fault(
                 "plan-lost", f"a plan came {1000 * late:.0f} ms after its start", now
             )
         return None
 
     def distance(
-        self, now: float, status: CellStatus, others: Sequence[ArmState], loops: Sequence[AxisLoop]
+        self,
+        now: float,
+        status: CellStatus,
+        others: Mapping[int, ArmState],
+        loops: Sequence[AxisLoop],
     ) -> Fault | None:
         """Brake now if one more cycle would leave no room to stop short of a neighbour."""
         config, x = self._config, loops[X]
@@ -113,7 +153,9 @@ class Monitors:
         ]
         out = [arm for arm, *_ in obstacles]
         obstacles += [
-            (s.arm, s.x.position, s.x.velocity, now - s.time) for s in others if s.arm not in out
+            (s.arm, s.x.position, s.x.velocity, now - s.time)
+            for s in others.values()
+            if s.arm not in out
         ]
         for arm, position, speed, age in obstacles:
             side = 1.0 if arm > self._arm else -1.0
@@ -129,8 +171,22 @@ class Monitors:
                 )
         return None
 
-    def _fault(self, code: str, cause: str, now: float, part: str = "") -> Fault:
-        return fault(code, f"{self._name} {part}".strip(), cause, now)
+    def _recent_stall(self, now: float) -> float:
+        return self._stall if now < self._stall_end + AFTERMATH else 0.0
+
+    def _timeout(self, now: float) -> float:
+        """Others that stalled with this loop get a period to be heard again."""
+        waking = now < self._stall_end + self._config.period
+        return self.silence + (self._stall if waking else 0.0)
+
+    def jammed(self, axis: int, loop: AxisLoop) -> bool:
+        """Whether the axis ignores commands that reach it, which no stall explains."""
+        return abs(loop.model.disobedience) > 0.04 * self._limits[axis].acceleration
+
+    def _fault(
+        self, code: str, cause: str, now: float, part: str = "", transient: bool = True
+    ) -> Fault:
+        return fault(code, f"{self._name} {part}".strip(), cause, now, transient)
 
 
 def belt_fault(now: float, belt: BeltState) -> Fault | None:
@@ -139,9 +195,11 @@ def belt_fault(now: float, belt: BeltState) -> Fault | None:
         return fault("emergency-stop", "cell", "the emergency stop is pressed", now)
     if not belt.air_ok:
         return fault("air", "cell", "the air pressure is low", now)
-    return fault("belt", "belt", belt.fault.rstrip("."), now) if belt.fault else None
+    if not belt.fault:
+        return None
+    return fault("belt", "belt", belt.fault.rstrip("."), now, belt.fault.startswith(BELT_IO_SILENT))
 
 
 def silence_fault(name: str, now: float, heard: float) -> Fault:
     since = f"for {1000 * (now - heard):.0f} ms" if heard > -math.inf else "yet"
-    return fault("node-silent", name, f"not heard {since}", now)
+    return fault("node-silent", name, f"not heard {since}", now, transient=True)

@@ -2,25 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 
-from gangue_sorting.model.geometry import home_pose, spacing
+from gangue_sorting.model.geometry import AxisLimits, X, Z, axis_limits, home_pose, spacing
 from gangue_sorting.model.status import ArmState, AxisState, Blockage
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.schema.config import Config
 
 
-def _position_range(config: Config, now: float, axis: AxisState) -> tuple[float, float]:
+def _position_range(config: Config, now: float, axis: AxisState, index: int) -> tuple[float, float]:
     """Where an axis is; or, if it has gone silent, the range in which it may have stopped."""
     arms = config.arms
     if now - axis.time < arms.reaction_time:
         return axis.position, axis.position
-    return _stopping_range(config, axis)
+    return stopping_range(config, axis, axis_limits(config)[index])
 
 
-def _stopping_range(config: Config, axis: AxisState) -> tuple[float, float]:
+def stopping_range(config: Config, axis: AxisState, limits: AxisLimits) -> tuple[float, float]:
+    """Where an axis may come to rest, if a fault follows this measurement."""
     arms = config.arms
-    gained = arms.max_acceleration * arms.reaction_time
+    gained = limits.acceleration * arms.reaction_time
     stops = [
-        axis.position + v * arms.reaction_time + v * abs(v) / (2 * arms.max_acceleration)
+        axis.position + v * arms.reaction_time + v * abs(v) / (2 * limits.acceleration)
         for v in (axis.velocity - gained, axis.velocity + gained)
     ]
     return min(axis.position, *stops), max(axis.position, *stops)
@@ -28,13 +29,15 @@ def _stopping_range(config: Config, axis: AxisState) -> tuple[float, float]:
 
 def blockage(config: Config, now: float, state: ArmState) -> Blockage:
     if state.at_rest:
-        return Blockage(state.arm, *_position_range(config, now, state.x))
-    return Blockage(state.arm, *_stopping_range(config, state.x))
+        return Blockage(state.arm, *_position_range(config, now, state.x, X))
+    return Blockage(state.arm, *stopping_range(config, state.x, axis_limits(config)[X]))
 
 
 def tool_clear(config: Config, now: float, state: ArmState) -> bool:
     """Whether coal can certainly pass under the tool."""
-    return state.z.homed and _position_range(config, now, state.z)[0] >= config.gripper.clear_height
+    return (
+        state.z.homed and _position_range(config, now, state.z, Z)[0] >= config.gripper.clear_height
+    )
 
 
 def obstacle_to_work(

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from gangue_sorting.control.axis import Reference
+from gangue_sorting.control.axis import Furthest, Reference
 from gangue_sorting.model.geometry import X
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Profile
@@ -14,13 +14,15 @@ SMOOTHING_SAMPLES = 8
 
 
 class SetPoints:
-    def __init__(self, arm: int, smoothing: float) -> None:
+    def __init__(self, arm: int, smoothing: float, period: float) -> None:
+        self._look_ahead = period + smoothing / 2
         self._arm, self._smoothing = arm, smoothing
         self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
         self.belt = BeltState(0.0, 0.0, 0.0)
         raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
-        smooth: list[Reference] = [partial(self._smoothed, axis) for axis in raw]
-        self.axes = smooth if smoothing else raw
+        self._axes = [partial(self._smoothed, axis) for axis in raw] if smoothing else raw
+        self.axes: list[Reference] = list(self._axes)
+        self.furthest: list[Furthest] = [partial(self._furthest, axis) for axis in range(4)]
 
     @property
     def newest(self) -> Plan | None:
@@ -39,12 +41,22 @@ class SetPoints:
 
     def clear(self) -> None:
         self._plans = []
+        for axis in range(4):
+            self.replace(axis, None)
+
+    def replace(self, axis: int, profile: Profile | None) -> None:
+        """That axis follows `profile` in place of the plan; None gives it back."""
+        self.axes[axis] = profile.at if profile else self._axes[axis]
+        self.furthest[axis] = profile.furthest if profile else partial(self._furthest, axis)
 
     def belt_departure(self, time: float) -> float:
         """How far the belt has taken x from the plan."""
-        return self._x(time)[0] - self._planned(X, time)[0]
+        plan = self._in_force(time)[0]
+        return self._departure(plan, time)[0]
 
     def _in_force(self, time: float) -> tuple[Plan, tuple[Profile, ...]]:
+        if (entry := self._plans[-1])[0].start_time <= time:
+            return entry
         for entry in reversed(self._plans):
             if entry[0].start_time <= time:
                 return entry
@@ -55,10 +67,22 @@ class SetPoints:
 
     def _x(self, time: float) -> tuple[float, float]:
         plan, profiles = self._in_force(time)
-        x, speed = profiles[X].at(time)
+        (x, speed), (ahead, faster) = profiles[X].at(time), self._departure(plan, time)
+        return x + ahead, speed + faster
+
+    def _furthest(self, axis: int, time: float, direction: float, frame_speed: float) -> float:
+        """Over the coming period, and the smoothing window around it."""
+        plan, profiles = self._in_force(time)
+        furthest, early, late = profiles[axis].furthest, self._smoothing / 2, self._look_ahead
+        now = furthest(time - early, direction, frame_speed) + frame_speed * early
+        soon = furthest(time + late, direction, frame_speed) - frame_speed * late
+        result = soon if direction * soon > direction * now else now
+        return result + self._departure(plan, time)[0] if axis == X else result
+
+    def _departure(self, plan: Plan, time: float) -> tuple[float, float]:
         share, share_rate = plan.following(time)
         if not share:
-            return x, speed
+            return 0.0, 0.0
         belt = self.belt
         age = time - belt.time
         gained = belt.acceleration * age
@@ -66,7 +90,7 @@ class SetPoints:
             gained, age = -belt.speed, -belt.speed / belt.acceleration
         ahead = belt.travel + (belt.speed + gained / 2) * age - plan.travel_at(time)
         faster = belt.speed + gained - plan.belt_speed
-        return x + share * ahead, speed + share * faster + share_rate * ahead
+        return share * ahead, share * faster + share_rate * ahead
 
     def _smoothed(self, raw: Reference, time: float) -> tuple[float, float]:
         """The mean over a window centred on `time`."""

@@ -6,6 +6,7 @@ from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
+from gangue_sorting.control.stalls import StallLog, stall_fault
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
 from gangue_sorting.model.values import BeltState
@@ -13,10 +14,12 @@ from gangue_sorting.schema.config import Config
 
 NODES = ("vision", "allocator", "coordinator")
 STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
+PAUSE_DWELL = 0.2  # s in which any other cause of the same stop shows itself
 RESET_TIMEOUT = 8.0
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
 SYMPTOMS = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
+RESUMED_BY = {State.SORTING: "start", State.READY: "home", State.STOPPING: "home"}
 
 Response = tuple[bool, str]
 
@@ -34,7 +37,11 @@ class Supervisor:
         self._blocks: dict[int, Blockage] = {}
         self._retiring = -1
         self._wanted = ""  # "home" or "start", to follow the reset or the homing under way
-        self._reset_at = self._stop_at = self._fault_at = math.inf
+        self._reset_at = self._stop_at = math.inf
+        self.stalls = StallLog(config.safety)
+        self._found: dict[tuple[str, str], Fault] = {}  # all that the present stop has shown
+        self._interrupted: str | None = None  # the request that would undo it; None if none may
+        self._paused = False  # from the stall until the cell is back where it was
 
     @property
     def missing(self) -> list[str]:
@@ -58,12 +65,18 @@ class Supervisor:
     def report(self, found: Fault) -> None:
         """Latch a fault."""
         if self._state is not State.FAULT:
-            self._state, self._fault, self._fault_at = State.FAULT, found, found.time
+            self._interrupted = RESUMED_BY.get(
+                self._state, "start" if self._autostart else self._wanted
+            )
+            self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
+        self._found.setdefault((found.code, found.source), found)
 
     def request(self, now: float, action: str) -> Response:
         if action == "reset":
-            return self._reset(now)
+            if (response := self._reset(now))[0] and self._state is State.FAULT:
+                self._interrupted, self._paused, self._wanted = None, False, ""  # by hand from here
+            return response
         if action == "stop":
             return self._stop(now)
         if action not in ("home", "start"):
@@ -124,7 +137,7 @@ class Supervisor:
         stage = self._homing.stage if self._homing else Stage(HomingStep.NONE)
         return CellStatus(
             now,
-            self._state,
+            State.PAUSED if self._paused else self._state,
             self._epoch,
             self._resets,
             stage.step,
@@ -155,17 +168,39 @@ class Supervisor:
         arms = self._working().values()
         found = [arm.fault for arm in arms if arm.fault and arm.resets == self._resets]
         found += self._cell_faults(now)
-        cause = min(found, key=_symptom_rank) if found else None
-        if self._state is not State.FAULT:
-            if cause:
-                self.report(cause)
-        elif self._reset_at < math.inf:
-            if all(arm.resets == self._resets for arm in arms):
-                self._finish_reset(now, cause)
-            elif now > self._reset_at + RESET_TIMEOUT:
-                self._finish_reset(now, cause or self._fault)
-        elif cause and now < self._fault_at + CAUSE_WINDOW:
-            self._fault = min(self._fault, cause, key=_symptom_rank)
+        if self._reset_at == math.inf:
+            for each in sorted(found, key=_symptom_rank):
+                self.report(each)
+            if self._state is State.FAULT:
+                self._explain(now)
+            return
+        cause = min(found, key=_symptom_rank, default=None)
+        if all(arm.resets == self._resets for arm in arms):
+            self._finish_reset(now, cause)
+        elif now > self._reset_at + RESET_TIMEOUT or (
+            self._paused and cause and not cause.transient
+        ):
+            self._finish_reset(now, cause or self._fault)
+
+    def _explain(self, now: float) -> None:
+        """Name the stop's likeliest cause. If that is a stall, resume where the config allows."""
+        found = list(self._found.values())
+        first = min(found, key=lambda each: each.time)
+        if (stall := self.stalls.behind(found)) is None:
+            close = [each for each in found if each.time < first.time + CAUSE_WINDOW]
+            if self._fault.code == "host-stall":
+                close = [each for each in found if not each.transient] or close
+            self._fault, self._paused = min(close, key=_symptom_rank), False
+            return
+        wanted = self._config.safety.auto_resume and self._interrupted is not None
+        refusal = self.stalls.refusal(now, stall, self._paused) if wanted else ""
+        self._fault, was_paused = stall_fault(stall, first, refusal), self._paused
+        self._paused = wanted and not refusal
+        if self._paused and not was_paused:
+            self.stalls.count_pause(now)
+        settled = now > stall.end + PAUSE_DWELL and all(a.at_rest for a in self._working().values())
+        if self._paused and settled and self._reset(now)[0]:
+            self._wanted = self._interrupted or ""
 
     def _reset(self, now: float) -> Response:
         if self._state is not State.FAULT:
@@ -183,9 +218,13 @@ class Supervisor:
             self._state = State.IDLE
             if wanted:
                 self._home(now, wanted)
+        else:
+            self._found, self._interrupted = {(remaining.code, remaining.source): remaining}, None
+        self._paused &= self._state is State.HOMING
 
     def _stop(self, now: float) -> Response:
-        self._wanted, self._autostart = "", False
+        self._wanted, self._autostart, self._interrupted = "", False, ""
+        self._paused &= self._state is State.FAULT
         if self._state is State.SORTING:
             self._state, self._stop_at = State.STOPPING, now
             return True, "finishing the picks under way"
@@ -222,21 +261,29 @@ class Supervisor:
             self._home(now, self._wanted)
         elif homing.done:
             self._state = State.SORTING if self._wanted == "start" else State.READY
-            self._homing, self._wanted = None, ""
+            self._homing, self._wanted, self._paused = None, "", False
         elif homing.overdue(now, self._plan):
             stage = homing.stage
             source = f"arm {stage.arm + 1}" if stage.arm >= 0 else "cell"
             self.report(fault("homing", source, f"the {stage.step.value} step did not finish", now))
 
     def _belt_permit(self, now: float) -> bool:
-        """The belt may run while the arms are under control, or while every tool is up."""
+        """The belt may run while the arms are under control, or every tool is up or rising."""
         if self.missing or (self._belt and self._belt.emergency_stop):
             return False
         working = self._state in (State.SORTING, State.STOPPING)
-        standing = self._blocks if working else self._arms
-        return all(tool_clear(self._config, now, self._arms[arm]) for arm in standing)
+        config, standing = self._config, self._blocks if working else self._arms
+        return all(
+            tool_clear(config, now, state)
+            or (
+                state.following_belt
+                and state.fault
+                and now - state.z.time < config.arms.reaction_time
+            )
+            for state in map(self._arms.__getitem__, standing)
+        )
 
 
-def _symptom_rank(found: Fault) -> tuple[int, float]:
+def _symptom_rank(found: Fault) -> tuple[int, bool, float]:
     """Orders faults by how likely each is to be a mere consequence of another."""
-    return SYMPTOMS.index(found.code) if found.code in SYMPTOMS else -1, found.time
+    return SYMPTOMS.index(found.code) if found.code in SYMPTOMS else -1, found.transient, found.time

@@ -119,7 +119,8 @@ def needs_relay(config: Config) -> bool:
 
 def relay_timeout(config: Config) -> float:
     """The relay's setting: it forgives one lost toggle, and drops within a command's lifetime."""
-    return min(command_lifetime(config), max(3 * config.period - 0.005, 2.5 * config.period))
+    period, lifetime = config.period, command_lifetime(config)
+    return min(lifetime, max(3 * period - 0.005, 2.5 * period, lifetime - period))
 
 
 def _arm_loads(config: Config, arm: int) -> list[Load]:

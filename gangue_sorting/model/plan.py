@@ -68,6 +68,7 @@ class Plan:
     follow_until: float
     arms: tuple[ArmPlan, ...]
     picks: tuple[Pick, ...] = ()
+    derating: float = 0.0  # the share of x's acceleration that is left unused, for a weak drive
 
     def travel_at(self, time: float) -> float:
         return self.belt_travel + self.belt_speed * (time - self.start_time)

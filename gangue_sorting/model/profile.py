@@ -55,18 +55,23 @@ class Profile:
         reached = math.sqrt(max(start * start + 2 * rate * distance, 0.0))
         return self.times[knot] + 2 * distance / max(start + reached, 1e-12)
 
-    def furthest(self, time: float, direction: float) -> float:
-        """Where the motion in `direction` that is under way at `time` stops or turns back."""
+    def furthest(self, time: float, direction: float, frame_speed: float = 0.0) -> float:
+        """Where the motion in `direction` next stops, seen from a frame that moves along.
+
+        The result is that point's place at `time`. Infinite if the motion never stops.
+        """
         position, speed = self.at(time)
-        if speed * direction <= 0:
+        times, speeds, speed = self.times, self.velocities, speed - frame_speed
+        knot, since = bisect_right(times, time), time
+        if speed * direction <= 1e-6:
             return position
-        speeds, knot = self.velocities, bisect_right(self.times, time)
-        while speeds[knot] * direction > 0 and knot + 1 < len(speeds):
-            knot += 1
-        before, span = speeds[knot - 1], self.times[knot] - self.times[knot - 1]
-        if speeds[knot] * direction >= 0:
-            return self.positions[knot]
-        return self.positions[knot - 1] + before * before * span / (2 * (before - speeds[knot]))
+        while knot < len(times):
+            span, reached = times[knot] - since, speeds[knot] - frame_speed
+            if reached * direction <= 1e-6:
+                return position + speed * speed * span / (2 * (speed - reached))
+            position += (speed + reached) / 2 * span
+            since, speed, knot = times[knot], reached, knot + 1
+        return direction * math.inf
 
     def starting_at(self, time: float) -> "Profile":
         return replace(self, times=tuple(each - self.times[0] + time for each in self.times))

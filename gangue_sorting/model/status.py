@@ -12,6 +12,7 @@ class State(str, Enum):
     SORTING = "sorting"
     STOPPING = "stopping"
     FAULT = "fault"
+    PAUSED = "paused"  # stopped by a stall of the computer, and about to resume by itself
 
 
 class HomingStep(str, Enum):
@@ -32,6 +33,7 @@ class Fault:
     cause: str = ""
     remedy: str = ""
     time: float = 0.0
+    transient: bool = False  # a stall of the computer could have caused it
 
     def __bool__(self) -> bool:
         return bool(self.code)
@@ -93,6 +95,8 @@ class ArmState:
     resets: int = 0  # the newest reset request dealt with
     fault: Fault = Fault()
     homed_step: HomingStep = HomingStep.NONE  # the last step finished in this epoch
+    following_belt: bool = False  # a tool among the coal needs x to go on with the belt
+    derating: float = 0.0  # the share of the planned acceleration in x that it cannot follow
 
 
 class Outcome(str, Enum):

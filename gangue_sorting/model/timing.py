@@ -81,9 +81,11 @@ class Timing:
         self.opening = gripper.open_time + period + 0.01
         self.strip_dwell = max(0.0, self.opening - 2 * self.open_early)
 
-    def along_belt(self, belt_speed: float, unsteadiness: float = 0.0) -> TrapezoidalProfile:
+    def along_belt(
+        self, belt_speed: float, unsteadiness: float = 0.0, derating: float = 0.0
+    ) -> TrapezoidalProfile:
         """x as seen from the belt."""
-        margin = min(unsteadiness, self.x.acceleration / 2)
+        margin = min(unsteadiness + derating * self.x.acceleration, self.x.acceleration / 2)
         speed = self.x.forward_speed - min(unsteadiness * SPEED_HORIZON, self.x.forward_speed / 4)
         forward = max(speed - belt_speed, 0.02 * speed)
         return TrapezoidalProfile(forward, speed + belt_speed, self.x.acceleration - margin)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+BELT_IO_SILENT = "the belt's I/O module does not answer"  # how that `BeltState.fault` begins
+
 
 @dataclass(frozen=True, slots=True)
 class StreamLump:

@@ -5,7 +5,7 @@ from collections import deque
 from statistics import median
 
 from gangue_sorting.model.signals import BeltReading
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BELT_IO_SILENT, BeltState
 from gangue_sorting.perception.belt_sources import CameraBelt, EncoderBelt
 from gangue_sorting.schema.config import Config
 
@@ -72,7 +72,7 @@ class BeltEstimator:
         if now <= self._answer_due:
             return ""
         detail = f" ({reading.problem})" if reading.problem else ""
-        return f"the belt's I/O module does not answer{detail}. Check its power and its cable"
+        return f"{BELT_IO_SILENT}{detail}. Check its power and its cable"
 
     def _recent_peak(self, now: float, acceleration: float) -> float:
         peaks = self._peaks

@@ -21,9 +21,9 @@ MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its
 
 
 class Allocator:
-    def __init__(self, config: Config, live: bool) -> None:
+    def __init__(self, config: Config, live: bool, timing: Timing | None = None) -> None:
         self._config, self._live = config, live
-        self._timing = Timing(config)
+        self._timing = timing or Timing(config)
         self._strategies: dict[str, Strategy] = {}
         self._name: str = config.planning.strategy
         self._lumps: tuple[Lump, ...] = ()

@@ -165,7 +165,9 @@ class PlanBuilder:
             for segment in candidate.segments
         ]
         for segment, asked in zip(candidate.segments, tasks, strict=True):
-            profiles = self._rail.solve(segment, plan.start_time, asked, candidate.unsteadiness)
+            profiles = self._rail.solve(
+                segment, plan.start_time, asked, candidate.unsteadiness, plan.derating
+            )
             if profiles is None:
                 return None
             for arm, profile in zip(segment.arms, profiles, strict=True):

@@ -23,12 +23,14 @@ MAX_HORIZON = 10.0  # s; a pick further off would only make the problem large
 
 
 class Coordinator:
-    def __init__(self, config: Config, clock: Callable[[], float] | None = None) -> None:
+    def __init__(
+        self, config: Config, clock: Callable[[], float] | None = None, timing: Timing | None = None
+    ) -> None:
         self._config, self._clock = config, clock
-        self._timing = Timing(config)
+        self._timing = timing or Timing(config)
         self._builder = PlanBuilder(config, self._timing)
         self._committed: CandidatePlan | None = None  # the one in force
-        self._number = 0
+        self._number, self._derating = 0, 0.0
         self._next_rebase = -math.inf
         self.counts: Counter[str] = Counter()
 
@@ -40,8 +42,9 @@ class Coordinator:
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
     ) -> Plan | None:
         """Park after homing, and keep the plan true to the belt."""
-        if self.plan and (self.plan.epoch != status.epoch or status.state is State.FAULT):
+        if self.plan and (self.plan.epoch != status.epoch or status.fault):
             self._committed = None
+        self._derating = max((arm.derating for arm in arms if arm), default=0.0)
         if self._committed is None:
             parking = status.homing_step is HomingStep.PARK
             return self._park(now, belt, status, arms) if parking else None
@@ -64,7 +67,14 @@ class Coordinator:
         current = self._committed
         if current and status.state is State.SORTING and proposal.epoch == current.plan.epoch:
             base = self._builder.rebased(current, now + self._timing.commit_time, belt)
-            plan = self._commit(self._fit(self._with_places(base, proposal), proposal.picks))
+            base = self._with_places(base, proposal)
+            # Picks that are already committed may need the acceleration that they were given.
+            for derating in sorted(
+                {self._derating, min(self._derating, base.plan.derating)}, reverse=True
+            ):
+                derated = replace(base, plan=replace(base.plan, derating=derating))
+                if plan := self._commit(self._fit(derated, proposal.picks)):
+                    break
         taken = {p.lump.id for p in plan.picks if p.grasp_time > plan.start_time} if plan else set()
         refused = tuple(pick.lump.id for pick in proposal.picks if pick.lump.id not in taken)
         self.counts.update(proposed=len(proposal.picks), refused=len(refused))

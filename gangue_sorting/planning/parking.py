@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 
-from gangue_sorting.model.geometry import nearer_strip, spacing, strip_centres
+from gangue_sorting.model.geometry import Z, nearer_strip, spacing, strip_centres
 from gangue_sorting.model.plan import ArmPlan
 from gangue_sorting.model.profile import Profile
-from gangue_sorting.model.status import ArmState, CellStatus
-from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.status import ArmState, CellStatus, State
+from gangue_sorting.model.timing import CLEAR_MARGIN, Timing
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.workspace import RailSegment, rail_segments
 from gangue_sorting.schema.config import Config
@@ -23,8 +23,18 @@ def parking_moves(
     linear = timing.x, timing.y, timing.z
     speed = min(config.homing.parking_speed, *(axis.forward_speed for axis in linear))
     slow = TrapezoidalProfile(speed, speed, GENTLE * min(axis.acceleration for axis in linear))
-    lifts = {arm: slow.move(start, state.z.position, timing.height) for arm, state in arms.items()}
+    # After a pause the stop's cause is known to be harmless, so z and y need not creep.
+    resuming = status.state is State.PAUSED
+    z, across_belt = (timing.z, timing.y) if resuming else (slow, slow)
+    if resuming and Z in timing.velocity_only:
+        top = min(map(abs, timing.lift.velocities[1:-1]))
+        z = TrapezoidalProfile(top, top, z.acceleration)
+    lifts = {arm: z.move(start, state.z.position, timing.height) for arm, state in arms.items()}
     lifted = max(lift.end for lift in lifts.values()) + timing.smoothing
+    if resuming:
+        clear = config.gripper.clear_height + CLEAR_MARGIN
+        low = [lift for lift in lifts.values() if lift.positions[0] < clear]
+        lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
     plans = {}
     for segment in rail_segments(config, status.out_of_service):
         rail = _spread(config, timing, slow, segment, lifted, status.retiring_arm, arms)
@@ -32,7 +42,7 @@ def parking_moves(
             state = arms[arm]
             y, (near, far) = state.y.position, strip_centres(config)
             target = nearer_strip(config, y) if state.valve_closed else min(max(y, near), far)
-            across, unload = slow.move(lifted, y, target), math.nan
+            across, unload = across_belt.move(lifted, y, target), math.nan
             if state.valve_closed:
                 unload = across.end + timing.smoothing + 0.1
                 across = across.then(Profile.still(unload + timing.opening + 0.1, target))

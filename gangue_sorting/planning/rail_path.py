@@ -62,10 +62,15 @@ class RailPlanner:
         self.return_time = 1.0 + timing.x.time(config.rail.x_max - config.rail.x_min)
 
     def solve(
-        self, segment: RailSegment, start: float, tasks: Sequence[AxisTask], unsteadiness: float
+        self,
+        segment: RailSegment,
+        start: float,
+        tasks: Sequence[AxisTask],
+        unsteadiness: float,
+        derating: float,
     ) -> list[Profile] | None:
         """One x profile per arm of the rail segment, ending at rest. None if none was found."""
-        problem = _Problem(self, segment, start, tasks, unsteadiness)
+        problem = _Problem(self, segment, start, tasks, unsteadiness + derating * self.acceleration)
         if not problem.consistent:
             return None
         for _ in range(MAX_CUT_ROUNDS):
@@ -109,7 +114,7 @@ class _Problem:
         segment: RailSegment,
         start: float,
         tasks: Sequence[AxisTask],
-        unsteadiness: float,
+        reserve: float,
     ) -> None:
         self._planner, self._segment = planner, segment
         self.spline = spline = Spline(planner.knots(start, tasks))
@@ -134,7 +139,7 @@ class _Problem:
             self._add_cost(arm, start, task)
             self._add_range(arm, task)
         for arm in range(len(tasks)):
-            self._add_limits(arm, unsteadiness)
+            self._add_limits(arm, reserve)
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
         for arm in range(1, len(tasks)):
@@ -231,16 +236,14 @@ class _Problem:
         self._low.append(lows)
         self._high.append(highs)
 
-    def _add_limits(self, arm: int, unsteadiness: float) -> None:
+    def _add_limits(self, arm: int, reserve: float) -> None:
         spline, planner = self.spline, self._planner
         excess = max(0.0, abs(self._past[arm, 1, -1]) - planner.speed)
         top = planner.speed + (excess + 0.005) * (1 - _tightening(4 * spline.knots))
         top[-1] = 0.0
         self._require({arm: spline.speed}, -top, top)
-        # The arms add the belt's acceleration to the plan's.
-        change = (
-            max(planner.acceleration - unsteadiness, planner.acceleration / 2) * spline.spans + 1e-5
-        )
+        # The reserve is for the belt's acceleration, which the arms add, and for a weak drive.
+        change = max(planner.acceleration - reserve, planner.acceleration / 2) * spline.spans + 1e-5
         self._require({arm: spline.speed_change}, -change, change)
 
     def _require(self, terms: dict[int, Floats], low: Floats, high: Floats) -> None:

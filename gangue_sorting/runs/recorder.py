@@ -1,7 +1,7 @@
 """Turns what the controller says, and what a simulated machine does, into a run folder."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -53,8 +53,10 @@ class Recorder:
         self._sorting_time = self._travel = self._start_travel = 0.0
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
-        self._faults = self._failed_grasps = 0
-        self._last_fault = Fault()
+        self._failed_grasps = 0
+        self._recurring: tuple[str, str] | None = None  # the last fault, until a lump is grasped
+        self._stops: Counter[str] = Counter()  # faults and pauses
+        self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
         self._files = self._open(self._disk) if self._disk else {}
         self._trace = self._files.get(names.TRACE)
@@ -101,20 +103,30 @@ class Recorder:
 
     def on_pick_event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
+        if event.outcome is Outcome.GRASPED:
+            self._recurring = None
         self._outcomes.on_pick_event(event)
 
     def add_status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
         self._outcomes.sorting = status.state is State.SORTING
-        new_fault = bool(status.fault) and (previous is None or status.fault != previous.fault)
-        if previous and previous.state is status.state and not new_fault:
+        fault = status.fault
+        if previous and previous.state is status.state and (not fault or fault == previous.fault):
             return
-        if new_fault:
-            self._faults += 1
-            self._last_fault = status.fault
+        # One stop counts once, under the last cause that was found for it.
+        # So does one that recurs as soon as the cell is started again.
+        again = self._recurring == (fault.code, fault.source) and status.state is State.FAULT
+        if fault and not (previous and previous.fault) and not again:
+            self._stop_kind, self._earlier_fault = "", self._last_fault
             if self._fault_traces:
-                self._fault_traces.keep(self._faults)
+                self._fault_traces.keep(self._stops.total() + 1)
+        if fault:
+            self._stops[self._stop_kind] -= bool(self._stop_kind)
+            self._stop_kind = "pauses" if status.state is State.PAUSED else "faults"
+            self._stops[self._stop_kind] += 1
+            self._recurring = (fault.code, fault.source) if self._stop_kind == "faults" else None
+            self._last_fault = fault if self._stop_kind == "faults" else self._earlier_fault
         if self._begun:
             self._write_change(status)
         else:
@@ -173,7 +185,8 @@ class Recorder:
             "sorting_time_s": round(self._sorting_time, 2),
             **self._tally.indices(self._sorting_time),
             "failed_grasps": self._failed_grasps,
-            "faults": self._faults,
+            "faults": self._stops["faults"],
+            "pauses": self._stops["pauses"],
             "last_fault": str(self._last_fault),
             "record_problem": self.problem,
         }

@@ -121,12 +121,13 @@ class Drive(ModbusDevice):
             self._polled = [now - self._poll_gap] * len(self._polls)
         self._pass_waits()
         self._change_phase()
-        urgent, polls = self._stream(bus) if self._streams else self._reads.copy(), []
+        streams = self._phase in (Phase.STREAMING, Phase.STOPPING)
+        urgent, polls = self._stream(bus) if streams else self._reads.copy(), []
         step = self._steps[0] if self._steps else None
         if isinstance(step, Request | ReadBack):
             request = step.block.request if isinstance(step, ReadBack) else step
             done = partial(self._step_done, self._steps, self._steps_done)
-            if self._phase is Phase.ENDING_HOMING:
+            if self._phase in (Phase.HOLDING, Phase.ENDING_HOMING):
                 urgent.insert(0, self._ask(request, done))
             else:
                 polls.append(self._ask(request, done, self._tried))
@@ -158,11 +159,6 @@ class Drive(ModbusDevice):
                 return [*first, Transaction(self.device, last, self._on_both), *self._later_reads]
             last = Request(WRITE_REGISTERS, 0, 0, last.write_address, last.values)
         return [*first, self._ask(last, self._streamed), *self._reads]
-
-    @property
-    def _streams(self) -> bool:
-        still_armed = self._phase is Phase.HOLDING and not self._steps_done
-        return still_armed or self._phase in (Phase.STREAMING, Phase.STOPPING)
 
     def _begin(
         self, phase: Phase, steps: Iterable[Write | Wait] = (), first: Sequence[Step] = ()
@@ -242,8 +238,6 @@ class Drive(ModbusDevice):
             self._command_time, self.forgot_old_speed = response.time, True
             if response.values:
                 self.feedback.take(self._first_block, response)
-        if self._phase is not Phase.STREAMING and not self._streams:
-            self._begin(Phase.STOPPING)  # it overtook a late `hold`, and has armed the watchdog
 
     def _step_done(self, steps: deque[Step], index: int, response: Response) -> None:
         if steps is not self._steps or index != self._steps_done:

@@ -15,6 +15,8 @@ from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
 from gangue_sorting.schema.config import Config
 
+LATENCY_CREEP = 0.0001  # s by which the estimate may rise with each reply
+
 
 class MasterBus(Protocol):
     """A `Bus`, or the stepped host's."""
@@ -56,7 +58,7 @@ class ModbusDevice(ABC):
 
     def __init__(self, config: Config, device: Device) -> None:
         self.device = device
-        self.problem = ""
+        self.problem, self._latency = "", 0.0
         self.cycle_start = self._failed = -math.inf
         self._poll_gap = poll_interval(config.period) - 1.5 * config.period
 
@@ -75,11 +77,21 @@ class ModbusDevice(ABC):
         def finish(response: Response) -> None:
             if response.problem:
                 self.problem, self._failed = response.problem, response.time
-            elif self._failed < self.cycle_start:
-                self.problem = ""
+            else:
+                if self._failed < self.cycle_start:
+                    self.problem = ""
+                if response.jitter or self._latency:
+                    response = self._less_latency(response)
             then(response)
 
         return Transaction(self.device, request, finish, due)
+
+    def _less_latency(self, response: Response) -> Response:
+        """The least overrun of late is latency that the config lacks, half of it on the way out."""
+        self._latency = min(self._latency + LATENCY_CREEP, response.jitter)
+        return Response(
+            response.time + self._latency / 2, response.values, response.jitter - self._latency
+        )
 
 
 class ModbusMaster:

@@ -57,7 +57,7 @@ class PlanningState:
         """`time` is the earliest at which a proposal made now can change any motion."""
         self.config, self.timing, self.time, self.plan, self.belt = config, timing, time, plan, belt
         self.lumps = sorted(lumps, key=lambda lump: -lump.position)
-        self.trapezoid = timing.along_belt(belt.speed, belt.unsteadiness)
+        self.trapezoid = timing.along_belt(belt.speed, belt.unsteadiness, plan.derating)
         self._tracking_gap = (
             belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
         )

@@ -43,6 +43,11 @@ class Manifest(Request):
         return self.scratch / "ports-ready"
 
     @property
+    def completed(self) -> Path:
+        """Exists once the run has come to its own end."""
+        return self.scratch / "completed"
+
+    @property
     def last_fault(self) -> Path:
         """Holds the fault, if any, that was latched when the run ended."""
         return self.scratch / "last-fault"

@@ -13,7 +13,7 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components.table import NodeSpec, cell_nodes
-from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.budget import check_budget, profile_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
@@ -95,6 +95,7 @@ class Stack:
 
     def greeting(self) -> list[str]:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
+        lines += [f"Warning: {text}" for text in profile_warnings(self.manifest.config)]
         if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
         elif subnet_by_default() and not self.manifest.config.host.discovery:
@@ -106,16 +107,16 @@ class Stack:
             )
         return lines
 
-    def exited(self, node: NodeSpec, code: int) -> float | None:
-        """A node has ended unasked. Returns the time until the rest must be told to; None: never.
+    def exited(self, node: NodeSpec, code: int, asked: bool) -> float | None:
+        """A node has ended. Returns the time until the rest must be told to; None: never.
 
         After a death they run on for long enough to latch the fault and brake.
         """
         if not node.essential:
             return None
-        if code == 0:
+        if code == 0 and (asked or self.manifest.completed.exists()):
             return 0.0
-        how = _signal_name(-code) if code < 0 else f"exit code {code}"
+        how = _signal_name(-code) if code < 0 else f"exit code {code}" if code else "told to end"
         self._deaths.append(f"{node.name} ({how})")
         config = self.manifest.config
         braking = max(axis.speed / axis.acceleration for axis in axis_limits(config))

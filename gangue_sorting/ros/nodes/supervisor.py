@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from gangue_sorting.components.supervisor import SupervisorComponent
+from gangue_sorting.model.status import State
 from gangue_sorting.ros.runtime.node import CellNode, run_node
 from gangue_sorting.ros.services import Services
 from gangue_sorting.runs.recorder import Recorder
@@ -16,8 +17,10 @@ def run(node: CellNode) -> None:
     try:
         node.run(component)
     finally:
-        if component.status.fault:
-            with suppress(OSError):
+        with suppress(OSError):
+            if component.completed:
+                manifest.completed.touch()
+            if component.status.state is State.FAULT:
                 manifest.last_fault.write_text(str(component.status.fault))
 
 

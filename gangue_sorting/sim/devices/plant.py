@@ -44,7 +44,7 @@ class FakePlant:
         miswired: Collection[tuple[str, int, int]] = (),
     ) -> None:
         self.world, self.injector = world, injector
-        self.last_request_time = -math.inf
+        self.last_request_time, self._drive_latency = -math.inf, config.mock.drives.latency
         self.devices: dict[str, LineDevice] = {}
         self._shafts: list[Shaft] = []
         self._with_hwto: list[tuple[FakeBlvR, Shaft]] = []
@@ -105,7 +105,9 @@ class FakePlant:
         wrong_id: bool = False,
     ) -> None:
         device_id = (wired.device_id - 1 + wrong_id * WRONG_ID_STEP) % 247 + 1
-        self.devices[wired.name] = LineDevice(device, device_id, wired.timing.latency, place)
+        true = self._drive_latency if place else None
+        latency = wired.timing.latency if true is None else true
+        self.devices[wired.name] = LineDevice(device, device_id, latency, place)
 
     def _add_drive(
         self, config: Config, axis: Axis, miswired: Collection[tuple[str, int, int]]

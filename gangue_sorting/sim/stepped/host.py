@@ -49,9 +49,9 @@ class SteppedNode:
 
     def freeze(self, until: float) -> None:
         """As SIGSTOP would, with SIGCONT at `until`. Infinity is a kill."""
-        self._frozen_until = until
+        self._frozen_until = max(self._frozen_until, until)
         for bus in self._buses:
-            bus.frozen_until = until
+            bus.frozen_until = self._frozen_until
 
     def run(self, component: Component, start: float = 0.0) -> Process:
         scheduler, rate, period = self._scheduler, component.rate, self.spec.period

@@ -1,0 +1,65 @@
+"""The last check before a tool goes down: will x and y be over the lump in time?"""
+
+import math
+from collections.abc import Sequence
+
+from gangue_sorting.control.axis import BRAKING_SHARE, AxisLoop
+from gangue_sorting.model.geometry import X, Y, Z, axis_limits
+from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.trapezoidal import TrapezoidalProfile
+from gangue_sorting.model.values import BeltState
+from gangue_sorting.schema.config import Config
+
+ENTRY_SLIP = 0.04  # m/s against the belt with which a tool may still enter the coal
+ON_LUMP = 0.002  # m that feedback can still remove among the coal
+# Each time that x is late, plans leave it more of its acceleration; each time it is not, less.
+LATE, DERATING_STEP, DERATING_RECOVERY, MAX_DERATING = 0.012, 0.015, 0.0002, 0.12
+
+
+class DescentCheck:
+    def __init__(self, config: Config, timing: Timing, arm: int) -> None:
+        self._config, self._timing, self._arm = config, timing, arm
+        self._moves = [
+            TrapezoidalProfile(axis.speed, axis.speed, BRAKING_SHARE * axis.acceleration)
+            for axis in axis_limits(config)
+        ]
+        self._checked_until = -math.inf
+        self.derating = 0.0  # the share of x's planned acceleration that this arm cannot follow
+
+    def due(self, now: float, plan: Plan, z: AxisLoop) -> Pick | None:
+        """The pick under way, just before z could no longer stop above the coal."""
+        lowest = z.stop_point + 2 * self._config.period * z.expected_velocity
+        if z.expected_velocity >= 0 or lowest > self._config.gripper.clear_height:
+            return None
+        for pick in plan.picks:
+            unchecked = pick.arm == self._arm and pick.grasp_time > self._checked_until
+            if unchecked and self._timing.descent_start(pick) < now < pick.grasp_time:
+                self._checked_until = pick.grasp_time
+                return pick
+        return None
+
+    def late_axis(
+        self, pick: Pick, loops: Sequence[AxisLoop], belt: BeltState, after_stall: bool
+    ) -> int | None:
+        """The axis, if any, that would still be moving through the coal."""
+        x, y, time = loops[X], loops[Y], loops[Z].expected_time
+        planned = max(self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2, time)
+        lump_x = pick.lump.position + belt.travel_at(x.expected_time)
+        late = [
+            self._arrival(X, x, lump_x, belt.speed) - planned,
+            self._arrival(Y, y, pick.lump.y, 0.0) - planned,
+        ]
+        if not after_stall:
+            step = DERATING_STEP if late[X] > LATE else -DERATING_RECOVERY
+            self.derating = min(max(self.derating + step, 0.0), MAX_DERATING)
+        worst = late.index(max(late))
+        allowed = self._config.planning.settle_time + ENTRY_SLIP / self._moves[worst].acceleration
+        return worst if late[worst] > allowed else None
+
+    def _arrival(self, axis: int, loop: AxisLoop, target: float, target_speed: float) -> float:
+        move, speed = self._moves[axis], loop.expected_velocity - target_speed
+        stopping = move.stopping_distance(speed)
+        miss = target - loop.expected_position - stopping
+        miss -= min(max(miss, -ON_LUMP), ON_LUMP)
+        return loop.expected_time + move.time(stopping + miss, speed)

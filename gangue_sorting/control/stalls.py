@@ -1,0 +1,57 @@
+"""Tells a stop that a stall of the computer caused from any other, and rations the pauses."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gangue_sorting.control.faults import fault
+from gangue_sorting.model.status import Fault
+from gangue_sorting.schema.motion import Safety
+
+AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
+LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
+HOUR = 3600.0
+
+
+class Stall(NamedTuple):
+    node: str
+    end: float
+    length: float
+
+
+class StallLog:
+    def __init__(self, safety: Safety) -> None:
+        self._safety = safety
+        self._stalls: deque[Stall] = deque(maxlen=256)
+        self._pauses: deque[float] = deque(maxlen=safety.max_pauses)
+
+    def add(self, stall: Stall) -> None:
+        if stall.length and stall not in self._stalls:
+            self._stalls.append(stall)
+
+    def behind(self, faults: Sequence[Fault]) -> Stall | None:
+        """The longest stall that can explain all of a stop's faults."""
+        if not all(each.transient for each in faults):
+            return None
+        began = min(each.time for each in faults)
+        near = [s for s in self._stalls if s.end - s.length - 0.05 <= began <= s.end + AFTERMATH]
+        return max(near, key=lambda stall: stall.length, default=None)
+
+    def refusal(self, now: float, stall: Stall, counted: bool) -> str:
+        """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""
+        if stall.length > LONGEST_PAUSE:
+            return f"over {LONGEST_PAUSE:g} s is too long to resume unasked"
+        used_up = len(self._pauses) == self._safety.max_pauses and now - self._pauses[0] < HOUR
+        if used_up and not counted:
+            return f"safety.max_pauses ({self._safety.max_pauses} an hour) is used up"
+        return ""
+
+    def count_pause(self, now: float) -> None:
+        self._pauses.append(now)
+
+
+def stall_fault(stall: Stall, first: Fault, note: str = "") -> Fault:
+    cause = f"{stall.node} did not run for {1000 * stall.length:.0f} ms"
+    if first.code != "host-stall":
+        cause += f" (first seen as {first.code} at {first.source})"
+    return fault("host-stall", "computer", f"{cause}; {note}" if note else cause, first.time, True)

@@ -1,0 +1,100 @@
+"""Lift, then stop: the tool rises out of the coal while x goes on with the belt."""
+
+import math
+from collections.abc import Sequence
+
+from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.control.out_of_service import stopping_range
+from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, stop_bounds
+from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.signals import AxisCommand, DriveMode
+from gangue_sorting.model.status import ArmState, Blockage
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.schema.config import Config
+
+ZERO_VELOCITY = AxisCommand(DriveMode.RUN)
+
+
+def lift_from(timing: Timing, z: AxisLoop, now: float, delay: float) -> Profile:
+    """The quickest way to the travel height, from wherever z will be when told."""
+    start = z.predict(now, delay)
+    speed = z.expected_velocity
+    lift = timing.z.move(start, z.expected_position, timing.height, speed)
+    # Also as it was moving before, for the measurements that are still to come.
+    earlier = Profile((start - 0.1,), (z.expected_position - 0.1 * speed,), (speed,))
+    return earlier.then(lift)
+
+
+def must_follow_belt(
+    config: Config, loops: Sequence[AxisLoop], upstream: ArmState | None, belt_speed: float
+) -> bool:
+    """Whether braking x now would drag a tool through the coal: this arm's, or its neighbour's."""
+    z, clear = loops[Z], config.gripper.clear_height
+    if z.expected_position < clear or z.stop_point < clear:
+        return True
+    if upstream is None or not upstream.following_belt:
+        return False
+    # The neighbour needs about 0.7 s of rail to lift its tool and to brake.
+    return loops[X].expected_position - upstream.x.position < config.arms.gap + 0.7 * belt_speed
+
+
+class ControlledStop:
+    """One stop of one arm. y and the wrist brake at once, and so does any axis that fails."""
+
+    def __init__(
+        self, config: Config, timing: Timing, arm: int, loops: Sequence[AxisLoop], now: float
+    ) -> None:
+        self._config, self._timing, self._arm, self._loops = config, timing, arm, loops
+        self._lift: Profile | None = None
+        self._failed: set[int] = set()
+        self._give_up = now + 2 * timing.lift.end + timing.reaction
+        self.following_belt = False
+
+    def command(
+        self,
+        now: float,
+        delays: Sequence[float],
+        failed: set[int],
+        belt_speed: float,
+        neighbours: dict[int, ArmState],
+        blocks: Sequence[Blockage],
+    ) -> tuple[AxisCommand, ...] | None:
+        """None once there is nothing left to do but brake."""
+        self._failed |= failed
+        x, z, axes = self._loops[X], self._loops[Z], [ZERO_VELOCITY] * 4
+        lifting = Z not in self._failed and now < self._give_up
+        if lifting:
+            lift = self._lift = self._lift or lift_from(self._timing, z, now, delays[Z])
+            velocity = z.command(now, delays[Z], lift.at, furthest=lift.furthest)
+            axes[Z], lifting = AxisCommand(DriveMode.RUN, velocity, z.limit), now < lift.end
+        self.following_belt = (
+            not self._failed & {X, Z}
+            and now < self._give_up
+            and must_follow_belt(
+                self._config, self._loops, neighbours.get(self._arm - 1), belt_speed
+            )
+        )
+        speed = max(belt_speed, 0.0) if self.following_belt else 0.0
+        for axis in {Y, YAW} | (self._failed & {Z}):
+            self._loops[axis].reset()
+        velocity = x.run_at(now, delays[X], speed, self._free_rail(now, neighbours, blocks))
+        if velocity:
+            axes[X] = AxisCommand(DriveMode.RUN, velocity, x.limit)
+        return tuple(axes) if lifting or self.following_belt else None
+
+    def _free_rail(
+        self, now: float, neighbours: dict[int, ArmState], blocks: Sequence[Blockage]
+    ) -> float:
+        """How far downstream x may go: half a gap short of wherever the next arm may stop."""
+        config, arm = self._config, self._arm + 1
+        if arm == config.arms.count:
+            return stop_bounds(config)[X][1]
+        nearest = next((block.low for block in blocks if block.arm == arm), -math.inf)
+        if nearest == -math.inf and (other := neighbours.get(arm)):
+            limits, age = axis_limits(config)[X], now - other.time
+            nearest = stopping_range(config, other.x, limits)[0]
+            if other.at_rest and other.fault:
+                nearest = other.x.position
+            elif other.fault and age < 2 * config.period and other.x.velocity > 0:
+                nearest = other.x.position + other.x.velocity**2 / (2 * limits.acceleration)
+        return nearest - config.arms.gap / 2
