@@ -8,7 +8,14 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.options import add_config_option, whole_number
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.studies.campaign import by_kind, failed, plan_trials, run_trial
+from gangue_sorting.studies.campaign import (
+    NEEDS_HARDWARE,
+    by_kind,
+    drag_summary,
+    failed,
+    plan_trials,
+)
+from gangue_sorting.studies.fault_trial import run_trial
 from gangue_sorting.studies.workers import tabulate
 
 
@@ -42,14 +49,19 @@ def run(arguments: argparse.Namespace) -> int:
     trials = plan_trials(config, arguments.faults, arguments.arms, arguments.seed, keep_in)
     rows = tabulate(run_trial, trials, folder / "faults.csv", arguments.jobs)
     print(
-        f"{'fault':16}{'trials':>7}{'violations':>12}{'resumed':>9}{'least gap':>11}  reported as"
+        f"{'fault':16}{'trials':>7}{'violations':>12}{'resumed':>9}{'least gap':>11}"
+        f"{'lowest z':>11}{'most drag':>11}  reported as"
     )
     for row in by_kind(rows):
         gap = "-" if row["least_gap_m"] is None else f"{row['least_gap_m']:.3f} m"
+        needs = NEEDS_HARDWARE.get(row["kind"])
         print(
-            f"{row['kind']:16}{row['faults']:7}{row['violations']:12}{row['resumed']:9}"
-            f"{gap:>11}  {row['reported_as']}"
+            f"{row['kind']:16}{row['faults']:7}{row['violations']:12}{row['resumed']:9}{gap:>11}"
+            f"{row['lowest_z_m']:9.4f} m{row['drag_m']:9.2f} m  {row['reported_as']}"
+            + (f"\n    Not counted: against this the machine needs {needs}." if needs else "")
         )
+    print(drag_summary(rows))
     failures = sum(map(failed, rows))
-    print(f"{len(rows)} simulated faults, {failures} failed. Each is in {folder / 'faults.csv'}")
+    counted = sum(row["kind"] not in NEEDS_HARDWARE for row in rows)
+    print(f"{counted} simulated faults, {failures} failed. Each is in {folder / 'faults.csv'}")
     return 1 if failures else 0

@@ -39,6 +39,7 @@ class _Motion:
         self.position = np.array([columns[3:7] for columns in by_arm])
         self.velocity = self._derivative(self.position)
         self.acceleration = self._derivative(self.velocity)
+        self.belt_travel = by_arm[0][1]
         self.belt_speed = self._derivative(by_arm[0][1])
 
     def _derivative(self, values: Floats) -> Floats:
@@ -54,7 +55,8 @@ def violations(
 ) -> dict[str, str]:
     """Each broken rule, with how often and when first. Empty for a clean trace.
 
-    With `faults`, only what must hold even then: axis limits, hard stops and no contact.
+    With `faults`, only what must hold even then: axis limits, no contact, and no axis at a
+    hard stop or in the belt.
     Raises ValueError for a trace that cannot be judged.
     """
     motion = _Motion(rows, config.arms.count)
@@ -68,6 +70,21 @@ def violations(
     }
 
 
+def drag(config: Config, rows: Sequence[TraceRow] | Floats) -> float:
+    """The most belt that passed a tool during one stay among the coal, m."""
+    motion, most = _Motion(rows, config.arms.count), 0.0
+    for position in motion.position:
+        edges = np.flatnonzero(np.diff(_among_coal(config, position), prepend=False, append=False))
+        on_belt = position[X] - motion.belt_travel
+        most = max([most, *(np.ptp(on_belt[first:last]) for first, last in edges.reshape(-1, 2))])
+    return float(most)
+
+
+def _among_coal(config: Config, position: Floats) -> NDArray[np.bool_]:
+    down = position[Z] < config.gripper.clear_height - POSITION_ALLOWANCE
+    return np.asarray(down & (position[Y] > 0) & (position[Y] < config.belt.width))
+
+
 def _hard_stops(config: Config) -> tuple[float, float]:
     rail = config.rail
     return rail.x_min - rail.overtravel, rail.x_max + rail.overtravel
@@ -75,7 +92,7 @@ def _hard_stops(config: Config) -> tuple[float, float]:
 
 def _always(config: Config, motion: _Motion) -> _Checks:
     low, high = _hard_stops(config)
-    x = motion.position[:, X]
+    x, across, tip = motion.position[:, X], axis_limits(config)[Y], config.gripper.tip_clearance
     for arm in range(config.arms.count):
         for axis, limits in enumerate(axis_limits(config)):
             name = f"arm {arm + 1} {AXES[axis]}"
@@ -84,6 +101,10 @@ def _always(config: Config, motion: _Motion) -> _Checks:
             allowed = ACCELERATION_ALLOWANCE * limits.acceleration
             yield f"{name} acceleration", abs(acceleration) > allowed
         yield f"arm {arm + 1} hard stop", ~((low < x[arm]) & (x[arm] < high))
+        y, z = motion.position[arm, Y], motion.position[arm, Z]
+        yield f"arm {arm + 1} y overrun", (y <= across.low) | (y >= across.high)
+        yield f"arm {arm + 1} belt strike", z <= -tip
+        yield f"arm {arm + 1} z overrun", z >= config.arms.z_max + tip
         if arm:
             yield f"arms {arm},{arm + 1} contact", x[arm] <= x[arm - 1]
 
@@ -96,11 +117,9 @@ def _workspace(config: Config, motion: _Motion) -> _Checks:
                 limits[axis].low - position[axis], position[axis] - limits[axis].high
             )
             yield f"arm {arm + 1} {AXES[axis]} workspace", excess > POSITION_ALLOWANCE
-        among_coal = position[Z] < config.gripper.clear_height - POSITION_ALLOWANCE
-        among_coal &= (position[Y] > 0) & (position[Y] < config.belt.width)
         dragging = abs(velocity[X] - motion.belt_speed) > PLOUGHING_SPEED
         dragging |= abs(velocity[Y]) > PLOUGHING_SPEED
-        yield f"arm {arm + 1} ploughing", among_coal & dragging
+        yield f"arm {arm + 1} ploughing", _among_coal(config, position) & dragging
 
 
 def _clearance(config: Config, motion: _Motion) -> _Checks:
