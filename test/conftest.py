@@ -10,11 +10,17 @@ from hypothesis import HealthCheck, settings
 MARKED = {
     "live": ("ros/", "hardware/test_mock_hardware.py", "package/test_wheel.py"),
     "slow": (
-        "control/test_faults.py::test_the_campaign",
+        "control/test_faults.py::test_a_jam",
         "control/test_faults.py::test_when_a_drivers_process_dies",
+        "control/test_silent_drives.py",
+        "control/test_stalls.py::test_a_longer_stall",
+        "control/test_stalls.py::test_nothing_resumes",
+        "control/test_stalls.py::test_with_auto_resume",
+        "control/test_wrong_model.py",
         "hardware/commissioning/",
         "sim/test_stepped.py::test_gap_and_braking_hold_on_random_cells",
         "sim/test_stepped.py::test_grasps_follow_a_belt_that_changes",
+        "studies/test_campaign.py",
         "studies/test_study_command.py",
     ),
 }

@@ -26,6 +26,7 @@ def errors(
     lost=(),
     start=0.0,
     path=THERE_AND_BACK,
+    braking=False,
 ):
     rng = random.Random(1)
     loop = AxisLoop(gains or Gains(), AxisLimits(-9, 9, 2.0, 4.0), Drives(control_rate=rate))
@@ -35,7 +36,7 @@ def errors(
     found, told = [], delay if told is None else told
     for tick in range(1, 5 * rate):
         now = tick / rate
-        velocity = loop.command(now, told, path.at)
+        velocity = loop.command(now, told, path.at, furthest=path.furthest if braking else None)
         motor.advance(now + delay + rng.uniform(0, jitter))
         found.append(abs(motor.position - path.at(motor.time)[0]))
         if tick not in lost:
@@ -72,7 +73,9 @@ def test_catching_up_after_a_lost_frame_does_not_run_away_on_the_next_ramp():
     shuttle = MOVER.move(0.2, 0, 0.4)
     while shuttle.end < 4:
         shuttle = shuttle.then(MOVER.move(shuttle.end, shuttle.final, 0.4 - shuttle.final))
-    assert max(max(errors(lost=[tick], path=shuttle)) for tick in range(12, 44, 2)) < 0.02
+    for tick in range(12, 44, 2):
+        found = errors(lost=[tick], path=shuttle, braking=True)
+        assert max(found) < 0.02 and max(found[150:]) < 0.005
 
 
 def test_the_pid_sums_its_three_terms():

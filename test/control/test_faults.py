@@ -1,4 +1,3 @@
-import csv
 import math
 import random
 from dataclasses import replace
@@ -8,11 +7,10 @@ from sim.bench_run import Bench, config_with
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cli.main import main
 from gangue_sorting.components import topics
 from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.inputs.stream_generator import generate_stream
-from gangue_sorting.model.geometry import X
+from gangue_sorting.model.geometry import X, Z
 from gangue_sorting.model.status import State
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.sim.fault_injection import Injection
@@ -26,23 +24,6 @@ def under_load(config, seed):
     return bench
 
 
-def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path):
-    words = ["campaign", "--faults", "11", "--arms", "3", "--out", str(tmp_path / "campaign")]
-    assert main(words) == 0
-    with (tmp_path / "campaign/faults.csv").open() as file:
-        stops = {row["kind"]: row["stopped_by"] for row in csv.DictReader(file)}
-    assert stops == {
-        "silent-drive": "drive-silent",
-        "vanished-port": "drive-silent",
-        "drive-alarm": "drive-alarm",
-        "jammed-axis": "following-error",
-        "frozen-encoder": "belt",
-        "lost-air": "air",
-        "emergency-stop": "emergency-stop",
-        **dict.fromkeys(["corrupt-frame", "late-frame", "echoed-frame", "dropped-lump"], ""),
-    }
-
-
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("overlays", [[], ["kinco.yaml"]])
 def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_time(seed, overlays):
@@ -50,20 +31,31 @@ def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_ti
     bench = under_load(load_config(files, {"arms": {"count": 3}}), seed)
     died = bench.now
     bench.nodes["arm_2"].freeze(math.inf)
-    bench.wait(1.5)
-    reactions = [arm.motors[X].braking_since - died for arm in bench.world.arms]
-    assert all(0 < reaction <= bench.config.arms.reaction_time for reaction in reactions)
+    reaction_time, clear = bench.config.arms.reaction_time, bench.config.gripper.clear_height
+    bench.wait(reaction_time)
+    assert all(0 < bench.motor(arm, X).braking_since - died <= reaction_time for arm in (0, 1))
+    # Downstream, an arm whose tool is down first goes on with the belt, away from the dead one.
+    if bench.states[2].following_belt:
+        assert bench.states[2].fault and bench.pose(2)[Z] < clear
+    else:
+        assert 0 < bench.motor(2, X).braking_since - died <= reaction_time
+    bench.wait(1.4)
     assert not bench.moving and bench.broken_rules(faults=True) == {}
     assert (bench.status.fault.code, bench.status.fault.source) == ("node-silent", "arm 2")
     assert not bench.status.belt_permit or min(bench.column(5)[-1]) > 0.15
 
 
 @pytest.mark.parametrize(
-    ("targets", "code"),
-    [((5.9, 5.0), "too-close"), ((5.0, 3.0), "too-close"), ((1.0, 5.0), "soft-limit")],
+    ("targets", "profile", "code"),
+    [
+        ((5.9, 5.0), "blv-r", "too-close"),
+        ((5.0, 3.0), "blv-r", "too-close"),
+        ((1.0, 5.0), "blv-r", "following-error"),  # x stops on its position limit
+        ((1.0, 5.0), "blv-r-geared", "soft-limit"),
+    ],
 )
-def test_the_drivers_stop_a_plan_that_would_collide(targets, code):
-    bench = Bench(config_with(), autostart=False)
+def test_the_drivers_stop_a_plan_that_would_collide(targets, profile, code):
+    bench = Bench(config_with(hardware={"drives": {"profile": profile}}), autostart=False)
     bench.wait(1.3)
     bench.ask("home")
     bench.until_state(State.READY)
@@ -117,3 +109,15 @@ def test_lumps_tracked_before_the_encoder_froze_are_not_grasped_blindly():
     failed, done = bench.world.failed_grasps, len(bench.sorted_by)
     bench.until(lambda: len(bench.sorted_by) > done + 6)
     assert bench.world.failed_grasps == failed
+
+
+def test_a_jam_that_outlasts_the_first_reset_counts_once():
+    bench = under_load(config_with(), 1)
+    bench.supervisor.operator = MockOperator(bench.supervisor.supervisor)
+    x = bench.motor(0, X)
+    bench.until(lambda: abs(x.velocity) > 0.5)
+    x.jammed = True
+    bench.until(lambda: bench.status.resets == 2, 20.0)
+    x.jammed, done = False, len(bench.sorted_by)
+    bench.until(lambda: len(bench.sorted_by) > done + 1, 20.0)
+    assert bench.stops == {"faults": 1, "pauses": 0}

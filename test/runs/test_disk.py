@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_a_plants_record_is_bounded_and_keeps_the_trace_around_faults(tmp_path):
     script = Script(tmp_path, "plant", load_config(overrides={"record": record}))
     for moment in (20, 40, 60):
         script.run_to(moment, step=0.02, arms=True)
-        script.state(State.FAULT, JAM)
+        script.state(State.FAULT, replace(JAM, source=f"arm {moment // 20} x"))
         script.state(State.SORTING)
     script.run_to(100, step=0.02, arms=True)
     assert not script.close()["record_problem"]

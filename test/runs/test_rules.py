@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from runs.scripted import swaying_rows
 
-from gangue_sorting.runs.rules import violations
+from gangue_sorting.runs.rules import drag, violations
 from gangue_sorting.schema.config import Config
 
 TIME = np.arange(40) / 100
@@ -45,6 +45,11 @@ def test_motion_at_the_limits_is_clean(paths):
         ({"x1": 5.0}, "arms 1,2 contact", True),
         ({"x1": 1.99}, "arm 1 x workspace", False),
         ({"z2": 0.36}, "arm 2 z workspace", False),
+        ({"x1": RIDING, "z1": -0.011}, "arm 1 z workspace", False),
+        ({"x1": RIDING, "z1": -0.013}, "arm 1 belt strike", True),
+        ({"z2": 0.363}, "arm 2 z overrun", True),
+        ({"y1": -0.301}, "arm 1 y overrun", True),
+        ({"y2": 1.101}, "arm 2 y overrun", True),
         ({"x1": 4.81}, "arms 1,2 gap", False),
         ({"x1": 3.6 + 2 * TIME}, "arms 1,2 braking", False),
         ({"x1": 2.8 - 2 * TIME}, "arm 1 braking to the rail end", False),
@@ -55,6 +60,21 @@ def test_motion_at_the_limits_is_clean(paths):
 def test_each_broken_rule_is_named(paths, rule, even_with_faults):
     assert rule in violations(Config(), trace(**paths))
     assert (rule in violations(Config(), trace(**paths), faults=True)) == even_with_faults
+
+
+@pytest.mark.parametrize(
+    ("paths", "metres"),
+    [
+        ({}, 0),
+        ({"x1": RIDING, "z1": 0}, 0),
+        ({"y1": -0.15, "z1": 0}, 0),
+        ({"z2": 0.1}, 0.7 * 0.39),
+        ({"x1": 3 + 0.5 * TIME, "z1": 0}, 0.2 * 0.39),
+        ({"z1": [0] * 11 + [0.3] * 8 + [0] * 21}, 0.7 * 0.2),
+    ],
+)
+def test_drag_is_the_most_belt_that_passed_in_one_stay_among_the_coal(paths, metres):
+    assert drag(Config(), trace(**paths)) == pytest.approx(metres)
 
 
 def test_a_violation_says_how_often_and_when():

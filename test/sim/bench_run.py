@@ -3,11 +3,13 @@
 import numpy as np
 
 from gangue_sorting.cell.loading import load_config
+from gangue_sorting.model.geometry import X
 from gangue_sorting.model.status import State
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.sim.fake_hardware import Scenario
+from gangue_sorting.sim.fault_injection import Injection
 from gangue_sorting.sim.stepped.cell import SteppedCell
 
 
@@ -89,3 +91,27 @@ class Bench(SteppedCell):
     @property
     def sorted_by(self):
         return [fate.arm for fate in self.seen.fates if fate.outcome == "sorted"]
+
+    def inject(self, kind, arm=0, axis=X):
+        self.injector.add(Injection(kind, self.run_time, arm, axis))
+
+    def stall(self, seconds, node=None):
+        """Freeze that node, or all that a real cell has."""
+        for name in [node] if node else set(self.nodes) - {"fake_hardware"}:
+            self.nodes[name].freeze(self.now + seconds)
+
+    def motor(self, arm, axis):
+        return self.world.arms[arm].motors[axis]
+
+    @property
+    def stops(self):
+        summary = self.seen.summary()
+        return {key: summary[key] for key in ("faults", "pauses")}
+
+
+def unattended(config, stream):
+    """A cell that has begun to sort, and that nobody resets."""
+    bench = Bench(config, stream)
+    bench.until_state(State.SORTING)
+    bench.supervisor.operator = None
+    return bench

@@ -1,5 +1,7 @@
 import json
+import math
 import random
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from sim.bench_run import Bench, config_with, lump
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
+from gangue_sorting.hardware.drives.profile import load_profile
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.schema.motion import STRATEGIES
@@ -25,44 +28,43 @@ def assert_clean(bench, summary):
     assert (summary["failed_grasps"], summary["dropped"]) == (0, 0)
 
 
-@pytest.fixture(scope="module")
-def short_runs():
-    runs = {}
-    for strategy in STRATEGIES:
-        config = config_with(planning={"strategy": strategy})
-        bench = Bench(config, read_stream(SHORT, config))
-        runs[strategy] = bench, bench.sort_all()
-    return runs
+@cache
+def short_run(strategy):
+    """The two strategies that are compared get the whole sample, the others half of it."""
+    config = config_with(planning={"strategy": strategy})
+    end = math.inf if strategy in ("lookahead", "hungarian") else 30
+    bench = Bench(config, [each for each in read_stream(SHORT, config) if each.time < end])
+    return bench, bench.sort_all()
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
-def test_every_strategy_sorts_the_sample_within_the_rules(short_runs, strategy):
-    bench, summary = short_runs[strategy]
+def test_every_strategy_sorts_the_sample_within_the_rules(strategy):
+    bench, summary = short_run(strategy)
     assert_clean(bench, summary)
     assert summary["sorting_rate_percent"] > (93 if strategy == "lookahead" else 70)
     assert summary["grasp_error_mm_mean"] < 1.2
 
 
-def test_lookahead_beats_the_papers_method(short_runs):
-    rates = {name: summary["sorting_rate_percent"] for name, (_, summary) in short_runs.items()}
+def test_lookahead_beats_the_papers_method():
+    rates = {n: short_run(n)[1]["sorting_rate_percent"] for n in ("lookahead", "hungarian")}
     assert rates["lookahead"] > rates["hungarian"] + 4
 
 
-def test_fixed_zones_keep_each_arm_to_its_half(short_runs):
-    x = short_runs["fixed-zones"][0].column(3)
+def test_fixed_zones_keep_each_arm_to_its_half():
+    x = short_run("fixed-zones")[0].column(3)
     assert x[:, 0].max() < 4.01 and x[:, 1].min() > 3.99
 
 
-def test_fixed_point_lets_go_at_one_x_for_each_arm(short_runs):
-    bench = short_runs["fixed-point"][0]
+def test_fixed_point_lets_go_at_one_x_for_each_arm():
+    bench = short_run("fixed-point")[0]
     opening = np.diff(bench.column(7), axis=0) < 0
     for arm in range(2):
         places = bench.column(3)[1:, arm][opening[:, arm]]
         assert len(places) > 5 and np.ptp(places) < 0.02
 
 
-def test_the_paper_takes_each_lump_to_the_nearer_strip(short_runs):
-    bench = short_runs["hungarian"][0]
+def test_the_paper_takes_each_lump_to_the_nearer_strip():
+    bench = short_run("hungarian")[0]
     for arm in range(2):
         change, y = np.diff(bench.column(7)[:, arm]), bench.column(4)[1:, arm]
         strips = np.where(y[change > 0] >= 0.4, 0.95, -0.15)
@@ -186,3 +188,37 @@ def test_a_malformed_fault_is_refused_before_anything_is_written(tmp_path, capsy
 def test_a_rail_too_short_for_one_pick_is_refused():
     with pytest.raises(InputError, match=r"rail.x_max is 0.8 m, but one pick .* needs 1\.01 m"):
         config_with(rail={"x_max": 2.8})
+
+
+def test_each_axis_keeps_to_limits_of_its_own():
+    own = {"x": (1.4, 3.0), "y": (0.8, 6.0), "z": (0.6, 5.0)}
+    arms = {axis: {"max_speed": v, "max_acceleration": a} for axis, (v, a) in own.items()}
+    bench = Bench(config_with(arms=arms), [lump(0.0, y=0.38), lump(1.0, y=0.7)])
+    bench.until(lambda: len(bench.sorted_by) == 2, 15.0)
+    assert_clean(bench, bench.close())
+    for column, (speed, _) in enumerate(own.values(), start=3):
+        assert np.abs(np.diff(bench.column(column), axis=0)).max() / 0.01 < speed
+    assert 4.5 < np.abs(np.diff(bench.column(4)[::4], 2, axis=0)).max() / 0.04**2 < 6.1
+
+
+@pytest.mark.parametrize(
+    ("arms", "complaint"),
+    [
+        ({"x": {"max_speed": 0.75}}, r"90% of arms\.x\.max_speed \(0\.75\)"),
+        ({"z": {"max_speed": 0.05}}, "one pick at belt.speed"),
+    ],
+)
+def test_an_axis_too_slow_for_the_belt_is_refused(arms, complaint):
+    with pytest.raises(InputError, match=complaint):
+        config_with(arms=arms)
+
+
+@pytest.mark.parametrize("to_limit", [True, False])
+def test_a_profile_with_no_fake_sorts_in_simulation(tmp_path, to_limit):
+    profile = tmp_path / "drive.yaml"
+    profile.write_text("base: blv-r\nfake: null\n" + ("" if to_limit else "stream_to_limit: []\n"))
+    config = config_with(hardware={"drives": {"profile": str(profile)}})
+    assert load_profile(str(profile)).has_position_limit == to_limit
+    bench = Bench(config, [lump(0.0), lump(1.0, y=0.7)])
+    bench.until(lambda: len(bench.sorted_by) == 2, 15.0)
+    assert_clean(bench, bench.close())

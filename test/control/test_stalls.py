@@ -1,0 +1,126 @@
+"""Stalls of the computer: ridden through, paused for, or a fault."""
+
+import re
+
+import pytest
+from sim.bench_run import config_with, lump, unattended
+
+from gangue_sorting.model.geometry import X, Y, Z
+from gangue_sorting.model.status import State
+
+RESUME = {"auto_resume": True}
+ONE_FAULT, ONE_PAUSE = {"faults": 1, "pauses": 0}, {"faults": 0, "pauses": 1}
+
+
+def descending(**safety):
+    bench = unattended(config_with(safety=safety), [lump(0.0), lump(5.0), lump(30.0)])
+    bench.until(lambda: bench.pose(0)[Z] < 0.28, 10.0)
+    return bench
+
+
+def stall_through(bench, seconds, node=None):
+    bench.stall(seconds, node)
+    bench.wait(seconds + 0.1)
+
+
+@pytest.mark.parametrize("after", [0.001, 0.147, 0.312, 0.578, 0.904, 1.215])
+def test_a_stall_of_half_the_reaction_time_stops_nothing(after):
+    bench = descending()
+    bench.step(after)
+    bench.stall(bench.config.arms.reaction_time / 2)
+    bench.wait(1.7)
+    assert bench.seen.faults == [] and bench.status.state is State.SORTING
+    assert bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize(
+    ("node", "seconds"),
+    [
+        (None, 0.15),
+        (None, 1.0),
+        ("arm_1", 0.3),
+        ("arm_2", 0.3),
+        ("belt", 0.4),
+        *((node, 1.0) for node in ("supervisor", "vision", "allocator", "coordinator")),
+    ],
+)
+def test_a_longer_stall_is_a_fault_that_gives_its_length(node, seconds):
+    bench = descending()
+    stall_through(bench, seconds, node)
+    bench.wait(1.5)
+    found = bench.status.fault
+    assert (bench.status.state, found.code) == (State.FAULT, "host-stall")
+    name, length = re.match(r"(\w+) did not run for (\d+) ms", found.cause).groups()
+    assert int(length) == pytest.approx(1000 * seconds, abs=35) and node in (None, name)
+    assert bench.stops == ONE_FAULT and bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize("holding", [False, True])
+@pytest.mark.parametrize("seconds", [0.15, 2.0])
+def test_with_auto_resume_it_is_a_pause_and_sorting_is_back_within_3_s(seconds, holding):
+    bench = descending(**RESUME)
+    bench.until(lambda: bench.world.arms[0].holding == holding)
+    stall_through(bench, seconds)
+    assert bench.status.state is State.PAUSED
+    bench.until_state(State.SORTING, 2.9)
+    assert bench.sorted_by == [0] * holding
+    bench.until(lambda: len(bench.sorted_by) > holding, 15.0)
+    assert bench.stops == ONE_PAUSE and bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize(
+    ("kind", "axis", "code"),
+    [
+        ("emergency-stop", X, "emergency-stop"),
+        ("drive-alarm", Y, "drive-alarm"),
+        ("lost-air", X, "air"),
+    ],
+)
+def test_nothing_resumes_after_another_fault_during_the_stall(kind, axis, code):
+    bench = descending(**RESUME)
+    bench.stall(0.4)
+    bench.wait(0.03)
+    bench.inject(kind, 0, axis)
+    bench.wait(5.0)
+    assert (bench.status.state, bench.status.fault.code) == (State.FAULT, code)
+    assert bench.stops == ONE_FAULT and not bench.moving
+
+
+@pytest.mark.parametrize(("after", "stall"), [(0.08, 0.05), (0.15, 0.4)])
+def test_a_jam_is_not_taken_for_a_stall(after, stall):
+    bench = descending(**RESUME)
+    bench.inject("jammed-axis", 0, X)
+    bench.wait(after)
+    bench.stall(stall)
+    bench.wait(5.0)
+    assert (bench.status.state, bench.states[0].fault.code) == (State.FAULT, "following-error")
+    assert bench.stops == ONE_FAULT
+
+
+def test_one_pause_too_many_is_a_fault():
+    bench = descending(max_pauses=2, **RESUME)
+    for _ in range(2):
+        stall_through(bench, 0.3)
+        bench.until_state(State.SORTING, 3.0)
+    stall_through(bench, 0.3)
+    bench.wait(2.0)
+    assert bench.status.state is State.FAULT and "safety.max_pauses" in bench.status.fault.cause
+    assert bench.stops == {"faults": 1, "pauses": 2}
+
+
+def test_a_stall_of_over_10_s_is_a_fault():
+    bench = descending(**RESUME)
+    stall_through(bench, 10.2)
+    bench.wait(2.0)
+    assert bench.status.state is State.FAULT and "over 10 s" in bench.status.fault.cause
+
+
+@pytest.mark.parametrize("after", [0.0, 0.5, 1.0])
+def test_a_stop_during_a_pause_keeps_the_cell_from_sorting(after):
+    bench = descending(**RESUME)
+    stall_through(bench, 0.3)
+    bench.wait(after)
+    assert bench.status.state is State.PAUSED
+    bench.ask("stop")
+    bench.wait(3.0)
+    assert bench.status.state is State.IDLE and not bench.moving
