@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 MARKED = {
     "live": ("ros/", "hardware/test_mock_hardware.py", "package/test_wheel.py"),
     "slow": (
+        "control/test_cell_state.py::test_homing_is_safe",
+        "control/test_cell_state.py::test_the_others_sort",
         "control/test_faults.py::test_a_jam",
         "control/test_faults.py::test_when_a_drivers_process_dies",
         "control/test_silent_drives.py",

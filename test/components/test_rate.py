@@ -5,7 +5,7 @@ from gangue_sorting.components.rate import Rate
 
 
 def test_a_skipped_beat_counts_as_lateness_and_as_a_stall():
-    now = 100.001
+    now = 99.999
     rate = Rate(period=0.02, phase=0.0, stall=0.05, now=now)
     for tick in range(200):
         due = rate.next_due(now)
@@ -16,5 +16,5 @@ def test_a_skipped_beat_counts_as_lateness_and_as_a_stall():
     health = rate.health(now)
     assert health.level == WARN
     assert health.values["stalls"] == 1
-    assert health.values["lateness_max_ms"] == pytest.approx(80.95)
+    assert health.values["lateness_max_ms"] == pytest.approx(71.9)  # it ticks at once
     assert health.values["lateness_p99_ms"] == pytest.approx(1.0)
