@@ -175,8 +175,8 @@ class Monitors:
         return self._stall if now < self._stall_end + AFTERMATH else 0.0
 
     def _timeout(self, now: float) -> float:
-        """Others that stalled with this loop get a period to be heard again."""
-        waking = now < self._stall_end + self._config.period
+        """Others that stalled with this loop get two periods to be heard again."""
+        waking = now < self._stall_end + 2 * self._config.period
         return self.silence + (self._stall if waking else 0.0)
 
     def jammed(self, axis: int, loop: AxisLoop) -> bool:

@@ -10,6 +10,7 @@ from gangue_sorting.schema.motion import Safety
 
 AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
+OFF_THE_WIRE = ("vision", "allocator", "coordinator", "view")  # their stalls upset no drive
 HOUR = 3600.0
 
 
@@ -35,6 +36,13 @@ class StallLog:
             return None
         began = min(each.time for each in faults)
         near = [s for s in self._stalls if s.end - s.length - 0.05 <= began <= s.end + AFTERMATH]
+        silent = {each.source for each in faults if each.code == "node-silent"}
+        silent |= {"coordinator" for each in faults if each.code == "plan-lost"}
+        near = [s for s in near if s.node not in OFF_THE_WIRE or s.node in silent]
+        if silent & {*OFF_THE_WIRE}:  # it takes a long stall to silence those
+            near = [
+                s for s in near if s.length >= self._safety.node_timeout / 2 or s.node in silent
+            ]
         return max(near, key=lambda stall: stall.length, default=None)
 
     def refusal(self, now: float, stall: Stall, counted: bool) -> str:
@@ -51,7 +59,7 @@ class StallLog:
 
 
 def stall_fault(stall: Stall, first: Fault, note: str = "") -> Fault:
-    cause = f"{stall.node} did not run for {1000 * stall.length:.0f} ms"
+    cause = f"a stall of about {1000 * stall.length:.0f} ms, measured by {stall.node}"
     if first.code != "host-stall":
-        cause += f" (first seen as {first.code} at {first.source})"
+        cause += f" and first seen as {first.code} ({first.source})"
     return fault("host-stall", "computer", f"{cause}; {note}" if note else cause, first.time, True)

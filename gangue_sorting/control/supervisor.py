@@ -6,7 +6,7 @@ from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
-from gangue_sorting.control.stalls import StallLog, stall_fault
+from gangue_sorting.control.stalls import Stall, StallLog, stall_fault
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
 from gangue_sorting.model.values import BeltState
@@ -41,6 +41,7 @@ class Supervisor:
         self.stalls = StallLog(config.safety)
         self._found: dict[tuple[str, str], Fault] = {}  # all that the present stop has shown
         self._interrupted: str | None = None  # the request that would undo it; None if none may
+        self._stall: Stall | None = None  # the one behind it
         self._paused = False  # from the stall until the cell is back where it was
 
     @property
@@ -69,6 +70,7 @@ class Supervisor:
                 self._state, "start" if self._autostart else self._wanted
             )
             self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
+            self._stall = None
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
         self._found.setdefault((found.code, found.source), found)
 
@@ -186,12 +188,23 @@ class Supervisor:
         """Name the stop's likeliest cause. If that is a stall, resume where the config allows."""
         found = list(self._found.values())
         first = min(found, key=lambda each: each.time)
-        if (stall := self.stalls.behind(found)) is None:
+        stall, lasting = self.stalls.behind(found), self._cell_faults(now)
+        if stall and lasting and now > stall.end + CAUSE_WINDOW:
+            stall, found = None, lasting  # a node that is still silent has more than stalled
+            first = found[0]
+        if stall is None:
             close = [each for each in found if each.time < first.time + CAUSE_WINDOW]
             if self._fault.code == "host-stall":
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
             return
+        if (
+            self._stall
+            and self._fault.code == "host-stall"
+            and stall.length < 1.2 * self._stall.length
+        ):
+            stall = self._stall  # each node measures the same stall a little differently
+        self._stall = stall
         wanted = self._config.safety.auto_resume and self._interrupted is not None
         refusal = self.stalls.refusal(now, stall, self._paused) if wanted else ""
         self._fault, was_paused = stall_fault(stall, first, refusal), self._paused

@@ -107,7 +107,9 @@ class CellNode:
                                 handler(value)
                     component.step(time.monotonic())
                     if component.master:
-                        component.master.run(woke + EXCHANGE_SHARE * self.spec.period)
+                        # After a stall in this tick, the exchange still gets its time.
+                        start = max(woke, time.monotonic() - self.spec.period / 4)
+                        component.master.run(start + EXCHANGE_SHARE * self.spec.period)
                         component.after_exchange(time.monotonic())
                     if woke >= self._diagnostics_due:
                         self._diagnose(component, woke)

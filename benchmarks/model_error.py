@@ -1,0 +1,54 @@
+"""Simulates lab-5.79 on machines that differ from the config, and on velocity-only drives."""
+
+import argparse
+from pathlib import Path
+
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.studies.output import markdown
+from gangue_sorting.studies.trials import Feed, Trial, run_trials, varied
+
+MACHINES = {
+    "As configured": {},
+    "Lag 2 ms": {"mock": {"drives": {"velocity_lag": 0.002}}},
+    "Lag 14 ms": {"mock": {"drives": {"velocity_lag": 0.014}}},
+    "Lag 20 ms": {"mock": {"drives": {"velocity_lag": 0.02}}},
+    "Acceleration 7% short": {"mock": {"drives": {"max_acceleration": 3.72}}},
+    "5 ms more latency": {"mock": {"drives": {"latency": 0.005}}},
+    "Velocity-only drives": {"hardware": {"drives": {"profile": "blv-r-geared"}}},
+}
+COLUMNS = [(strategy, speed) for speed in (0.7, 1.1) for strategy in ("lookahead", "hungarian")]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
+    parser.add_argument("--jobs", type=int)
+    arguments = parser.parse_args()
+    config = load_config([share_dir() / "config/bench.yaml"])
+    feed = Feed.from_file(share_dir() / "config/streams/lab-5.79.csv", config, None)
+    trials = [
+        Trial(
+            {"machine": name, "column": f"`{strategy}`, {speed} m/s"},
+            varied(config, belt={"speed": speed}, planning={"strategy": strategy}, **keys),
+            feed,
+            0,
+        )
+        for name, keys in MACHINES.items()
+        for strategy, speed in COLUMNS
+    ]
+    out = create_run_folder(arguments.out, config, "model-error")
+    rows = run_trials(trials, out / "runs.csv", arguments.jobs)
+    table = {name: {"Machine": name} for name in MACHINES}
+    for row in rows:
+        table[row["machine"]][row["column"]] = f"{row['sorting_rate_percent']:.1f}"
+    print(markdown(list(table.values())))
+    flawed = [row for row in rows if row["violations"] or row["faults"] or row["failed_grasps"]]
+    for row in flawed:
+        print(*(row[key] for key in ("machine", "column", "faults", "failed_grasps", "violations")))
+    return int(bool(flawed))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
