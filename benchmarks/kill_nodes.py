@@ -3,7 +3,7 @@
     ./run python benchmarks/kill_nodes.py --out runs/kills
 
 Every trial keeps its run folder, with the stream beside them and the results in trials.csv.
-Exits 1 if any arm touched another or a hard stop, broke an axis limit, or was left moving. A blow
+Exits 1 if any arm touched another, a hard stop or the belt, broke an axis limit, or was left moving. A blow
 that finds the cell already stopped, as after a stall of the host, is listed and then struck again.
 """
 
@@ -29,8 +29,10 @@ from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.model.status import State
 from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.rules import drag
 from gangue_sorting.schema.config import Config
 
+LIFT_TIME = 0.5  # s for which x may go on with the belt while a tool rises
 HEAVY_FEED = 20.62  # % gangue: more than the arms can take
 # The x speed to strike at, as a share of arms.max_speed. It sinks until some move reaches it.
 FASTEST, SLOWEST, SINKING = 0.8, 0.3, 0.15  # the last is a second's worth
@@ -45,9 +47,10 @@ class Trial:
     sorting: bool  # when the signal was sent; if not, the trial shows nothing about the victim
     speed_m_s: float  # of the fastest arm along the rail, when the signal was sent
     victim_braking_ms: float  # until a struck arm's x drive was stopping; NaN if none was struck
-    all_braking_ms: float  # until the last x drive had been told zero speed, or had tripped
     rest_ms: float
     least_gap_m: float
+    lowest_z_m: float
+    drag_m: float
     latched: str  # the fault that the cell recorded; there is none without the supervisor
     exit_code: int
     problems: str
@@ -100,7 +103,7 @@ def run_trial(
             if time.monotonic() > deadline:
                 raise TimeoutError(f"the fake hardware fell silent. The run said:\n{run.output}")
             time.sleep(0.02)
-        stopped = noticed + arms.max_speed / arms.max_acceleration + 0.05
+        stopped = noticed + arms.max_speed / arms.max_acceleration + LIFT_TIME
         time.sleep(max(0.0, stopped - time.monotonic()))
         watched = time.monotonic()
         if blow == signal.SIGSTOP:
@@ -139,9 +142,10 @@ def run_trial(
         sorting,
         round(float(np.interp(struck, times, speeds)), 2),
         round(1000 * max(own, default=math.nan), 1),
-        round(1000 * max(braking), 1) if stops else math.nan,
         round(1000 * float(rest - struck), 1) if stops else math.nan,
         round(float(np.diff(x).min(initial=math.inf)), 3),
+        round(float(trace[:, 5].min()), 4),
+        round(drag(config, trace), 3),
         f"{faults[0]['source']}: {faults[0]['cause']}" if faults else "",
         code,
         "; ".join(problems),
@@ -183,7 +187,7 @@ def main() -> int:
             del schedule[0]
             print(
                 f"{trial.folder:<24} at {trial.speed_m_s:.2f} m/s: struck arm braking in "
-                f"{shown(trial.victim_braking_ms)} ms, all in {shown(trial.all_braking_ms)} ms, "
+                f"{shown(trial.victim_braking_ms)} ms, all at rest in {shown(trial.rest_ms)} ms, "
                 f"least gap {trial.least_gap_m:.2f} m  {trial.problems or 'ok'}",
                 flush=True,
             )
@@ -200,16 +204,24 @@ def shown(ms: float) -> str:
 
 def report(config: Config, trials: list[Trial]) -> None:
     print(
-        f"\nWorst of each, in ms. arms.reaction_time is {1000 * config.arms.reaction_time:.0f} "
+        f"\nWorst of each, in ms and m. arms.reaction_time is {1000 * config.arms.reaction_time:.0f} "
         f"and safety.node_timeout {1000 * config.safety.node_timeout:.0f}."
     )
-    print(f"{'victim':<13}{'trials':>7}{'struck arm':>12}{'all braking':>13}{'at rest':>9}")
+    print(
+        f"{'victim':<13}{'trials':>7}{'struck arm':>12}{'at rest':>9}"
+        f"{'least gap':>11}{'lowest z':>10}{'drag':>7}"
+    )
     counted = [trial for trial in trials if trial.sorting]
     for victim in dict.fromkeys(trial.victim for trial in counted):
         own = [trial for trial in counted if trial.victim == victim]
-        columns = np.max([(t.victim_braking_ms, t.all_braking_ms, t.rest_ms) for t in own], axis=0)
-        struck, everyone, rest = map(shown, columns)
-        print(f"{victim:<13}{len(own):>7}{struck:>12}{everyone:>13}{rest:>9}")
+        rows = [
+            (t.victim_braking_ms, t.rest_ms, -t.least_gap_m, -t.lowest_z_m, t.drag_m) for t in own
+        ]
+        struck, rest, gap, z, most_drag = np.max(rows, axis=0)
+        print(
+            f"{victim:<13}{len(own):>7}{shown(struck):>12}{shown(rest):>9}"
+            f"{-gap:>11.3f}{-z:>10.4f}{most_drag:>7.2f}"
+        )
     print(f"{sum(bool(trial.problems) for trial in trials)} of {len(trials)} trials had a problem.")
     print(f"{len(trials) - len(counted)} found the cell already stopped, and are not in the table.")
 

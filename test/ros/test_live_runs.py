@@ -11,6 +11,7 @@ import pytest
 from kill_nodes import run_trial
 from live_run import LiveRun
 from sensor_msgs.msg import JointState
+from stalls import stall
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.model.status import State
@@ -71,6 +72,28 @@ def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
     assert not run.survivors()
     assert run.summary()["closed"]
     assert run.ends_at_rest()
+    assert run.violations(faults=True) == {}
+
+
+def test_a_signal_to_one_arm_alone_fails_the_run(tmp_path, patient, stream_of):
+    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
+        run.wait_for_state(State.SORTING)
+        os.kill(run.pids["arm_2"], signal.SIGTERM)
+        assert run.wait() == 1, run.output
+    assert "arm_2 (told to end)" in run.output
+    assert run.summary()["faults"] == 1
+
+
+def test_after_a_stall_of_every_node_the_cell_resumes_by_itself(tmp_path, patient, stream_of):
+    (tmp_path / "resume.yaml").write_text("safety: {auto_resume: true}")
+    options = ["--config", patient, "--config", tmp_path / "resume.yaml"]
+    with LiveRun(tmp_path / "run", *options, "--stream", stream_of(40, 1.0)) as run:
+        run.wait_for(lambda: max(run.x_speeds()) > 0.5, "a move")
+        stall(run, 1.0)
+        run.wait_for(lambda: "paused: a stall of about" in run.output, "the pause")
+        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: any(arm.newest().valve_closed for arm in run.arms), "a grasp")
+    assert (run.summary()["faults"], run.summary()["pauses"] > 0) == (0, True), run.output
     assert run.violations(faults=True) == {}
 
 
