@@ -3,8 +3,8 @@
     ./run python benchmarks/kill_nodes.py --out runs/kills
 
 Every trial keeps its run folder, with the stream beside them and the results in trials.csv.
-Exits 1 if any arm touched another, a hard stop or the belt, broke an axis limit, or was left moving. A blow
-that finds the cell already stopped, as after a stall of the host, is listed and then struck again.
+Exits 1 if any arm touched another, a hard stop or the belt, broke an axis limit, or was left
+moving. A signal that finds the cell already stopped is listed, and that trial is run again.
 """
 
 import argparse
@@ -204,7 +204,7 @@ def shown(ms: float) -> str:
 
 def report(config: Config, trials: list[Trial]) -> None:
     print(
-        f"\nWorst of each, in ms and m. arms.reaction_time is {1000 * config.arms.reaction_time:.0f} "
+        f"\nWorst, in ms and m. arms.reaction_time is {1000 * config.arms.reaction_time:.0f} "
         f"and safety.node_timeout {1000 * config.safety.node_timeout:.0f}."
     )
     print(
@@ -220,7 +220,7 @@ def report(config: Config, trials: list[Trial]) -> None:
         struck, rest, gap, z, most_drag = np.max(rows, axis=0)
         print(
             f"{victim:<13}{len(own):>7}{shown(struck):>12}{shown(rest):>9}"
-            f"{-gap:>11.3f}{-z:>10.4f}{most_drag:>7.2f}"
+            f"{gap:>11.3f}{z:>10.4f}{most_drag:>7.2f}"
         )
     print(f"{sum(bool(trial.problems) for trial in trials)} of {len(trials)} trials had a problem.")
     print(f"{len(trials) - len(counted)} found the cell already stopped, and are not in the table.")

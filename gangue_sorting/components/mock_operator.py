@@ -4,6 +4,7 @@ from gangue_sorting.control.supervisor import Supervisor
 from gangue_sorting.model.status import CellStatus, State
 
 PAUSE = 1.0  # s between two tries at a reset
+GLANCE = 0.1  # s from the end of a fault's cause to the reset
 
 
 class MockOperator:
@@ -19,7 +20,9 @@ class MockOperator:
             self._recovering, self._due = True, now + PAUSE
         if not self._recovering:
             return
-        if status.state is State.FAULT and now >= self._due:
+        if status.state is State.FAULT and self._supervisor.cell_faults(now):
+            self._due = max(self._due, now + GLANCE)
+        elif status.state is State.FAULT and now >= self._due:
             self._due = now + PAUSE
             self._supervisor.request(now, "reset")
         elif status.state is State.IDLE:

@@ -8,7 +8,7 @@ from gangue_sorting.control.descent import DescentCheck
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.gripper import Gripper
 from gangue_sorting.control.homing import SwitchWatch
-from gangue_sorting.control.monitors import Monitors
+from gangue_sorting.control.monitors import Monitors, belt_fault
 from gangue_sorting.control.set_points import SetPoints
 from gangue_sorting.control.stopping import (
     ZERO_VELOCITY,
@@ -108,6 +108,8 @@ class ArmController:
     ) -> ArmCommand:
         self._watch_clock(now)
         self._last_command = now
+        if self._fault.transient and belt:  # the supervisor may be the one that has stalled
+            self._latch(belt_fault(now, belt))
         axes = self._axes(now, delays, status, belt, neighbours) if status else None
         if axes is None and status and belt:
             axes = self._lift_then_stop(now, delays, status, belt, neighbours)
@@ -292,6 +294,10 @@ class ArmController:
             return None
         if self._stop is None:
             self._stop = ControlledStop(self._config, self._timing, self._arm, self._loops, now)
+        for axis, drive in enumerate(self._reading.axes):
+            if drive.running and self._monitors.jammed(axis, self._loops[axis]):
+                source = f"arm {self._arm + 1} {AXES[axis]}"
+                self._latch(fault("following-error", source, "it does not move as told", now))
         failed = {
             axis
             for axis, drive in enumerate(self._reading.axes)

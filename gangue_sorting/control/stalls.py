@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from gangue_sorting.control.faults import fault
 from gangue_sorting.model.status import Fault
-from gangue_sorting.schema.motion import Safety
+from gangue_sorting.schema.config import Config
 
 AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
 OFF_THE_WIRE = ("vision", "allocator", "coordinator", "view")  # their stalls upset no drive
+CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
 HOUR = 3600.0
 
 
@@ -21,8 +22,9 @@ class Stall(NamedTuple):
 
 
 class StallLog:
-    def __init__(self, safety: Safety) -> None:
-        self._safety = safety
+    def __init__(self, config: Config) -> None:
+        self._safety = safety = config.safety
+        self._silence_window = 2 * config.arms.reaction_time  # a silence shows that soon, or never
         self._stalls: deque[Stall] = deque(maxlen=256)
         self._pauses: deque[float] = deque(maxlen=safety.max_pauses)
 
@@ -34,15 +36,18 @@ class StallLog:
         """The longest stall that can explain all of a stop's faults."""
         if not all(each.transient for each in faults):
             return None
-        began = min(each.time for each in faults)
-        near = [s for s in self._stalls if s.end - s.length - 0.05 <= began <= s.end + AFTERMATH]
+        first = min(faults, key=lambda each: each.time)
         silent = {each.source for each in faults if each.code == "node-silent"}
         silent |= {"coordinator" for each in faults if each.code == "plan-lost"}
-        near = [s for s in near if s.node not in OFF_THE_WIRE or s.node in silent]
-        if silent & {*OFF_THE_WIRE}:  # it takes a long stall to silence those
-            near = [
-                s for s in near if s.length >= self._safety.node_timeout / 2 or s.node in silent
-            ]
+        window = AFTERMATH if first.code in CATCHING_UP else self._silence_window
+        # It takes a long stall to silence a node that is off the wire.
+        least = self._safety.node_timeout / 2 if silent & {*OFF_THE_WIRE} else 0.0
+        near = [
+            stall
+            for stall in self._stalls
+            if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
+            and (stall.node in silent or (stall.node not in OFF_THE_WIRE and stall.length > least))
+        ]
         return max(near, key=lambda stall: stall.length, default=None)
 
     def refusal(self, now: float, stall: Stall, counted: bool) -> str:

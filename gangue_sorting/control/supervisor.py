@@ -1,6 +1,7 @@
 """The cell's state, and the operator's requests."""
 
 import math
+from dataclasses import replace
 
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
@@ -19,7 +20,7 @@ RESET_TIMEOUT = 8.0
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
 SYMPTOMS = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
-RESUMED_BY = {State.SORTING: "start", State.READY: "home", State.STOPPING: "home"}
+RESUMED_BY = {State.SORTING: "start", State.READY: "home", State.STOPPING: ""}
 
 Response = tuple[bool, str]
 
@@ -38,10 +39,11 @@ class Supervisor:
         self._retiring = -1
         self._wanted = ""  # "home" or "start", to follow the reset or the homing under way
         self._reset_at = self._stop_at = math.inf
-        self.stalls = StallLog(config.safety)
+        self.stalls = StallLog(config)
         self._found: dict[tuple[str, str], Fault] = {}  # all that the present stop has shown
         self._interrupted: str | None = None  # the request that would undo it; None if none may
         self._stall: Stall | None = None  # the one behind it
+        self._refusal = ""  # why it is not resumed from
         self._paused = False  # from the stall until the cell is back where it was
 
     @property
@@ -70,15 +72,16 @@ class Supervisor:
                 self._state, "start" if self._autostart else self._wanted
             )
             self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
-            self._stall = None
+            self._stall, self._refusal = None, ""
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
         self._found.setdefault((found.code, found.source), found)
 
     def request(self, now: float, action: str) -> Response:
         if action == "reset":
-            if (response := self._reset(now))[0] and self._state is State.FAULT:
-                self._interrupted, self._paused, self._wanted = None, False, ""  # by hand from here
-            return response
+            if self._state is State.FAULT:  # the operator has taken over
+                self._interrupted, self._wanted = None, "" if self._paused else self._wanted
+                self._paused = False
+            return self._reset(now)
         if action == "stop":
             return self._stop(now)
         if action not in ("home", "start"):
@@ -153,7 +156,7 @@ class Supervisor:
     def _working(self) -> dict[int, ArmState]:
         return {arm: state for arm, state in self._arms.items() if arm not in self._blocks}
 
-    def _cell_faults(self, now: float) -> list[Fault]:
+    def cell_faults(self, now: float) -> list[Fault]:
         """Those that need no reset of an arm to go away."""
         heard = dict(self._heard)
         found: list[Fault] = []
@@ -169,7 +172,7 @@ class Supervisor:
     def _watch(self, now: float) -> None:
         arms = self._working().values()
         found = [arm.fault for arm in arms if arm.fault and arm.resets == self._resets]
-        found += self._cell_faults(now)
+        found += self.cell_faults(now)
         if self._reset_at == math.inf:
             for each in sorted(found, key=_symptom_rank):
                 self.report(each)
@@ -187,28 +190,25 @@ class Supervisor:
     def _explain(self, now: float) -> None:
         """Name the stop's likeliest cause. If that is a stall, resume where the config allows."""
         found = list(self._found.values())
+        stall = self.stalls.behind(found)
+        if stall and now > stall.end + CAUSE_WINDOW and (lasting := self.cell_faults(now)):
+            # What is still silent has more than stalled. Its return must not restart the cell.
+            stall, found = None, [replace(lasting[0], transient=False)]
+            self._found = {(found[0].code, found[0].source): found[0]}
         first = min(found, key=lambda each: each.time)
-        stall, lasting = self.stalls.behind(found), self._cell_faults(now)
-        if stall and lasting and now > stall.end + CAUSE_WINDOW:
-            stall, found = None, lasting  # a node that is still silent has more than stalled
-            first = found[0]
         if stall is None:
             close = [each for each in found if each.time < first.time + CAUSE_WINDOW]
             if self._fault.code == "host-stall":
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
             return
-        if (
-            self._stall
-            and self._fault.code == "host-stall"
-            and stall.length < 1.2 * self._stall.length
-        ):
+        if self._stall and stall.length < 1.2 * self._stall.length:
             stall = self._stall  # each node measures the same stall a little differently
-        self._stall = stall
-        wanted = self._config.safety.auto_resume and self._interrupted is not None
-        refusal = self.stalls.refusal(now, stall, self._paused) if wanted else ""
-        self._fault, was_paused = stall_fault(stall, first, refusal), self._paused
-        self._paused = wanted and not refusal
+        self._stall, was_paused = stall, self._paused
+        self._paused = self._config.safety.auto_resume and self._interrupted is not None
+        if self._paused and (refusal := self.stalls.refusal(now, stall, was_paused)):
+            self._paused, self._interrupted, self._refusal = False, None, refusal
+        self._fault = stall_fault(stall, first, self._refusal)
         if self._paused and not was_paused:
             self.stalls.count_pause(now)
         settled = now > stall.end + PAUSE_DWELL and all(a.at_rest for a in self._working().values())
@@ -218,7 +218,7 @@ class Supervisor:
     def _reset(self, now: float) -> Response:
         if self._state is not State.FAULT:
             return True, "there is no fault"
-        if remaining := self._cell_faults(now):
+        if remaining := self.cell_faults(now):
             return False, f"the cause has not gone. {remaining[0]}"
         if self._reset_at == math.inf:
             self._resets, self._reset_at = self._resets + 1, now
@@ -236,7 +236,8 @@ class Supervisor:
         self._paused &= self._state is State.HOMING
 
     def _stop(self, now: float) -> Response:
-        self._wanted, self._autostart, self._interrupted = "", False, ""
+        self._wanted, self._autostart = "", False
+        self._interrupted = self._interrupted and ""
         self._paused &= self._state is State.FAULT
         if self._state is State.SORTING:
             self._state, self._stop_at = State.STOPPING, now

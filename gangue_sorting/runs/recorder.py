@@ -28,6 +28,7 @@ Mode = Literal["simulate", "mock", "plant"]
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
+JAMS = ("following-error", "drive-disabled")
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
 
@@ -54,7 +55,7 @@ class Recorder:
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
         self._failed_grasps = 0
-        self._recurring: tuple[str, str] | None = None  # the last fault, until a lump is grasped
+        self._recurring: tuple[str, str] | None = None  # the last jam, until a lump is grasped
         self._stops: Counter[str] = Counter()  # faults and pauses
         self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
@@ -115,7 +116,7 @@ class Recorder:
         if previous and previous.state is status.state and (not fault or fault == previous.fault):
             return
         # One stop counts once, under the last cause that was found for it.
-        # So does one that recurs as soon as the cell is started again.
+        # So does a jam that is met again as soon as the cell is started again.
         again = self._recurring == (fault.code, fault.source) and status.state is State.FAULT
         if fault and not (previous and previous.fault) and not again:
             self._stop_kind, self._earlier_fault = "", self._last_fault
@@ -125,7 +126,7 @@ class Recorder:
             self._stops[self._stop_kind] -= bool(self._stop_kind)
             self._stop_kind = "pauses" if status.state is State.PAUSED else "faults"
             self._stops[self._stop_kind] += 1
-            self._recurring = (fault.code, fault.source) if self._stop_kind == "faults" else None
+            self._recurring = (fault.code, fault.source) if fault.code in JAMS else None
             self._last_fault = fault if self._stop_kind == "faults" else self._earlier_fault
         if self._begun:
             self._write_change(status)
