@@ -50,6 +50,8 @@ class Monitors:
                 if not alarm.transient:
                     return alarm
                 found = found or alarm
+            elif running and drive.overloaded:
+                return self._fault("following-error", "its drive is overloaded", now, axis, False)
             elif drive.problem and now - drive.time > timeout:
                 found = found or self._fault(
                     "drive-silent", f"no answer ({drive.problem})", now, axis

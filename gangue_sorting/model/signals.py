@@ -39,6 +39,7 @@ class AxisReading(NamedTuple):
     jitter: float = 0.0  # s by which the exchange ran over, so by which `time` may be off
     problem: str = ""  # why the latest exchange failed, naming the port and the device id
     watchdog_alarm: bool = False  # `alarm` only says that the commands stopped coming
+    overloaded: bool = False
 
 
 class ArmReading(NamedTuple):

@@ -28,7 +28,6 @@ Mode = Literal["simulate", "mock", "plant"]
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
-JAMS = ("following-error", "drive-disabled")
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
 
@@ -55,7 +54,7 @@ class Recorder:
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
         self._failed_grasps = 0
-        self._recurring: tuple[str, str] | None = None  # the last jam, until a lump is grasped
+        self._jam = self._earlier_jam = ""  # the axis of the last stop, until a lump is grasped
         self._stops: Counter[str] = Counter()  # faults and pauses
         self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
@@ -105,7 +104,7 @@ class Recorder:
     def on_pick_event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
         if event.outcome is Outcome.GRASPED:
-            self._recurring = None
+            self._jam = ""
         self._outcomes.on_pick_event(event)
 
     def add_status(self, status: CellStatus) -> None:
@@ -115,19 +114,8 @@ class Recorder:
         fault = status.fault
         if previous and previous.state is status.state and (not fault or fault == previous.fault):
             return
-        # One stop counts once, under the last cause that was found for it.
-        # So does a jam that is met again as soon as the cell is started again.
-        again = self._recurring == (fault.code, fault.source) and status.state is State.FAULT
-        if fault and not (previous and previous.fault) and not again:
-            self._stop_kind, self._earlier_fault = "", self._last_fault
-            if self._fault_traces:
-                self._fault_traces.keep(self._stops.total() + 1)
         if fault:
-            self._stops[self._stop_kind] -= bool(self._stop_kind)
-            self._stop_kind = "pauses" if status.state is State.PAUSED else "faults"
-            self._stops[self._stop_kind] += 1
-            self._recurring = (fault.code, fault.source) if fault.code in JAMS else None
-            self._last_fault = fault if self._stop_kind == "faults" else self._earlier_fault
+            self._count_stop(status, is_new=not (previous and previous.fault))
         if self._begun:
             self._write_change(status)
         else:
@@ -216,6 +204,25 @@ class Recorder:
             limit = 1e6 * megabytes if self._mode == "plant" else math.inf
             files[name] = disk.open(name, header, limit, retry=name in (names.PICKS, names.EVENTS))
         return files
+
+    def _count_stop(self, status: CellStatus, is_new: bool) -> None:
+        """A stop counts once, under the last cause found for it. A jam met again does not count."""
+        fault = status.fault
+        if is_new:
+            self._stop_kind, self._earlier_fault, self._earlier_jam = (
+                "",
+                self._last_fault,
+                self._jam,
+            )
+            if self._fault_traces:
+                self._fault_traces.keep(self._stops.total() + 1)
+        self._stops[self._stop_kind] -= bool(self._stop_kind)
+        self._jam = fault.source if fault.code == "following-error" else ""
+        self._stop_kind = "pauses" if status.state is State.PAUSED else "faults"
+        if self._jam and self._jam == self._earlier_jam:
+            self._stop_kind = "repeats"
+        self._stops[self._stop_kind] += 1
+        self._last_fault = self._earlier_fault if self._stop_kind == "pauses" else fault
 
     def _advance(self, now: float) -> None:
         if not self._begun or self._closed or not self._now < now < math.inf:

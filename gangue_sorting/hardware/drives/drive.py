@@ -111,6 +111,7 @@ class Drive(ModbusDevice):
             feedback.jitter,
             problem,
             alarm == self._profile.watchdog_alarm,
+            feedback.overloaded,
         )
 
     def schedule(self, now: float, bus: MasterBus) -> Schedule:
