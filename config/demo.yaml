@@ -3,3 +3,10 @@ format_version: 1
 arms: {reaction_time: 0.2}  # a stall of the computer of up to 0.1 s stops nothing
 safety: {node_timeout: 1.5, auto_resume: true}  # after a longer one, pause and go on
 mock: {operator: true}  # after a fault, reset and go on; the summary counts it
+# Unlike a real drive, a fake one stalls with the computer, and a pty more than a socket.
+# The mock replaces these names with free ports on the loopback address.
+hardware:
+  drives: {port: "tcp://arm{arm}-{axis}.localhost"}
+  arm_io: {port: "tcp://arm{arm}-io.localhost"}
+  cell_io: {port: "tcp://cell-io.localhost"}
+  reply_timeout: 0.05

@@ -108,6 +108,8 @@ class ArmController:
     ) -> ArmCommand:
         self._watch_clock(now)
         self._last_command = now
+        if self._fault.transient and self._epoch == 0 and (not status or status.waiting_for):
+            self._fault = Fault()  # while the other nodes load, only a lasting silence counts
         if self._fault.transient and belt:  # the supervisor may be the one that has stalled
             self._latch(belt_fault(now, belt))
         axes = self._axes(now, delays, status, belt, neighbours) if status else None
