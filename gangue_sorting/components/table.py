@@ -37,6 +37,7 @@ class NodeSpec:
 
 def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     count, period = config.arms.count, config.period
+    cycle = min(max(period, 0.02), 0.04)  # of the nodes that are not on the wire
     arms = t.ARM_STATES[:count]
     cell, belt, plans, gangue = Input(t.CELL), Input(t.BELT), Input(t.PLANS), Input(t.GANGUE)
     events, score = Input(t.EVENTS, senders=count), Input(t.SCORE, required=False)
@@ -48,22 +49,22 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     watched = (beats, belt, plans, score, *all_states)
     # fmt: off
     nodes = [
-        NodeSpec("allocator", 0.02, 0.25, 0,
+        NodeSpec("allocator", cycle, 0.25, 0,
                  (plans, Input(t.VERDICTS), events, gangue, belt, cell), (t.PROPOSALS,)),
-        NodeSpec("coordinator", 0.02, 0.75, 20,
+        NodeSpec("coordinator", cycle, 0.75, 20,
                  (belt, cell, Input(t.PROPOSALS), *newest_states), (t.PLANS, t.VERDICTS)),
-        NodeSpec("vision", 0.03, 0.0, 10,
+        NodeSpec("vision", 1.5 * cycle, 0.0, 10,
                  (Input(t.BELT, depth=64),), (t.GANGUE, t.CAMERA_SPEED, t.FRAMES)),
         # Out of the arms' way, and fresh when they next wake.
         NodeSpec("belt", period, 0.5, 48, (cell, camera_speed), (t.BELT,)),
         # On a plant it also keeps the record.
-        NodeSpec("supervisor", 0.02, 0.6, 40,
+        NodeSpec("supervisor", cycle, 0.6, 40,
                  watched if mock else watched + record, (t.CELL,) if mock else (t.CELL, t.SCORE)),
         *(NodeSpec(t.arm_name(arm), period, 0.0, 50,
                    (plans, cell, belt, *(newest_states[other] for other in (arm - 1, arm + 1)
                                          if 0 <= other < count)), (arms[arm], t.EVENTS))
           for arm in range(count)),
-        NodeSpec("view", 0.04, 0.3, 0,
+        NodeSpec("view", 2 * cycle, 0.3, 0,
                  (Input(t.CELL, depth=4), belt, gangue, score, plans, events, *newest_states)),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.

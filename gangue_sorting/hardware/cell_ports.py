@@ -68,6 +68,8 @@ class CellIo(ModbusDevice):
         if self._arm_watchdog is not None and now - self._inputs_time > self._watchdog_time:
             self._armed = False  # it may have been switched off meanwhile
         urgent, permit = self._reads.copy(), self.permit and self._armed
+        if self._sample.time - self._inputs_time > self._input_life / 2:
+            urgent.reverse()  # on a slow line, the second read must not always be the one left out
         write, written = self._permit_writes[permit], partial(self._written, permit)
         if permit != self.permit_written:
             urgent.insert(-1, self._ask(write, written))
