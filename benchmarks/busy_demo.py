@@ -58,7 +58,9 @@ def main() -> int:
         for number in range(1, arguments.runs + 1):
             with LiveRun(out / f"run-{number}", "--config", out / "config.yaml") as run:
                 run.wait(300)
-            summary, broken = run.summary(), run.violations(faults=True)
+            if not (summary := run.summary())["duration_s"]:
+                sys.exit(f"run {number} never began to sort:\n{run.output}")
+            broken = run.violations(faults=True)
             rate = summary["sorting_rate_percent"] or 0.0
             failures += bool(rate < LEAST_RATE or summary["faults"] or broken)
             print(

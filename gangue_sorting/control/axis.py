@@ -166,7 +166,7 @@ class AxisLoop:
             self._limits.acceleration,
             self._top_command,
         )
-        bound = self._bounds[velocity > 0]
+        bound = self._bounds[1 if velocity > 0 else 0]
         if side * limit > side * bound:
             limit = bound
         if side * (bound - position) < 0.5 * top * top / ramp + top * self._coast_time + 0.1:

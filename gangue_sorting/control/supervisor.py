@@ -298,6 +298,6 @@ class Supervisor:
         )
 
 
-def _symptom_rank(found: Fault) -> tuple[int, bool, float]:
+def _symptom_rank(found: Fault) -> tuple[bool, int, float]:
     """Orders faults by how likely each is to be a mere consequence of another."""
-    return SYMPTOMS.index(found.code) if found.code in SYMPTOMS else -1, found.transient, found.time
+    return found.transient, SYMPTOMS.index(found.code) if found.code in SYMPTOMS else -1, found.time

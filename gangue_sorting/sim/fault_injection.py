@@ -38,7 +38,7 @@ class Injection:
 
 
 def parse_injection(text: str, arm_count: int) -> Injection:
-    """Read KIND@TIME[:ARM[:AXIS]], such as `jammed-axis@12.5:2:x`."""
+    """Read KIND@TIME[:ARM[:AXIS]], such as `jammed-axis@20:1:x`."""
     kind, _, rest = text.partition("@")
     if kind not in DURATIONS:
         raise InputError(f"--fault {text}: unknown kind; choose from {', '.join(DURATIONS)}")

@@ -15,6 +15,7 @@ from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
 from gangue_sorting.schema.config import Config
 
+WAKE_TIME = 0.0003  # s of overrun that are this computer's own
 LATENCY_CREEP = 0.0001  # s by which the estimate may rise with each reply
 
 
@@ -80,7 +81,7 @@ class ModbusDevice(ABC):
             else:
                 if self._failed < self.cycle_start:
                     self.problem = ""
-                if response.jitter or self._latency:
+                if self.timely and (response.jitter > WAKE_TIME or self._latency):
                     response = self._less_latency(response)
             then(response)
 
@@ -88,7 +89,7 @@ class ModbusDevice(ABC):
 
     def _less_latency(self, response: Response) -> Response:
         """The least overrun of late is latency that the config lacks, half of it on the way out."""
-        self._latency = min(self._latency + LATENCY_CREEP, response.jitter)
+        self._latency = min(self._latency + LATENCY_CREEP, max(response.jitter - WAKE_TIME, 0.0))
         return Response(
             response.time + self._latency / 2, response.values, response.jitter - self._latency
         )
