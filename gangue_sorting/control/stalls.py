@@ -32,8 +32,8 @@ class StallLog:
         if stall.length and stall not in self._stalls:
             self._stalls.append(stall)
 
-    def behind(self, faults: Sequence[Fault]) -> Stall | None:
-        """The longest stall that can explain all of a stop's faults."""
+    def behind(self, faults: Sequence[Fault], known: Stall | None) -> Stall | None:
+        """The longest stall that can explain all of a stop's faults. `known` did so before."""
         if not all(each.transient for each in faults):
             return None
         first = min(faults, key=lambda each: each.time)
@@ -48,7 +48,7 @@ class StallLog:
             if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
             and (stall.node in silent or (stall.node not in OFF_THE_WIRE and stall.length > least))
         ]
-        return max(near, key=lambda stall: stall.length, default=None)
+        return max(near, key=lambda stall: stall.length, default=known)
 
     def refusal(self, now: float, stall: Stall, counted: bool) -> str:
         """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""

@@ -190,7 +190,7 @@ class Supervisor:
     def _explain(self, now: float) -> None:
         """Name the stop's likeliest cause. If that is a stall, resume where the config allows."""
         found = list(self._found.values())
-        stall = self.stalls.behind(found)
+        stall = self.stalls.behind(found, self._stall)
         if stall and now > stall.end + CAUSE_WINDOW and (lasting := self.cell_faults(now)):
             # What is still silent has more than stalled. Its return must not restart the cell.
             stall, found = None, [replace(lasting[0], transient=False)]

@@ -1,6 +1,7 @@
 """The paper's five comparisons, its Figures 17 to 21, for every strategy."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -71,7 +72,7 @@ def _figure(
     spread = f"mean of {seeds} seeds, 95% intervals" if seeds > 1 else "one seed"
     figure = new_figure(f"Simulated, {setting}; {spread}")
     axes = figure.subplots()
-    for method, colour, marker in zip(METHODS, COLOURS, "osD^vx", strict=False):
+    for method, colour, marker in zip(METHODS, cycle(COLOURS), cycle("osD^vx")):
         line = matching(table, method=method)
         xs, means, margins = (np.array([row[key] for row in line]) for key in (x, y, f"{y}_ci95"))
         axes.errorbar(

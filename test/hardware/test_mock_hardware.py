@@ -15,7 +15,8 @@ from gangue_sorting.cli.main import main
 from gangue_sorting.hardware import wiring
 from gangue_sorting.hardware.modbus.addressing import by_bus
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.devices.server import FakePlant, mock_wiring
+from gangue_sorting.sim.devices.plant import FakePlant
+from gangue_sorting.sim.devices.server import DeviceServer
 from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
@@ -91,7 +92,7 @@ def test_no_fake_is_put_in_the_place_of_a_real_port(tmp_path):
     config = load_config([], {"hardware": {"drives": {"port": f"{tmp_path}/{{arm}}{{axis}}"}}})
     world = World(Config(), 0.0)
     with pytest.raises(InputError, match="not a mock port"):
-        FakePlant(config, world, FaultInjector(world))
+        DeviceServer(config, FakePlant(config, world, FaultInjector(world)))
     assert (tmp_path / "1x").read_text() == "a real port"
 
 

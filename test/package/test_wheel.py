@@ -20,6 +20,7 @@ STREAM = "id,time_s,y_m,size_m,mass_kg,angle_rad\nrock,0.5,0.3,0.15,4.0,0.2\n"
 # A short approach, and time enough to react on a busy machine.
 CELL = """
 arms: {count: 1, reaction_time: 0.4}
+drives: {control_rate: 25}
 camera: {x_min: 0.3, x_max: 0.8}
 rail: {x_min: 1.5, x_max: 4.5}
 safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}

@@ -10,6 +10,7 @@ from gangue_sorting.ros.runtime.real_time import keep_cores_awake
 # A busy machine stalls for longer than a plant's computer may.
 PATIENT = """
 arms: {reaction_time: 0.4}
+drives: {control_rate: 25}
 safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}
 planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.45}
 hardware: {reply_timeout: 0.05}

@@ -21,7 +21,7 @@ def test_a_frame_survives_the_wire_with_a_wall_clock_stamp():
     message = sent(convert.frame_to_message(frame))
     assert convert.stamp_of(message) + convert.wall_zero() == pytest.approx(frame.time, abs=0.002)
     assert convert.from_array(message, None)[0][:7] == LUMP[:7]
-    accepted = convert.from_accepted(sent(convert.to_accepted(frame, 1)))
+    accepted = convert.from_accepted(sent(convert.to_accepted(frame)))
     assert (accepted.time, accepted.detections[0][:7]) == (frame.time, LUMP[:7])
 
 

@@ -39,7 +39,7 @@ class Drive(ModbusDevice):
         super().__init__(config, axis.device)
         self._map, self._profile = RegisterMap(config, axis), axis.profile
         self.feedback = DriveFeedback(self._map)
-        self._status_life = 5 * poll_interval(config.period)
+        self._status_life = max(5 * poll_interval(config.period), 3 * config.arms.reaction_time)
         self._command = AxisCommand()
         self._lifetime, self._period = command_lifetime(config), config.period
         self._now = self._command_time = self._reset_asked = self._reset_until = -math.inf

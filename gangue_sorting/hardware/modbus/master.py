@@ -149,7 +149,7 @@ class ModbusMaster:
         overdue = now - polls[0].due
         if overdue > self._interval / 2 or not any(each.timely for each in self._members[bus]):
             polls[0].due = -math.inf  # it may run into the next cycle
-        if min(overdue, now - self._forced.setdefault(bus, now)) > 2 * self._interval:
+        if overdue > 2 * self._interval and now - self._forced.get(bus, 0.0) > self._interval / 2:
             # The line is slower than its budget says. Better one late command than no status.
             self._forced[bus] = now
             bus.queue.appendleft(polls.pop(0))
