@@ -87,7 +87,7 @@ class Component:
     def step(self, now: float) -> None:
         self.tick(now)
         stall = self.rate.last_stall
-        if (now >= self._beat_due or stall is not self._told) and self.host.connected:
+        if (now >= self._beat_due or stall != self._told) and self.host.connected:
             self._told = stall
             self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6) - 1e-3
             self.host.publish(topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall))

@@ -16,7 +16,7 @@ from gangue_sorting.hardware import wiring
 from gangue_sorting.hardware.modbus.addressing import by_bus
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.plant import FakePlant
-from gangue_sorting.sim.devices.server import DeviceServer
+from gangue_sorting.sim.devices.server import DeviceServer, mock_wiring
 from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
