@@ -27,8 +27,8 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:  # the devices can be probed all the same
         print(f"FAIL  budget     {error}")
         problems += 1
-    for warning in budget.profile_warnings(config):
-        print("warn  profile    " + warning.replace("\n", "\n      "))
+    for warning in budget.drive_warnings(config):
+        print("warn  drives     " + warning.replace("\n", "\n      "))
     if budget.needs_relay(config):
         print(f"      Set each heartbeat relay to {1000 * budget.relay_timeout(config):.0f} ms.")
     for line in force_report(config):

@@ -14,6 +14,7 @@ from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
 
 USABLE_SHARE = 0.85  # of a period; the rest absorbs the host's lateness
+TOGGLE_JITTER = 0.005  # s by which the heartbeat may be late
 
 
 @dataclass(frozen=True)
@@ -87,8 +88,8 @@ def check_budget(config: Config) -> None:
         raise InputError("hardware.cell_io.watchdog_time must span three control periods")
 
 
-def profile_warnings(config: Config) -> list[str]:
-    """What the drive profiles leave unset, with the lines to add. Each may span several lines."""
+def drive_warnings(config: Config) -> list[str]:
+    """What the drives' set-up lacks, with what to add. Each may span several lines."""
     users: dict[str, list[str]] = {}
     for axis in wiring.all_axes(config):
         for text in omissions(axis.profile):
@@ -96,6 +97,19 @@ def profile_warnings(config: Config) -> list[str]:
     return [
         f"The drive profile of {first}{f' and {len(others)} more' if others else ''} {text}"
         for text, (first, *others) in users.items()
+    ] + _relay_warnings(config)
+
+
+def _relay_warnings(config: Config) -> list[str]:
+    period, reaction_time = config.period, config.arms.reaction_time
+    longest_stall = relay_timeout(config) - period
+    if not needs_relay(config) or longest_stall >= reaction_time / 2:
+        return []
+    enough = 2 * (reaction_time - command_lifetime(config) + 2 * period + TOGGLE_JITTER)
+    return [
+        f"At {config.drives.control_rate:g} Hz the heartbeat relay drops in a stall of "
+        f"{1000 * longest_stall:.0f} ms, under half of arms.reaction_time. To ride through half, "
+        f"set arms.reaction_time: {enough:.3g}, and the relay to what `check` then prints"
     ]
 
 
@@ -118,9 +132,12 @@ def needs_relay(config: Config) -> bool:
 
 
 def relay_timeout(config: Config) -> float:
-    """The relay's setting: it forgives one lost toggle, and drops within a command's lifetime."""
+    """The relay's setting: it forgives one lost toggle, and drops within a command's lifetime.
+
+    A drive that falls silent is noticed a period after its last command, which leaves that less.
+    """
     period, lifetime = config.period, command_lifetime(config)
-    return min(lifetime, max(3 * period - 0.005, 2.5 * period, lifetime - period))
+    return min(lifetime, max(3 * period - TOGGLE_JITTER, 2.5 * period, lifetime - period))
 
 
 def _arm_loads(config: Config, arm: int) -> list[Load]:

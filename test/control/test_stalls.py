@@ -5,6 +5,8 @@ import re
 import pytest
 from sim.bench_run import config_with, lump, unattended
 
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.model.geometry import X, Y, Z
 from gangue_sorting.model.status import State
 
@@ -12,8 +14,8 @@ RESUME = {"auto_resume": True}
 ONE_FAULT, ONE_PAUSE = {"faults": 1, "pauses": 0}, {"faults": 0, "pauses": 1}
 
 
-def descending(**safety):
-    bench = unattended(config_with(safety=safety), [lump(0.0), lump(5.0), lump(30.0)])
+def descending(config=None, **safety):
+    bench = unattended(config or config_with(safety=safety), [lump(0.0), lump(5.0), lump(30.0)])
     bench.until(lambda: bench.pose(0)[Z] < 0.28, 10.0)
     return bench
 
@@ -24,8 +26,9 @@ def stall_through(bench, seconds, node=None):
 
 
 @pytest.mark.parametrize("after", [0.001, 0.147, 0.312, 0.578, 0.904, 1.215])
-def test_a_stall_of_half_the_reaction_time_stops_nothing(after):
-    bench = descending()
+@pytest.mark.parametrize("overlays", [[], ["kinco.yaml"]], ids=["lifetime", "relay"])
+def test_a_stall_of_half_the_reaction_time_stops_nothing(after, overlays):
+    bench = descending(load_config([share_dir() / "config" / name for name in overlays]))
     bench.step(after)
     bench.stall(bench.config.arms.reaction_time / 2)
     bench.wait(1.7)
@@ -50,7 +53,7 @@ def test_a_longer_stall_is_a_fault_that_gives_its_length(node, seconds):
     bench.wait(1.5)
     found = bench.status.fault
     assert (bench.status.state, found.code) == (State.FAULT, "host-stall")
-    name, length = re.match(r"(\w+) did not run for (\d+) ms", found.cause).groups()
+    length, name = re.match(r"a stall of about (\d+) ms, measured by (\w+)", found.cause).groups()
     assert int(length) == pytest.approx(1000 * seconds, abs=35) and node in (None, name)
     assert bench.stops == ONE_FAULT and bench.broken_rules(faults=True) == {}
 

@@ -20,6 +20,15 @@ def test_each_shipped_overlay_holds_its_rate(overlay, arms):
     assert 2 * config.period < budget.relay_timeout(config) <= command_lifetime(config)
 
 
+def test_a_relay_that_would_drop_in_a_short_stall_gets_a_warning_with_the_remedy():
+    def warnings(**arms):
+        return budget.drive_warnings(load_config([CONFIGS / "kinco.yaml"], {"arms": arms}))
+
+    (warning,) = warnings(reaction_time=0.1)
+    assert "a stall of 45 ms" in warning and "arms.reaction_time: 0.13," in warning
+    assert warnings(reaction_time=0.13) == []
+
+
 def test_the_plant_template_has_the_default_wiring_but_for_the_gearing_of_z():
     plant = load_config([CONFIGS / "plant.yaml"])
     geared = load_config([], {"hardware": {"overrides": {"z": {"travel_per_turn": 0.02}}}})

@@ -8,7 +8,7 @@ from hardware.rig import CONFIGS, HOME, RESET, RUN, WATCH
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
-from gangue_sorting.hardware.budget import profile_warnings
+from gangue_sorting.hardware.budget import drive_warnings
 from gangue_sorting.hardware.drives.profile import load_profile
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.model.geometry import command_lifetime
@@ -69,8 +69,8 @@ def test_a_drive_stops_at_the_full_rate_only_if_its_profile_sets_it(
 @pytest.mark.parametrize(("overlay", "old"), [([], OLD_BLV_R), (["kinco.yaml"], OLD_KINCO)])
 def test_the_lines_that_a_warning_gives_mend_a_released_profile(make_rig, tmp_path, overlay, old):
     files = [CONFIGS / name for name in overlay]
-    assert not profile_warnings(load_config(files))
-    warnings = profile_warnings(load_config(files, using(old)))
+    assert not drive_warnings(load_config(files))
+    warnings = drive_warnings(load_config(files, using(old)))
     assert "arm_1_x and 7 more does not set the stop rate" in warnings[0]
     profile = yaml.safe_load(old.read_text()) | {"settings": []}
     for warning in warnings:
@@ -79,7 +79,7 @@ def test_the_lines_that_a_warning_gives_mend_a_released_profile(make_rig, tmp_pa
         profile["settings"] += lines["settings"]
     (tmp_path / "own.yaml").write_text(yaml.dump(profile))
     rig = make_rig("kinco" if overlay else None, using(tmp_path / "own.yaml"))
-    assert not profile_warnings(rig.config)
+    assert not drive_warnings(rig.config)
     assert rig.run_at(1.2).axes[0].jitter < 0.001
     assert stop_rate(rig) == pytest.approx(4.0, rel=0.02)
 
@@ -88,7 +88,7 @@ def test_a_profile_of_an_unknown_drive_is_warned_until_it_names_its_stop_rate(tm
     moved = {"base": "blv-r", "registers": {"alarm": {"address": 0x82}}}
     for name, keys, count in (("named", moved, 0), ("unnamed", moved | {"stop_rate": []}, 1)):
         (tmp_path / name).write_text(yaml.dump(keys))
-        assert len(profile_warnings(load_config([], using(tmp_path / name)))) == count
+        assert len(drive_warnings(load_config([], using(tmp_path / name)))) == count
 
 
 @pytest.mark.parametrize(
