@@ -57,7 +57,12 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add("--arms", type=whole_number, metavar="N", help="number of arms, 1 to 8")
     add("--seed", type=whole_number, default=0, metavar="K", help="seeds the simulated noise")
     add("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one in runs/)")
-    add("--duration", type=positive_number, metavar="S", help="stop after this much sorting")
+    add(
+        "--duration",
+        type=positive_number,
+        metavar="S",
+        help="request a stop after S seconds of sorting; committed picks then finish",
+    )
     add(
         "--fault",
         action="append",

@@ -9,7 +9,7 @@ from tqdm import tqdm
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.options import add_run_options, config_from
-from gangue_sorting.hardware.budget import check_budget, profile_warnings
+from gangue_sorting.hardware.budget import check_budget, drive_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
 from gangue_sorting.runs.folder import create_run_folder
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
     check_budget(config)
-    for warning in profile_warnings(config):
+    for warning in drive_warnings(config):
         print(f"Warning: {warning}", file=sys.stderr)
     check_forces(config)
     stream = read_stream(arguments.stream or share_dir() / "config/streams/short.csv", config)

@@ -4,18 +4,18 @@ import math
 from collections.abc import Sequence
 
 from gangue_sorting.control.axis import AxisLoop
+from gangue_sorting.control.controlled_stop import (
+    ZERO_VELOCITY,
+    ControlledStop,
+    lift_from,
+    must_follow_belt,
+)
 from gangue_sorting.control.descent import DescentCheck
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.gripper import Gripper
 from gangue_sorting.control.homing import SwitchWatch
 from gangue_sorting.control.monitors import Monitors, belt_fault
 from gangue_sorting.control.set_points import SetPoints
-from gangue_sorting.control.stopping import (
-    ZERO_VELOCITY,
-    ControlledStop,
-    lift_from,
-    must_follow_belt,
-)
 from gangue_sorting.model.geometry import (
     AXES,
     YAW,
@@ -118,7 +118,7 @@ class ArmController:
         self._unseen_start = math.inf
         if axes is None:
             self._discard_plans()
-            axes = self._brake(now, status)
+            axes = (status and self._handle_reset(now, status)) or self._brake()
         # Without the heartbeat a relay stops the drives that have no watchdog of their own.
         x, y, z, yaw = self._reading.axes
         return ArmCommand(
@@ -339,23 +339,28 @@ class ArmController:
             return fault("picks-abandoned", f"arm {self._arm + 1} {found[0]}", found[1], now)
         return None
 
-    def _brake(self, now: float, status: CellStatus | None) -> tuple[AxisCommand, ...]:
-        """Brake; and once at rest, deal with a request to reset."""
-        drives = self._reading.axes
-        if status and status.resets != self._resets and self._resting:
-            self._reset_deadline = min(self._reset_deadline, now + RESET_TIME)
-            # Any alarm but a watchdog's waits for the operator.
-            unasked = status.state is State.PAUSED
-            clear = [drive.watchdog_alarm or (drive.alarm and not unasked) for drive in drives]
-            if any(clear) and now < self._reset_deadline:
-                return tuple(AxisCommand(DriveMode.RESET) if each else WATCH for each in clear)
-            self._resets, self._reset_deadline = status.resets, math.inf
-            self._gripper.reset()
-            if self._fault.code != "shutdown" and (self._fault.transient or not unasked):
-                self._fault = self._monitors.devices(now, self._reading, False) or Fault()
+    def _brake(self) -> tuple[AxisCommand, ...]:
+        """Zero velocity, to which each drive ramps down at its acceleration limit."""
         return tuple(
-            ZERO_VELOCITY if drive.running and not self._resting else WATCH for drive in drives
+            ZERO_VELOCITY if drive.running and not self._resting else WATCH
+            for drive in self._reading.axes
         )
+
+    def _handle_reset(self, now: float, status: CellStatus) -> tuple[AxisCommand, ...] | None:
+        """Once at rest, clear the drives' alarms and then the fault. None: no alarm to clear."""
+        if status.resets == self._resets or not self._resting:
+            return None
+        self._reset_deadline = min(self._reset_deadline, now + RESET_TIME)
+        # Any alarm but a watchdog's waits for the operator.
+        unasked, drives = status.state is State.PAUSED, self._reading.axes
+        clear = [drive.watchdog_alarm or (drive.alarm and not unasked) for drive in drives]
+        if any(clear) and now < self._reset_deadline:
+            return tuple(AxisCommand(DriveMode.RESET) if each else WATCH for each in clear)
+        self._resets, self._reset_deadline = status.resets, math.inf
+        self._gripper.reset()
+        if self._fault.code != "shutdown" and (self._fault.transient or not unasked):
+            self._fault = self._monitors.devices(now, self._reading, False) or Fault()
+        return None
 
     def _discard_plans(self, keep_epoch: int = -1) -> None:
         """Nothing may resume from an old target or an old integrator."""

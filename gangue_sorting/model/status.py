@@ -56,7 +56,7 @@ class CellStatus:
     time: float
     state: State = State.IDLE
     epoch: int = 0  # rises with each homing; plans from an earlier epoch are void
-    resets: int = 0  # rises with each reset request; arms then clear their own faults
+    resets: int = 0  # rises as each reset of a fault begins; arms then clear their own
     homing_step: HomingStep = HomingStep.NONE
     homing_arm: int = -1
     retiring_arm: int = -1  # being parked at the end of the rail, to go out of service there

@@ -93,7 +93,7 @@ class Coordinator:
             return builder.finished(base)
         fitted = None
         for pick in sorted(
-            filter(lambda p: self._sane(base, p), picks), key=lambda p: p.grasp_time
+            filter(lambda p: self._is_valid(base, p), picks), key=lambda p: p.grasp_time
         ):
             for delay in RETIMINGS:
                 if self._too_late(base):
@@ -107,7 +107,7 @@ class Coordinator:
                     break
         return fitted
 
-    def _sane(self, candidate: CandidatePlan, pick: Pick) -> bool:
+    def _is_valid(self, candidate: CandidatePlan, pick: Pick) -> bool:
         config, lump, strips = self._config, pick.lump, strip_centres(self._config)
         return (
             any(pick.arm in segment.arms for segment in candidate.segments)

@@ -1,4 +1,4 @@
-"""The last word on a plan: every rule, checked at time nodes on the finished profiles."""
+"""Checks a plan with picks against every motion rule, on its finished profiles."""
 
 from collections.abc import Callable, Sequence
 

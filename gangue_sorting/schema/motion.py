@@ -6,7 +6,13 @@ from pydantic import Field
 
 from gangue_sorting.schema.section import Section
 
-StrategyName = Literal["lookahead", "hungarian", "fixed-zones", "fixed-point", "fifo"]
+StrategyName = Literal[
+    "lookahead",
+    "hungarian",
+    "fixed-zones",
+    "fixed-point",
+    "fifo",
+]
 STRATEGIES: tuple[str, ...] = get_args(StrategyName)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components.table import NodeSpec, cell_nodes
-from gangue_sorting.hardware.budget import check_budget, profile_warnings
+from gangue_sorting.hardware.budget import check_budget, drive_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
@@ -95,7 +95,7 @@ class Stack:
 
     def greeting(self) -> list[str]:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
-        lines += [f"Warning: {text}" for text in profile_warnings(self.manifest.config)]
+        lines += [f"Warning: {text}" for text in drive_warnings(self.manifest.config)]
         if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
         elif subnet_by_default() and not self.manifest.config.host.discovery:
