@@ -14,6 +14,7 @@ from gangue_sorting.model.geometry import X, Z
 from gangue_sorting.model.status import State
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.sim.fault_injection import Injection
+from gangue_sorting.sim.world import TRACE_STEP
 
 
 def under_load(config, seed):
@@ -33,13 +34,14 @@ def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_ti
     bench.nodes["arm_2"].freeze(math.inf)
     reaction_time, clear = bench.config.arms.reaction_time, bench.config.gripper.clear_height
     bench.wait(reaction_time)
-    assert all(0 < bench.motor(arm, X).braking_since - died <= reaction_time for arm in (0, 1))
-    # Downstream, an arm whose tool is down first goes on with the belt, away from the dead one.
-    if bench.states[2].following_belt:
-        assert bench.states[2].fault and bench.pose(2)[Z] < clear
-    else:
-        assert 0 < bench.motor(2, X).braking_since - died <= reaction_time
+    # A neighbour whose tool is down, or cannot stop above the coal, first goes on with the belt.
+    lifting = [arm for arm in (0, 2) if bench.states[arm].following_belt]
+    for arm in {0, 1, 2} - set(lifting):
+        assert 0 < bench.motor(arm, X).braking_since - died <= reaction_time
+    assert all(bench.states[arm].fault for arm in lifting)
     bench.wait(1.4)
+    lowest = bench.column(5)[-round(1.4 / TRACE_STEP) :].min(axis=0)
+    assert all(lowest[arm] < clear for arm in lifting)
     assert not bench.moving and bench.broken_rules(faults=True) == {}
     assert (bench.status.fault.code, bench.status.fault.source) == ("node-silent", "arm 2")
     assert not bench.status.belt_permit or min(bench.column(5)[-1]) > 0.15
