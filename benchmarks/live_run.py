@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -26,7 +25,8 @@ from gangue_sorting.model.status import State
 from gangue_sorting.ros.bringup.locks import cell_name, holder_of, ros_domain
 from gangue_sorting.ros.client import connect
 from gangue_sorting.ros.runtime.lifetime import PR_SET_PDEATHSIG
-from gangue_sorting.ros.runtime.pubsub import best_effort, subscribe
+from gangue_sorting.ros.runtime.pubsub import best_effort
+from gangue_sorting.ros.workarounds import Reader
 from gangue_sorting.runs.rules import violations
 
 COMMAND = (sys.executable, "-c", "import gangue_sorting.cli.main as m; raise SystemExit(m.main())")
@@ -108,14 +108,8 @@ class LiveRun:
 
     def listen(self, kind: Any, topic: str, qos: Any) -> Callable[[], list[Any]]:
         """A function that gives the topic's messages since it was last called."""
-        waiting: deque[Any] = deque(maxlen=qos.depth)
-        subscribe(self.client.ros, kind, topic, qos, lambda message: waiting.append(message))
-
-        def take() -> list[Any]:
-            self.client.executor.poll()
-            return [waiting.popleft() for _ in range(len(waiting))]
-
-        return take
+        reader = Reader(self.client.ros, kind, topic, qos)
+        return lambda: [message for message, _ in reader.take()]
 
     def wait_for(
         self,

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, Generic
 
 import rclpy
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -15,8 +16,8 @@ from gangue_sorting.components.table import Input
 from gangue_sorting.components.topics import Topic, Value
 from gangue_sorting.ros.bringup.environment import ros_environment
 from gangue_sorting.ros.bringup.locks import Holder, cell_name, holder_of, ros_domain, ros_namespace
-from gangue_sorting.ros.fastdds import exit_if_stuck
-from gangue_sorting.ros.runtime.pubsub import PollingExecutor, Subscriber
+from gangue_sorting.ros.runtime.pubsub import Subscriber
+from gangue_sorting.ros.workarounds import exit_if_stuck
 from gangue_sorting.schema.host import Host
 from gangue_sorting.srv import Operate
 
@@ -27,13 +28,11 @@ class Latest(Generic[Value]):
     """The newest value of one of the cell's topics."""
 
     def __init__(self, client: "CellClient", topic: Topic[Value]) -> None:
-        self._poll = client.executor.poll
         self._subscriber = Subscriber(client.ros, Input(topic), client.cell.stack)
         self._value: Value | None = None
 
     def fresh(self) -> Value | None:
         """None unless one has come since the last call."""
-        self._poll()
         if not (values := self._subscriber.take()):
             return None
         value: Value = values[-1]
@@ -46,7 +45,7 @@ class Latest(Generic[Value]):
 
 class CellClient:
     def __init__(self, ros: Node, cell: Holder) -> None:
-        self.ros, self.cell, self.executor = ros, cell, PollingExecutor(ros)
+        self.ros, self.cell = ros, cell
 
     @property
     def running(self) -> bool:
@@ -61,17 +60,15 @@ class CellClient:
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
         client = self.ros.create_client(kind, service)
+        executor = SingleThreadedExecutor(context=self.ros.context)
         try:
             if client.wait_for_service(REQUEST_TIMEOUT):
                 future = client.call_async(kind.Request(**fields))
-
-                def answered() -> bool:
-                    self.executor.poll()
-                    return bool(future.done())
-
-                if wait_until(answered):
+                rclpy.spin_until_future_complete(self.ros, future, executor, REQUEST_TIMEOUT)
+                if future.done():
                     return future.result()
         finally:
+            executor.shutdown()
             self.ros.destroy_client(client)
         raise InputError(f"{self.cell} does not answer; look at its launcher's output")
 

@@ -20,7 +20,8 @@ from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.perception.tcp_source import Arrival, TcpSource
 from gangue_sorting.ros import vision_messages
 from gangue_sorting.ros.runtime.node import CellNode, sleep_until
-from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort, subscribe
+from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort
+from gangue_sorting.ros.workarounds import Reader
 from gangue_sorting.schema.vision import Homography
 
 Convert = Callable[[Any, Homography | None], tuple[Detection, ...]]
@@ -40,9 +41,10 @@ class Sources:
         ]
         if node.manifest.mock:
             feeds.append((vision_messages.MOCK_DETECTIONS, *feeds[0][1:]))
-        self._messages: deque[tuple[str, Convert, Any, Any]] = deque(maxlen=BACKLOG)
-        for name, kind, convert in feeds:  # best-effort, so as to match any publisher
-            subscribe(node.ros, kind, name, best_effort(32), self._callback(name, convert))
+        self._readers = [  # best-effort, so as to match any publisher
+            (name, convert, Reader(node.ros, kind, name, best_effort(32)))
+            for name, kind, convert in feeds
+        ]
         self._budget = node.spec.period / 2
         self._tcp = TcpSource(config) if config.detector.tcp_port else None
         self._replay = _Replay(node) if config.detector.replay_file else None
@@ -62,10 +64,11 @@ class Sources:
     def frames(self, now: float) -> Iterator[Frame]:
         """What has come, for as long as half a period allows, but at least one frame."""
         deadline = now + self._budget
-        while self._messages:
-            self._receive(*self._messages.popleft())
-            if time.monotonic() > deadline:
-                break
+        for name, convert, reader in self._readers:
+            for message, info in reader.take():
+                self._receive(name, convert, message, info)
+                if time.monotonic() > deadline:
+                    break
         if self._replay:
             self._backlog.extend(self._replay.due(now))
         while self._backlog:
@@ -93,10 +96,6 @@ class Sources:
     def close(self) -> None:
         if self._tcp:
             self._tcp.close()
-
-    def _callback(self, name: str, convert: Convert) -> Callable[[Any, Any], None]:
-        """With two arguments, rclpy passes the time of arrival too."""
-        return lambda message, info: self._messages.append((name, convert, message, info))
 
     def _receive(self, name: str, convert: Convert, message: Any, info: Any) -> None:
         now = time.monotonic()

@@ -10,7 +10,7 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components import topics
 from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.inputs.stream_generator import generate_stream
-from gangue_sorting.model.geometry import X, Z
+from gangue_sorting.model.geometry import X
 from gangue_sorting.model.status import State
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.sim.fault_injection import Injection

@@ -1,6 +1,5 @@
 """The `view` node's log and topics. A message that nobody subscribes to is not made."""
 
-import time
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -16,7 +15,8 @@ from gangue_sorting.model.values import Lump
 from gangue_sorting.ros.display.diagnostics_tree import Aggregate
 from gangue_sorting.ros.display.markers import draw
 from gangue_sorting.ros.runtime.node import CellNode
-from gangue_sorting.ros.runtime.pubsub import advertise, best_effort, subscribe
+from gangue_sorting.ros.runtime.pubsub import advertise, best_effort
+from gangue_sorting.ros.workarounds import Reader
 
 
 class RosDisplay:
@@ -24,7 +24,7 @@ class RosDisplay:
         self._ros = ros = node.ros
         self._joint_names = joint_names(node.config)
         self._aggregate = Aggregate(s.name for s in cell_nodes(node.config, node.manifest.mock))
-        subscribe(ros, DiagnosticArray, "diagnostics", best_effort(32), self._on_diagnostics)
+        self._reports = Reader(ros, DiagnosticArray, "diagnostics", best_effort(64))
         self._joints = advertise(ros, JointState, "joint_states", 1)
         self._gap = advertise(ros, Float64, "gap", 1)
         self._markers = advertise(ros, MarkerArray, "markers", 1)
@@ -51,12 +51,11 @@ class RosDisplay:
 
     def publish_tree(self, now: float) -> tuple[()]:
         """Called with the node's own diagnostics, to which it adds none."""
+        for report, _ in self._reports.take():
+            self._aggregate.add(now, report.status)
         if self._tree.get_subscription_count():
             self._tree.publish(self._stamped(DiagnosticArray(status=self._aggregate.tree(now))))
         return ()
-
-    def _on_diagnostics(self, report: Any) -> None:
-        self._aggregate.add(time.monotonic(), report.status)
 
     def _stamped(self, message: Any) -> Any:
         message.header.stamp = self._ros.get_clock().now().to_msg()

@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -25,10 +26,10 @@ from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.components.topics import Topic, Value
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.ros.conversions import to_status
-from gangue_sorting.ros.fastdds import keep_participant
 from gangue_sorting.ros.runtime.lifetime import Lifetime
-from gangue_sorting.ros.runtime.pubsub import PollingExecutor, Publisher, Subscriber, advertise
+from gangue_sorting.ros.runtime.pubsub import Publisher, Subscriber, advertise
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time
+from gangue_sorting.ros.workarounds import keep_participant
 
 DIAGNOSTICS_PERIOD = 1.0
 FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
@@ -59,7 +60,7 @@ class CellNode:
             for topic in (*spec.outputs, topics.HEARTBEATS)
         }
         self._diagnostics = advertise(ros, DiagnosticArray, "diagnostics", 10)
-        self._executor = PollingExecutor(ros)
+        self._service_error = ""
         self._diagnostics_due = self._foreign_until = 0.0
         self._foreign = 0
 
@@ -87,6 +88,7 @@ class CellNode:
 
     def run(self, component: Component, wait: Callable[[float], None] = sleep_until) -> None:
         """Until the component has finished. `wait(due)` passes the time between two ticks."""
+        threading.Thread(target=self._serve, name="services", daemon=True).start()
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(0.0005)
@@ -100,7 +102,6 @@ class CellNode:
                 with self.lock:
                     component.rate.woke(due, woke := time.monotonic())
                     component.ending |= self.lifetime.ending
-                    self._executor.poll()
                     for subscriber, handlers in inputs:
                         for value in subscriber.take():
                             for handler in handlers:
@@ -116,6 +117,18 @@ class CellNode:
         finally:
             component.close()
 
+    def _serve(self) -> None:
+        """Apart from the loop: a reply can block for 100 ms, until DDS has matched the client."""
+        executor = SingleThreadedExecutor()
+        executor.add_node(self.ros)
+        while not self.lifetime.ending:
+            try:
+                executor.spin_once(timeout_sec=1.0)
+            except Exception as error:
+                # Such as a client that vanished before its answer. The next one must be served.
+                self._service_error = repr(error)
+                time.sleep(0.05)
+
     def _diagnose(self, component: Component, now: float) -> None:
         self._diagnostics_due = now + DIAGNOSTICS_PERIOD
         loop = component.rate.health(now)
@@ -124,8 +137,8 @@ class CellNode:
         if self.hears_another_stack(now):
             remedy = "another stack uses this domain and namespace; its messages are ignored"
             parts.append(Health("network", WARN, remedy, {"ignored": self._foreign}))
-        if error := self._executor.service_error:
-            self._executor.service_error = ""
+        if error := self._service_error:
+            self._service_error = ""
             parts.append(Health("services", WARN, error))
         kind = "mock" if self.manifest.mock else "plant"
         array = DiagnosticArray(status=[to_status(self.name, kind, part) for part in parts])
