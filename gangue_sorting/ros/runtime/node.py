@@ -60,7 +60,7 @@ class CellNode:
             for topic in (*spec.outputs, topics.HEARTBEATS)
         }
         self._diagnostics = advertise(ros, DiagnosticArray, "diagnostics", 10)
-        self._service_error = ""
+        self._executor, self._serving, self._service_error = SingleThreadedExecutor(), True, ""
         self._diagnostics_due = self._foreign_until = 0.0
         self._foreign = 0
 
@@ -88,7 +88,8 @@ class CellNode:
 
     def run(self, component: Component, wait: Callable[[float], None] = sleep_until) -> None:
         """Until the component has finished. `wait(due)` passes the time between two ticks."""
-        threading.Thread(target=self._serve, name="services", daemon=True).start()
+        services = threading.Thread(target=self._serve, name="services", daemon=True)
+        services.start()
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(0.0005)
@@ -116,14 +117,17 @@ class CellNode:
                         self._diagnose(component, woke)
         finally:
             component.close()
+            # A waiting executor would keep the node in the ROS graph.
+            self._serving = False
+            self._executor.shutdown(1.0)
+            services.join(1.0)
 
     def _serve(self) -> None:
         """Apart from the loop: a reply can block for 100 ms, until DDS has matched the client."""
-        executor = SingleThreadedExecutor()
-        executor.add_node(self.ros)
-        while not self.lifetime.ending:
+        self._executor.add_node(self.ros)
+        while self._serving:
             try:
-                executor.spin_once(timeout_sec=1.0)
+                self._executor.spin_once()
             except Exception as error:
                 # Such as a client that vanished before its answer. The next one must be served.
                 self._service_error = repr(error)

@@ -3,9 +3,9 @@ import sys
 
 PROGRAM = """
 import ctypes, time
-from gangue_sorting.ros import fastdds
-fastdds.SHUTDOWN_TIMEOUT = {timeout}
-with fastdds.exit_if_stuck():
+from gangue_sorting.ros import workarounds
+workarounds.SHUTDOWN_TIMEOUT = {timeout}
+with workarounds.exit_if_stuck():
     {inside}
 time.sleep({after})
 """
