@@ -214,10 +214,10 @@ def report(config: Config, trials: list[Trial]) -> None:
     counted = [trial for trial in trials if trial.sorting]
     for victim in dict.fromkeys(trial.victim for trial in counted):
         own = [trial for trial in counted if trial.victim == victim]
-        rows = [
-            (t.victim_braking_ms, t.rest_ms, -t.least_gap_m, -t.lowest_z_m, t.drag_m) for t in own
-        ]
-        struck, rest, gap, z, most_drag = np.max(rows, axis=0)
+        struck, rest, most_drag = np.max(
+            [(t.victim_braking_ms, t.rest_ms, t.drag_m) for t in own], axis=0
+        )
+        gap, z = np.min([(t.least_gap_m, t.lowest_z_m) for t in own], axis=0)
         print(
             f"{victim:<13}{len(own):>7}{shown(struck):>12}{shown(rest):>9}"
             f"{gap:>11.3f}{z:>10.4f}{most_drag:>7.2f}"
