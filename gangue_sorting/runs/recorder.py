@@ -54,7 +54,7 @@ class Recorder:
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
         self._failed_grasps = 0
-        self._jam = self._earlier_jam = ""  # the axis of the last stop, until a lump is grasped
+        self._jam = self._earlier_jam = ""  # the axis of the last stop, until the cell sorts again
         self._stops: Counter[str] = Counter()  # faults and pauses
         self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
@@ -103,7 +103,7 @@ class Recorder:
 
     def on_pick_event(self, event: PickEvent) -> None:
         self._failed_grasps += event.outcome is Outcome.EMPTY
-        if event.outcome is Outcome.GRASPED:
+        if event.outcome is Outcome.GRASPED and self._outcomes.sorting:
             self._jam = ""
         self._outcomes.on_pick_event(event)
 
