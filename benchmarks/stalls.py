@@ -15,6 +15,7 @@ import sys
 import time
 from pathlib import Path
 
+from host_stalls import read_stalls, timing_cores
 from live_run import LiveRun
 
 from gangue_sorting.cell.errors import InputError
@@ -70,7 +71,8 @@ def main() -> int:
     out, rng = create_run_folder(arguments.out, config, "stalls"), random.Random(0)
     shortest, longest = arguments.length[0], arguments.length[-1]
     lengths, resumes = [], []
-    with LiveRun(out / "run", "--config", out / "config.yaml", "--stream", arguments.stream) as run:
+    options = "--config", out / "config.yaml", "--stream", arguments.stream
+    with timing_cores(out / "host_stalls.csv"), LiveRun(out / "run", *options) as run:
         run.wait_for_state(State.SORTING)
         ask_for_real_time(PRIORITY)
         for index in range(arguments.count):
@@ -85,6 +87,8 @@ def main() -> int:
         run.wait(600)
     summary, broken, trace = run.summary(), run.violations(faults=True), run.trace()
     print(format_summary(summary))
+    longest = max((end - start for start, end in read_stalls(out / "host_stalls.csv")), default=0)
+    print(f"Apart from those asked for, the host's longest stall was {1000 * longest:.0f} ms.")
     print(
         f"{len(lengths)} stalls of {1000 * min(lengths):.0f} to {1000 * max(lengths):.0f} ms: "
         f"{summary['faults']} faults and {summary['pauses']} pauses; sorting again after "
