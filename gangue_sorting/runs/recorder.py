@@ -27,7 +27,7 @@ Mode = Literal["simulate", "mock", "plant"]
 
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
-SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each state, and live with each lump
+SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
 
@@ -250,7 +250,7 @@ class Recorder:
         self._tally.add(record)
         if self._disk:
             self._write(names.PICKS, record.line())
-            if record.outcome != "unfinished" and self._mode != "simulate":
+            if record.outcome != "unfinished":
                 self._save_summary()
 
     def _track(self, lump: StreamLump) -> None:
