@@ -241,10 +241,7 @@ class ArmController:
         self._gripper.after_stall = self._monitors.after_stall(now)
         self._check_descent(now, delays[Z], plan)
         self._wait_over_strip(now, plan)
-        soon = now + delays[Z] + 1.5 * self._config.period
-        clear = self._config.gripper.clear_height
-        low = loops[Z].expected_position < clear or points.axes[Z](soon)[0] < clear
-        gentle = AMONG_COAL_CORRECTION if low else math.inf
+        gentle = self._most_correction(now + delays[Z])
         axes = []
         for axis, loop in enumerate(loops):
             velocity = loop.command(
@@ -258,6 +255,16 @@ class ArmController:
             axes.append(AxisCommand(DriveMode.RUN, velocity, loop.limit))
         self._gripper.follow(now + delays[Z], plan, loops, self._reading)
         return tuple(axes)
+
+    def _most_correction(self, time: float) -> float:
+        """For x and y: little among the coal, and just before it what can be shed in time."""
+        period, clear = self._config.period, self._config.gripper.clear_height
+        height, z = self._set_points.axes[Z], self._loops[Z]
+        if z.expected_position < clear or height(time + 1.5 * period)[0] < clear:
+            return AMONG_COAL_CORRECTION
+        if z.expected_velocity < 0 and height(time + 2.5 * period)[0] < clear:
+            return AMONG_COAL_CORRECTION + self._limits[X].acceleration * period / 2
+        return math.inf
 
     def _wait_over_strip(self, now: float, plan: Plan) -> None:
         """When a lump is let go late, y leaves the strip as much later."""

@@ -13,6 +13,7 @@ from gangue_sorting.schema.config import Config
 
 ENTRY_SLIP = 0.04  # m/s against the belt with which a tool may still enter the coal
 ON_LUMP = 0.002  # m that feedback can still remove among the coal
+OVERSHOOT = 0.004  # m; more is allowed here, as the braking reserve takes most of it back
 # Each time that x is late, plans leave it more of its acceleration; each time it is not, less.
 LATE, DERATING_STEP, DERATING_RECOVERY, MAX_DERATING = 0.012, 0.015, 0.0002, 0.12
 
@@ -61,5 +62,6 @@ class DescentCheck:
         move, speed = self._moves[axis], loop.expected_velocity - target_speed
         stopping = move.stopping_distance(speed)
         miss = target - loop.expected_position - stopping
-        miss -= min(max(miss, -ON_LUMP), ON_LUMP)
+        allowed = OVERSHOOT if miss * speed < 0 else ON_LUMP
+        miss -= min(max(miss, -allowed), allowed)
         return loop.expected_time + move.time(stopping + miss, speed)

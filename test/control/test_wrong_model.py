@@ -3,8 +3,11 @@
 import pytest
 from sim.bench_run import Bench, config_with, lump, unattended
 
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.model.geometry import AXES, X, Y, Z
-from gangue_sorting.model.status import State
+from gangue_sorting.model.status import Outcome, State
 
 
 def lumps(count):
@@ -25,6 +28,17 @@ def test_a_drive_that_is_a_little_off_still_sorts(true):
     bench = unattended(config_with(mock={"drives": true}), lumps(5))
     bench.until(lambda: len(bench.sorted_by) == 5, 20.0)
     assert bench.seen.faults == [] and bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize(
+    ("true", "seconds"), [({"latency": 0.005}, 28), ({"max_acceleration": 3.72}, 45)], ids=str
+)
+def test_under_load_a_drive_that_is_a_little_off_abandons_no_pick_and_never_ploughs(true, seconds):
+    config = load_config([share_dir() / "config/bench.yaml"], {"mock": {"drives": true}})
+    bench = unattended(config, read_stream(share_dir() / "config/streams/lab-5.79.csv", config))
+    bench.until(lambda: bench.run_time > seconds, seconds + 1)
+    assert {event.outcome for event in bench.seen.events} == {Outcome.GRASPED, Outcome.PLACED}
+    assert bench.broken_rules() == {}
 
 
 @pytest.mark.parametrize("axis", [X, Y, Z])
