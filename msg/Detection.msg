@@ -8,3 +8,4 @@ float64 mass       # kg; 0 takes it from the size
 float64 angle      # rad, from x towards y
 string label       # a class name or id; empty means gangue
 float64 score 1.0  # 0 to 1
+float64 top        # the lump's height above the belt, always in m; 0 if it is not measured

@@ -6,3 +6,8 @@ float64 size      # m
 float64 mass      # kg
 float64 angle     # rad
 bool settled      # more frames will not change it, so it may be picked
+# Only in a solid cell, where `size` is the length along `angle`:
+float64 width        # m
+float64 height       # m; 0 if it is not measured
+float64 uncertainty  # m by which any face may be off
+Grasp grasp          # only in a pick

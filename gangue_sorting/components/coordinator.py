@@ -4,7 +4,7 @@ from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.model.plan import Proposal
-from gangue_sorting.model.status import ArmState
+from gangue_sorting.model.status import ArmState, PickEvent
 from gangue_sorting.planning.coordinator import Coordinator
 
 
@@ -17,6 +17,9 @@ class CoordinatorComponent(Component):
 
     def on_proposal(self, proposal: Proposal) -> None:
         self._proposals.append(proposal)
+
+    def on_pick_event(self, event: PickEvent) -> None:
+        self.coordinator.on_pick_event(event)
 
     def on_arm_state(self, state: ArmState) -> None:
         self._arms[state.arm] = state

@@ -43,18 +43,23 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     events, score = Input(t.EVENTS, senders=count), Input(t.SCORE, required=False)
     newest_states = tuple(Input(topic) for topic in arms)
     all_states = tuple(Input(topic, depth=4) for topic in arms)
-    record = (gangue, Input(t.FRAMES, depth=8, required=False), events)
+    # Only a solid cell has these.
+    obstacles = (Input(t.OBSTACLES),) * config.solid
+    left = (Input(t.UNGRASPABLE, depth=4, required=False),) * config.solid
+    drops = (events,) * config.solid
     beats = Input(t.HEARTBEATS, depth=64, required=False)
     camera_speed = Input(t.CAMERA_SPEED, depth=4, required=False)
-    watched = (beats, belt, plans, score, *all_states)
+    record = (gangue, Input(t.FRAMES, depth=8, required=False), events, *left)
+    watched = (beats, belt, plans, score, *all_states, *obstacles)
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
-                 (plans, Input(t.VERDICTS), events, gangue, belt, cell), (t.PROPOSALS,)),
+                 (plans, Input(t.VERDICTS), events, gangue, *obstacles, belt, cell),
+                 (t.PROPOSALS, t.UNGRASPABLE)),
         NodeSpec("coordinator", cycle, 0.75, 20,
-                 (belt, cell, Input(t.PROPOSALS), *newest_states), (t.PLANS, t.VERDICTS)),
+                 (belt, cell, Input(t.PROPOSALS), *drops, *newest_states), (t.PLANS, t.VERDICTS)),
         NodeSpec("vision", 1.5 * cycle, 0.0, 10,
-                 (Input(t.BELT, depth=64),), (t.GANGUE, t.CAMERA_SPEED, t.FRAMES)),
+                 (Input(t.BELT, depth=64),), (t.GANGUE, t.OBSTACLES, t.CAMERA_SPEED, t.FRAMES)),
         # Out of the arms' way, and fresh when they next wake.
         NodeSpec("belt", period, 0.5, 48, (cell, camera_speed), (t.BELT,)),
         # On a plant it also keeps the record.
@@ -65,10 +70,12 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
                                          if 0 <= other < count)), (arms[arm], t.EVENTS))
           for arm in range(count)),
         NodeSpec("view", 2 * cycle, 0.3, 0,
-                 (Input(t.CELL, depth=4), belt, gangue, score, plans, events, *newest_states)),
+                 (Input(t.CELL, depth=4), belt, gangue, *obstacles, score, plans, events,
+                  *newest_states)),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,
-                    (Input(t.CELL, depth=4), belt, *all_states, plans, *record), (t.SCORE,))
+                    (Input(t.CELL, depth=4), belt, *all_states, plans, *record, *obstacles),
+                    (t.SCORE,))
     # fmt: on
     return [fake, *nodes] if mock else nodes

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, PickEvent
-from gangue_sorting.model.values import BeltState, LumpList
+from gangue_sorting.model.values import BeltState, LumpList, Obstacles, Ungraspable
 
 Value = TypeVar("Value")
 
@@ -53,6 +53,8 @@ CAMERA_SPEED = Topic("camera_speed", CameraSpeed, "on_camera_speed")
 CELL = Topic("cell_state", CellStatus, "on_status")
 FRAMES = Topic("accepted_detections", Frame, "on_frame")
 GANGUE = Topic("gangue", LumpList, "on_lumps")
+OBSTACLES = Topic("obstacles", Obstacles, "on_obstacles")
+UNGRASPABLE = Topic("ungraspable", Ungraspable, "on_ungraspable")
 HEARTBEATS = Topic("heartbeats", Heartbeat, "on_heartbeat")
 SCORE = Topic("score", Score, "on_score")
 PROPOSALS = Topic("proposals", Proposal, "on_proposal", lossless=True)

@@ -8,7 +8,7 @@ from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.topics import Score
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, CellStatus, Outcome, PickEvent, State
-from gangue_sorting.model.values import Lump, LumpList
+from gangue_sorting.model.values import Lump, LumpList, Obstacles
 
 TICKS_PER_DRAWING = 3
 REMEMBERED_GRASPS = 256
@@ -20,7 +20,7 @@ class Display(Protocol):
     def show_arms(self, arms: list[ArmState], gap: float | None) -> None: ...
 
     def show_lumps(
-        self, now: float, lumps: list[Lump], travel: float, plan: Plan | None
+        self, now: float, lumps: list[Lump], obstacles: Obstacles, travel: float, plan: Plan | None
     ) -> None: ...
 
 
@@ -33,6 +33,7 @@ class ViewComponent(Component):
         self._progress_period = self._progress_due = progress_period
         self._arms: dict[int, ArmState] = {}
         self._lumps: tuple[Lump, ...] = ()
+        self._obstacles = Obstacles(0.0)
         self._plan: Plan | None = None
         self._grasped: deque[int] = deque(maxlen=REMEMBERED_GRASPS)
 
@@ -63,6 +64,9 @@ class ViewComponent(Component):
     def on_lumps(self, lumps: LumpList) -> None:
         self._lumps = lumps.lumps
 
+    def on_obstacles(self, obstacles: Obstacles) -> None:
+        self._obstacles = obstacles
+
     def on_plan(self, plan: Plan) -> None:
         self._plan = plan
 
@@ -76,13 +80,15 @@ class ViewComponent(Component):
             arms = [state for _, state in sorted(self._arms.items())]
             newest = max(arm.time for arm in arms)
             places = [arm.x.position + arm.x.velocity * (newest - arm.time) for arm in arms]
-            self._display.show_arms(arms, min((b - a for a, b in pairwise(places)), default=None))
+            gaps = (b - a - self.config.arms.width for a, b in pairwise(places))
+            self._display.show_arms(arms, min(gaps, default=None))
         self._arms.clear()
         self._ticks += 1
         status, plan = self.status, self._plan
         if self._ticks % TICKS_PER_DRAWING == 0 and self.belt and status:
             in_force = plan and plan.epoch == status.epoch and not status.fault
             lumps = [lump for lump in self._lumps if lump.id not in self._grasped]
+            travel = self.belt.travel_at(now)
             self._display.show_lumps(
-                now, lumps, self.belt.travel_at(now), plan if in_force else None
+                now, lumps, self._obstacles, travel, plan if in_force else None
             )

@@ -11,6 +11,7 @@ from gangue_sorting.model.values import LumpList
 from gangue_sorting.perception.tracker import Tracker
 
 REPEAT = 0.2  # s after which an unchanged list goes out again
+OBSTACLES_PERIOD = 0.08  # s
 
 
 class VisionComponent(Component):
@@ -20,6 +21,7 @@ class VisionComponent(Component):
         self._frames, self._tracker = frames, Tracker(host.config)
         self.listeners.append(self._tracker)
         self._sent = LumpList(-math.inf)
+        self._obstacles_due = -math.inf
         self._sent_speed: tuple[float, float] | None = None
 
     def tick(self, now: float) -> None:
@@ -31,6 +33,9 @@ class VisionComponent(Component):
         if lumps.lumps != self._sent.lumps or now >= self._sent.time + REPEAT:
             self._sent = lumps
             publish(topics.GANGUE, lumps)
+        if self.config.solid and now >= self._obstacles_due:
+            self._obstacles_due = now + OBSTACLES_PERIOD
+            publish(topics.OBSTACLES, tracker.obstacles(now))
         if tracker.camera_speed and tracker.camera_speed != self._sent_speed:
             self._sent_speed = tracker.camera_speed
             publish(topics.CAMERA_SPEED, topics.CameraSpeed(*tracker.camera_speed))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.out_of_service import stopping_range
-from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, stop_bounds
+from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, carrying_height, stop_bounds
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.signals import AxisCommand, DriveMode
 from gangue_sorting.model.status import ArmState, Blockage
@@ -29,13 +29,14 @@ def must_follow_belt(
     config: Config, loops: Sequence[AxisLoop], upstream: ArmState | None, belt_speed: float
 ) -> bool:
     """Whether braking x now would drag a tool through the coal: this arm's, or its neighbour's."""
-    z, clear = loops[Z], config.gripper.clear_height
+    z, clear = loops[Z], carrying_height(config)
     if z.expected_position < clear or z.stop_point < clear:
         return True
     if upstream is None or not upstream.following_belt:
         return False
     # The neighbour needs about 0.7 s of rail to lift its tool and to brake.
-    return loops[X].expected_position - upstream.x.position < config.arms.gap + 0.7 * belt_speed
+    free = loops[X].expected_position - upstream.x.position - config.arms.width
+    return free < config.arms.gap + 0.7 * belt_speed
 
 
 class ControlledStop:
@@ -97,4 +98,4 @@ class ControlledStop:
                 nearest = other.x.position
             elif other.fault and age < 2 * config.period and other.x.velocity > 0:
                 nearest = other.x.position + other.x.velocity**2 / (2 * limits.acceleration)
-        return nearest - config.arms.gap / 2
+        return nearest - config.arms.width - config.arms.gap / 2

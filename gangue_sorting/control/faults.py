@@ -18,6 +18,7 @@ REMEDIES = {
     "emergency-stop": "Make the cell safe, release the button, then reset",
     "air": "Restore the air supply, then reset",
     "grip": "Check the jaws, the grip sensor and the camera's calibration, then reset",
+    "oversize": "Take it off the belt, then reset",
     "placement": "Reset and home; the lump is then placed",
     "homing": "Check the home switches and the drives' homing settings, then reset",
     "picks-abandoned": "Tune that axis with `gangue-sorting tune`, or lower its limits; then reset",

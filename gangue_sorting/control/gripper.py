@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Sequence
 
 from gangue_sorting.control.axis import AxisLoop
-from gangue_sorting.model.geometry import AXES, YAW, X, Y, Z
+from gangue_sorting.model.geometry import AXES, YAW, X, Y, Z, hard_stops
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.signals import ArmReading
 from gangue_sorting.model.status import Outcome, PickEvent
@@ -77,7 +77,7 @@ class Gripper:
                 continue
             if self._carried and pick.lump.id == self._carried.lump.id:
                 if time >= pick.release_time:
-                    self._release(time, pick, loops[Y])
+                    self._release(time, pick, loops[X], loops[Y])
             elif self._decided_until < pick.grasp_time <= time + self._timing.close_early:
                 self._close(time, pick, loops, reading)
 
@@ -88,8 +88,8 @@ class Gripper:
         error = math.hypot(loops[X].error, loops[Y].error)
         in_time = time <= pick.grasp_time - timing.close_early + timing.close_window
         # z may be a little late, so what counts is its height when the valve acts.
-        z = loops[Z]
-        height = max(abs(z.error) / 3, abs(z.expected_position - z.expected_velocity * z.model.lag))
+        z, above = loops[Z], loops[Z].expected_position - pick.lump.grasp.z
+        height = max(abs(z.error) / 3, abs(above - z.expected_velocity * z.model.lag))
         plane = error / gripper.plane_tolerance
         along = abs(loops[X].error) >= abs(loops[Y].error)
         misses = [plane * along, plane * (not along), height / gripper.height_tolerance]
@@ -119,7 +119,7 @@ class Gripper:
                 PickEvent(time, self._arm, pick.lump.id, Outcome.GRASPED, self._error)
             )
 
-    def _release(self, time: float, pick: Pick, y: AxisLoop) -> None:
+    def _release(self, time: float, pick: Pick, x: AxisLoop, y: AxisLoop) -> None:
         """A late y is waited for. After that, a little off the centre line will do."""
         placement, late = self._config.placement, time - pick.release_time
         off = abs(y.expected_position - y.expected_velocity * y.model.lag - pick.strip_y)
@@ -128,11 +128,20 @@ class Gripper:
         allowed = 0.9 * placement.tolerance
         if late > RELEASE_TIMEOUT:
             allowed = max(placement.strip_width / 4, placement.tolerance)
-        if off <= allowed:
+        if off <= allowed and self._lands_in_chute(pick, x, y):
             self.failures_in_a_row = 0
             self._open_valve(time, Outcome.PLACED)
         elif late > RELEASE_TIMEOUT:
             self.missed_strip = True
+
+    def _lands_in_chute(self, pick: Pick, x: AxisLoop, y: AxisLoop) -> bool:
+        """By the measured motion, whatever the plan says."""
+        config, fall, (low, high) = self._config, self._timing.fall_time, hard_stops(self._config)
+        along, across = (axis.expected_position + fall * axis.expected_velocity for axis in (x, y))
+        inside = (
+            low < along < high and abs(across - pick.strip_y) < config.placement.strip_width / 2
+        )
+        return inside or not config.solid
 
     def _open_valve(self, time: float, outcome: Outcome) -> None:
         if self._carried:

@@ -161,6 +161,7 @@ class Monitors:
         ]
         for arm, position, speed, age in obstacles:
             side = 1.0 if arm > self._arm else -1.0
+            position -= side * config.arms.width  # where this arm's centre would be at contact
             nearest = position + speed * abs(speed) / (2 * self._limits[X].acceleration)
             if side * speed < 0:
                 nearest += speed * min(age + 1.5 * config.period, config.arms.reaction_time)

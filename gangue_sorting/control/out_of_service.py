@@ -2,7 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
-from gangue_sorting.model.geometry import AxisLimits, X, Z, axis_limits, home_pose, spacing
+from gangue_sorting.model.geometry import (
+    AxisLimits,
+    X,
+    Z,
+    axis_limits,
+    carrying_height,
+    home_pose,
+    spacing,
+)
 from gangue_sorting.model.status import ArmState, AxisState, Blockage
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.schema.config import Config
@@ -35,9 +43,7 @@ def blockage(config: Config, now: float, state: ArmState) -> Blockage:
 
 def tool_clear(config: Config, now: float, state: ArmState) -> bool:
     """Whether coal can certainly pass under the tool."""
-    return (
-        state.z.homed and _position_range(config, now, state.z, Z)[0] >= config.gripper.clear_height
-    )
+    return state.z.homed and _position_range(config, now, state.z, Z)[0] >= carrying_height(config)
 
 
 def obstacle_to_work(

@@ -8,9 +8,10 @@ from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
 from gangue_sorting.control.stalls import Stall, StallLog, stall_fault
+from gangue_sorting.model.geometry import cruise_height, highest_grasp
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BeltState, Obstacles
 from gangue_sorting.schema.config import Config
 
 NODES = ("vision", "allocator", "coordinator")
@@ -44,6 +45,8 @@ class Supervisor:
         self._interrupted: str | None = None  # the request that would undo it; None if none may
         self._stall: Stall | None = None  # the one behind it
         self._refusal = ""  # why it is not resumed from
+        self._oversize: set[int] = set()  # those reported; after a reset they count as removed
+        self._belt_held = False  # for one of them
         self._paused = False  # from the stall until the cell is back where it was
 
     @property
@@ -64,6 +67,21 @@ class Supervisor:
 
     def on_plan(self, plan: Plan) -> None:
         self._plan = plan
+
+    def on_obstacles(self, obstacles: Obstacles) -> None:
+        """A body that a travelling tool, or its lump, would hit stops the arms and the belt."""
+        if self._reset_at < math.inf:
+            return  # a reset under way would wipe the fault; the next list will do
+        limit = cruise_height(self._config) - highest_grasp(self._config)
+        bodies = zip(obstacles.id, obstacles.position, obstacles.height, strict=True)
+        tall = {key: (position, height) for key, position, height in bodies if height > limit}
+        for key in tall.keys() - self._oversize:
+            position, height = tall[key]
+            x = position + (self._belt.travel if self._belt else 0.0)
+            cause = f"something {height:.2f} m tall at x = {x:.1f} m; the arms clear {limit:.2f} m"
+            self.report(fault("oversize", "belt", cause, obstacles.time))
+            self._belt_held = True
+        self._oversize = set(tall)
 
     def report(self, found: Fault) -> None:
         """Latch a fault."""
@@ -228,7 +246,7 @@ class Supervisor:
         wanted, self._wanted, self._reset_at = self._wanted, "", math.inf
         self._fault = remaining or Fault()
         if not remaining:
-            self._state = State.IDLE
+            self._state, self._belt_held = State.IDLE, False
             if wanted:
                 self._home(now, wanted)
         else:
@@ -283,7 +301,7 @@ class Supervisor:
 
     def _belt_permit(self, now: float) -> bool:
         """The belt may run while the arms are under control, or every tool is up or rising."""
-        if self.missing or (self._belt and self._belt.emergency_stop):
+        if self.missing or self._belt_held or (self._belt and self._belt.emergency_stop):
             return False
         working = self._state in (State.SORTING, State.STOPPING)
         config, standing = self._config, self._blocks if working else self._arms

@@ -10,8 +10,10 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import original_text
 from gangue_sorting.inputs.streams import (
+    LABEL_COLUMN,
     LONGEST_RUN,
     MASS_ALIASES,
+    SHAPE_COLUMNS,
     SIZE_ALIASES,
     TIME_COLUMN,
     refuse_wrong_units_of_mass_and_angle,
@@ -29,9 +31,10 @@ COLUMNS = (
     Column("size", LENGTH, required=False, aliases=SIZE_ALIASES),
     Column("mass", MASS, required=False, aliases=MASS_ALIASES),
     Column("angle", ANGLE, required=False, aliases=("角度",)),
-    Column("label", required=False, aliases=("class", "class_name", "类别", "标签")),
+    LABEL_COLUMN,
     Column("score", SHARE, required=False, aliases=("confidence", "conf", "置信度")),
 )
+SOLID_COLUMNS = (Column("length", LENGTH, required=False, aliases=("长度",)), *SHAPE_COLUMNS)
 
 
 class Recording:
@@ -63,26 +66,29 @@ class Recording:
 
     def _rows(self) -> Iterator[tuple[float, Detection]]:
         table = self._table
-        columns = [table.column(name) for name in ("x", "y", "size", "mass", "angle", "score")]
+        order = ("x", "y", "size", "mass", "angle", "score", "length", "width", "height")
+        columns = [table.column(name) for name in order]
+        columns[2] = np.where(np.isnan(columns[2]), table.column("length"), columns[2])
         labels = table.texts.get("label") or [""] * len(table)
         names = {label: original_text(label) for label in set(labels)}
         for start in range(0, len(self._order), CHUNK):
             rows = self._order[start : start + CHUNK]
-            *values, scores = (column[rows].round(12).tolist() for column in columns)
+            values = [column[rows].round(12).tolist() for column in columns]
             named = [names[labels[row]] for row in rows.tolist()]
-            detections = map(Detection, *values, named, scores)
+            detections = map(Detection, *values[:5], named, *values[5:])
             yield from zip(self.times[start : start + CHUNK].tolist(), detections, strict=True)
 
 
 def read_detections(path: Path, config: Config) -> Recording:
     """A few impossible rows are left for the tracker to skip. Mostly impossible is a wrong unit."""
-    table = read_table(path, COLUMNS, DETECTIONS_LIMIT)
+    table = read_table(path, COLUMNS + SOLID_COLUMNS * config.solid, DETECTIONS_LIMIT)
     camera, width = config.camera, config.belt.width
     reach = max(abs(camera.x_min), abs(camera.x_max)) + 0.1
     for name, limit, cause in (
         ("y", width, f"far off the belt, which is {width:g} m wide"),
         ("x", reach, f"far outside the camera's view of {camera.x_min:g} to {camera.x_max:g} m"),
-        ("size", width, "far wider than the belt"),
+        *((side, width, "far wider than the belt") for side in ("size", "length", "width")),
+        ("height", width, "far taller than the belt is wide"),
     ):
         values = table.column(name)
         if (wrong := np.abs(values) > 3 * limit).sum() > np.isfinite(values).sum() / 2:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +32,22 @@ STREAM_COLUMNS = (
     Column("mass", MASS, aliases=MASS_ALIASES),
     Column("angle", ANGLE, required=False, aliases=("角度",)),
 )
+LABEL_COLUMN = Column("label", required=False, aliases=("class", "class_name", "类别", "标签"))
+# Only a solid cell reads these.
+SHAPE_COLUMNS = (
+    Column("width", LENGTH, required=False, aliases=("宽度",)),
+    Column("height", LENGTH, required=False, aliases=("高度",)),
+)
+SHAPED_HEADER = ",".join(c.heading for c in (*STREAM_COLUMNS, *SHAPE_COLUMNS, LABEL_COLUMN))
+COAL_LABELS = ("coal", "煤")
 PROFILE_COLUMNS = (TIME_COLUMN, Column("speed", SPEED, aliases=("belt_speed", "速度", "带速")))
 
 
 def read_stream(path: Path, config: Config) -> list[StreamLump]:
     """The lumps in order of time."""
-    table = read_table(path, STREAM_COLUMNS, STREAM_LIMIT)
-    table.require_values(*table.numbers)
+    shape = SHAPE_COLUMNS if config.solid else ()
+    table = read_table(path, (*STREAM_COLUMNS, *shape, LABEL_COLUMN), STREAM_LIMIT)
+    table.require_values(*(name for name in table.numbers if name not in ("width", "height")))
     _check_times(table)
     y, size, mass, angle = map(table.column, ("y", "size", "mass", "angle"))
     width = config.belt.width
@@ -46,13 +56,30 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
     table.refuse("size", size <= 0, "but must be above 0")
     table.refuse("size", size > width, "wider than the belt" + table.unit_hint("size", width, "mm"))
     table.refuse("mass", mass <= 0, "but must be above 0")
+    for name in ("width", "height"):
+        table.refuse(name, table.column(name) <= 0, "but must be above 0, or blank if not known")
+        too_large = "more than the belt is wide" + table.unit_hint(name, width, "mm")
+        table.refuse(name, table.column(name) > width, too_large)
     refuse_wrong_units_of_mass_and_angle(table)
 
     times = table.numbers["time"]
     order = np.lexsort((y, times)).tolist()
     ids = _ids(table, order)
-    values = np.column_stack((times, y, size, mass, np.nan_to_num(angle))).round(12).tolist()
-    return [StreamLump(ids[row], *values[row]) for row in order]
+    optional = np.nan_to_num([angle, table.column("width"), table.column("height")])
+    values, coal = np.vstack((times, y, size, mass, optional)).T.round(12), _coal(table, config)
+    return [replace(StreamLump(ids[row], *values[row].tolist()), coal=coal[row]) for row in order]
+
+
+def _coal(table: Table, config: Config) -> list[bool]:
+    """By row. A solid cell refuses a label that it does not know, as it may be a kind of coal."""
+    labels = [original_text(text).casefold() for text in table.texts.get("label", ())]
+    gangue = ("gangue", *(label.casefold() for label in config.detector.gangue_labels))
+    for row, label in enumerate(labels if config.solid else ()):
+        if label and label not in (*gangue, *COAL_LABELS):
+            raise table.error(row, f"the label {label[:40]!r} is neither gangue nor coal")
+    return [label in COAL_LABELS and label not in gangue for label in labels] or [False] * len(
+        table
+    )
 
 
 def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
@@ -70,11 +97,24 @@ def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
 
 def write_stream(path: Path, lumps: Iterable[StreamLump]) -> None:
     """Write what `read_stream` reads. An id that looks like a formula stays text in Excel."""
+    lumps = list(lumps)
+    shaped = any(lump.width or lump.coal for lump in lumps)
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(",".join(column.heading for column in STREAM_COLUMNS) + "\n")
-        for lump in lumps:
-            values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
-            file.write(",".join((text_cell(lump.id), *map(number_cell, values))) + "\n")
+        plain = ",".join(column.heading for column in STREAM_COLUMNS)
+        file.write((SHAPED_HEADER if shaped else plain) + "\n")
+        file.writelines(stream_line(lump, shaped) for lump in lumps)
+
+
+def stream_line(lump: StreamLump, shaped: bool) -> str:
+    values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
+    cells = [text_cell(lump.id), *map(number_cell, values)]
+    if shaped:
+        cells += [shape_cells(lump), "coal" if lump.coal else "gangue"]
+    return ",".join(cells) + "\n"
+
+
+def shape_cells(lump: StreamLump) -> str:
+    return ",".join(number_cell(side) if side >= 1e-4 else "" for side in (lump.width, lump.height))
 
 
 def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:

@@ -15,7 +15,18 @@ class Detection(NamedTuple):
     angle: float = math.nan
     label: str = ""  # empty: the detector reports nothing but gangue
     score: float = math.nan
-    length: float = math.nan  # the box's extent along the belt, where it is not `size`
+    length: float = math.nan  # of its box: along `angle`, or along the belt if there is none
+    width: float = math.nan
+    height: float = math.nan
+
+    @property
+    def extent_x(self) -> float:
+        """Along the belt."""
+        if not self.width > 0:
+            return self.size
+        angle = self.angle if math.isfinite(self.angle) else 0.0
+        length = self.length if self.length > 0 else self.size
+        return abs(length * math.cos(angle)) + abs(self.width * math.sin(angle))
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ X, Y, Z, YAW = range(4)
 GAP_MARGIN = 0.02  # m kept beyond arms.gap, for two arms' tracking errors
 END_MARGIN = 0.03  # m kept inside each end of the rail
 STOP_MARGIN = 0.01  # m kept inside each end of y
+RAISED_GRASP_SHARE = 0.4  # of the height between the coal and the travelling tool
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +50,8 @@ def stop_bounds(config: Config) -> tuple[tuple[float, float], ...]:
 
 
 def spacing(config: Config) -> float:
-    """The least distance that plans keep between neighbours."""
-    return config.arms.gap + GAP_MARGIN
+    """The least distance that plans keep between neighbours' centres."""
+    return config.arms.width + config.arms.gap + GAP_MARGIN
 
 
 def strip_centres(config: Config) -> tuple[float, float]:
@@ -66,6 +67,23 @@ def nearer_strip(config: Config, y: float) -> float:
 def cruise_height(config: Config) -> float:
     """Where the tool travels. From twice the clear height it passes that height at full speed."""
     return min(2 * config.gripper.clear_height, config.arms.z_max - 0.01)
+
+
+def highest_grasp(config: Config) -> float:
+    """The most that a grasp may be raised, to reach over a neighbour or to spare the palm."""
+    room = cruise_height(config) - config.gripper.clear_height
+    return RAISED_GRASP_SHARE * room if config.solid else 0.0
+
+
+def carrying_height(config: Config) -> float:
+    """From here up, coal passes under the tool and any lump that hangs from it."""
+    return config.gripper.clear_height + highest_grasp(config)
+
+
+def hard_stops(config: Config) -> tuple[float, float]:
+    """In x. In a solid cell the chutes end there too."""
+    rail = config.rail
+    return rail.x_min - rail.overtravel, rail.x_max + rail.overtravel
 
 
 def waiting_pose(config: Config, arm: int) -> tuple[float, float, float, float]:

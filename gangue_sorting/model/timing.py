@@ -7,6 +7,7 @@ the belt's frame, then a move across to a strip. The grasp lies inside the track
 import math
 from collections.abc import Collection
 
+from gangue_sorting.model.bodies import GRAVITY
 from gangue_sorting.model.geometry import (
     YAW,
     Y,
@@ -14,10 +15,12 @@ from gangue_sorting.model.geometry import (
     axis_limits,
     command_lifetime,
     cruise_height,
+    highest_grasp,
     stop_bounds,
     strip_centres,
 )
 from gangue_sorting.model.plan import Pick
+from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.schema.config import Config
@@ -25,6 +28,7 @@ from gangue_sorting.schema.config import Config
 CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
 CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
 SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
+CHUTE_DEPTH = 0.1  # m below the belt at which a falling lump is in the chute
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
 
 
@@ -49,19 +53,15 @@ class Timing:
             TrapezoidalProfile(speed, speed, share * axis.acceleration)
             for speed, axis in zip(speeds, limits, strict=True)
         )
-        self.descent = self.z.move(0.0, self.height, 0.0)  # timed from 0, as is `lift`
-        if Z in velocity_only:
-            self.descent = self.z.approach(self.height, 0.0, -bounds[Z][0], coast)
-        self.lift = self.z.move(0.0, 0.0, self.height)
-        if Z in velocity_only:
-            self.lift = self.z.approach(0.0, self.height, bounds[Z][1] - self.height, coast)
+        self._coast, self._z_room = coast, (-bounds[Z][0], bounds[Z][1] - self.height)
+        self.descent, self.lift = self.stroke(0.0)
 
         # Averaging every axis over this window bounds jerk, and keeps limits and gaps intact.
         steepest = max(axis.acceleration for axis in limits[:YAW])
         self.smoothing = 2 * steepest / arms.max_jerk if arms.max_jerk else 0.0
         self.commit_time = config.planning.commit_time + self.smoothing / 2
 
-        clear = gripper.clear_height + CLEAR_MARGIN
+        self.clear = clear = gripper.clear_height + CLEAR_MARGIN
         creep = min(CREEP, gripper.height_tolerance / 2)
         # The valve gets two cycles in which to find the tool on the lump.
         self.close_early = self.descent.end - self.descent.time_at(creep)
@@ -71,15 +71,35 @@ class Timing:
         self.bottom_after = max(hold, 0.0) + self.smoothing / 2
         entering = self.descent.end - self.descent.time_at(clear) + self.smoothing
         self.tracking_before = self.bottom_before + entering + config.planning.settle_time
-        self.tracking_after = self.bottom_after + self.lift.time_at(clear) + self.smoothing
+        # A lump hangs as far below the fingertips as its grasp was raised.
+        raised = highest_grasp(config)
+        leaving = max(self.lift.time_at(clear), self.stroke(raised)[1].time_at(clear + raised))
+        self.tracking_after = self.bottom_after + leaving + self.smoothing
         self.tracking_time = self.tracking_before + self.tracking_after
         self.z_cycle = self.bottom_before + self.bottom_after + self.descent.end + self.lift.end
 
         # The lump is let go while y turns round over the strip.
         near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.y.acceleration)
+        self.fall_time = 0.0
+        if config.solid:
+            drop = self.height + gripper.clear_height / 2 + CHUTE_DEPTH
+            self.fall_time = math.sqrt(2 * drop / GRAVITY)
+            near = min(
+                near, config.placement.strip_width / 4 / self.fall_time / self.y.acceleration
+            )
         self.open_early = near - self.smoothing / 2
         self.opening = gripper.open_time + period + 0.01
         self.strip_dwell = max(0.0, self.opening - 2 * self.open_early)
+
+    def stroke(self, grasp_z: float) -> tuple[Profile, Profile]:
+        """Down from the travel height to a grasp, and up again; each timed from 0."""
+        if Z not in self.velocity_only:
+            return self.z.move(0.0, self.height, grasp_z), self.z.move(0.0, grasp_z, self.height)
+        below, above = self._z_room
+        return (
+            self.z.approach(self.height, grasp_z, below, self._coast),
+            self.z.approach(grasp_z, self.height, above, self._coast),
+        )
 
     def along_belt(
         self, belt_speed: float, unsteadiness: float = 0.0, derating: float = 0.0

@@ -22,3 +22,4 @@ class TrueFate:
     grasp_time: float = math.nan
     grasp_error: float = math.nan  # m, mean over the closing
     grasp_slip: float = math.nan  # m/s, mean over the closing
+    left_belt: bool = False  # in a solid cell: it went into a chute, or was spilled

@@ -1,6 +1,9 @@
 """What the sensors say. Times are seconds on the host's monotonic clock."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum
 
 BELT_IO_SILENT = "the belt's I/O module does not answer"  # how that `BeltState.fault` begins
 
@@ -15,11 +18,40 @@ class StreamLump:
     size: float
     mass: float
     angle: float
+    width: float = 0.0  # 0: not known. With a width, `size` is the length, along `angle`
+    height: float = 0.0
+    coal: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Grasp:
+    """The tool's pose for a lump, from that lump's centre and angle."""
+
+    dx: float = 0.0
+    dy: float = 0.0
+    z: float = 0.0
+    turn: float = 0.0
+
+
+class NoGrasp(str, Enum):
+    """Why a lump is left. Where its two sides differ, the first of these is given."""
+
+    NO_CLEARANCE = "no_clearance"
+    NO_HOLD = "no_hold"
+    TOO_WIDE = "too_wide"
+
+
+@dataclass(frozen=True, slots=True)
+class Ungraspable:
+    """The lumps that have no grasp at present."""
+
+    lump_id: tuple[int, ...] = ()
+    reason: tuple[NoGrasp, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Lump:
-    """A tracked piece of gangue."""
+    """A tracked piece of gangue. In a solid cell it is a box, and `size` is its length."""
 
     id: int
     position: float  # belt coordinate: x minus the belt's travel
@@ -28,6 +60,22 @@ class Lump:
     mass: float
     angle: float
     settled: bool = True  # more frames will not move it or change its label, so it may be picked
+    width: float = 0.0  # 0: not known
+    height: float = 0.0
+    uncertainty: float = 0.0  # m by which any face of the box may be off
+    grasp: Grasp = Grasp()  # set by the allocator
+
+    @property
+    def grasp_position(self) -> float:
+        return self.position + self.grasp.dx
+
+    @property
+    def grasp_y(self) -> float:
+        return self.y + self.grasp.dy
+
+    @property
+    def grasp_yaw(self) -> float:
+        return self.angle + self.grasp.turn
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +84,44 @@ class LumpList:
 
     time: float
     lumps: tuple[Lump, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Obstacles:
+    """Every body on the belt of a solid cell, gangue and coal, in columns as there are many.
+
+    Gangue has its lump's id, and coal a negative one. 0 is a stretch that the camera missed.
+    """
+
+    time: float
+    seen_from: float = math.inf  # the belt upstream of this coordinate is still to be seen
+    id: tuple[int, ...] = ()
+    position: tuple[float, ...] = ()
+    y: tuple[float, ...] = ()
+    length: tuple[float, ...] = ()
+    width: tuple[float, ...] = ()
+    height: tuple[float, ...] = ()
+    angle: tuple[float, ...] = ()
+    uncertainty: tuple[float, ...] = ()
+
+    @staticmethod
+    def of(time: float, seen_from: float, bodies: Iterable[Lump]) -> "Obstacles":
+        rows = [
+            (b.id, b.position, b.y, b.size, b.width, b.height, b.angle, b.uncertainty)
+            for b in bodies
+        ]
+        return Obstacles(time, seen_from, *zip(*rows, strict=True))
+
+    def coal(self) -> list[Lump]:
+        """Without masses."""
+        columns = self.position, self.y, self.length, self.angle, self.width, self.height
+        return [
+            Lump(key, position, y, length, 0.0, angle, True, width, height)
+            for key, position, y, length, angle, width, height in zip(
+                self.id, *columns, strict=True
+            )
+            if key < 0
+        ]
 
 
 @dataclass(frozen=True, slots=True)

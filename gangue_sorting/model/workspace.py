@@ -15,7 +15,7 @@ class RailSegment:
     arms: tuple[int, ...]
     low: float  # plans keep the arms between low and high
     high: float
-    wall_low: float  # where an arm would make contact
+    wall_low: float  # where an arm's centre is when it makes contact
     wall_high: float
 
     def range_of(self, arm: int, pitch: float) -> tuple[float, float]:
@@ -30,9 +30,10 @@ def rail_segments(config: Config, out_of_service: Sequence[Blockage] = ()) -> li
     rail_low, rail_high = rail.x_min + END_MARGIN, rail.x_max - END_MARGIN
     first, low, wall = 0, rail_low, rail.x_min - rail.overtravel
     for block in sorted(out_of_service, key=lambda block: block.arm):
-        high = min(block.low - clearance, rail_high)
-        found.append(RailSegment(tuple(range(first, block.arm)), low, high, wall, block.low))
-        first, low, wall = block.arm + 1, max(block.high + clearance, rail_low), block.high
+        high, wall_high = min(block.low - clearance, rail_high), block.low - config.arms.width
+        found.append(RailSegment(tuple(range(first, block.arm)), low, high, wall, wall_high))
+        first, low = block.arm + 1, max(block.high + clearance, rail_low)
+        wall = block.high + config.arms.width
     last_arms = tuple(range(first, config.arms.count))
     found.append(RailSegment(last_arms, low, rail_high, wall, rail.x_max + rail.overtravel))
     return [segment for segment in found if segment.arms]

@@ -6,12 +6,16 @@ from collections.abc import Collection
 from typing import Any
 
 from gangue_sorting.model.detections import Detection
-from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
+from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, enclosing, to_belt
 from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.schema.vision import Homography
 
 FRAME_KEYS = ("time_s", "detections")
-DETECTION_KEYS = ("x_m", "y_m", "box_px", "size_m", "mass_kg", "angle_rad", "label", "score")
+SHAPE_KEYS = ("length_m", "width_m", "height_m")
+DETECTION_KEYS = (
+    *("x_m", "y_m", "box_px", "size_m", "mass_kg", "angle_rad", "label", "score"),
+    *SHAPE_KEYS,
+)
 LONGEST_LABEL = 64
 
 
@@ -40,10 +44,13 @@ def _detection(entry: Any, homography: Homography | None) -> Detection:
     size, mass, angle, score = (
         _number(entry, key) for key in ("size_m", "mass_kg", "angle_rad", "score")
     )
+    length, width, height = (_number(entry, key) for key in SHAPE_KEYS)
+    if math.isnan(size):
+        size = length
     given = [key for key in DETECTION_KEYS[:3] if key in entry]
     if given == ["x_m", "y_m"]:
         x, y = _number(entry, "x_m"), _number(entry, "y_m")
-        return Detection(x, y, size, mass, angle, name, score)
+        return Detection(x, y, size, mass, angle, name, score, length, width, height)
     if given != ["box_px"]:
         raise ValueError('a detection needs either "x_m" and "y_m", or "box_px"')
     corners = entry["box_px"]
@@ -56,7 +63,11 @@ def _detection(entry: Any, homography: Homography | None) -> Detection:
         raise ValueError(NOT_CALIBRATED)
     box = Box((left + right) / 2, (top + bottom) / 2, right - left, bottom - top)
     seen = to_belt(box._replace(mass=mass, label=name, score=score), homography)
-    return seen._replace(size=seen.size if math.isnan(size) else size, angle=angle)
+    if math.isnan(length + width):  # the lump may fill the upright box
+        turn = angle if math.isfinite(angle) else 0.0
+        length, width = enclosing(((1.0, 0.0), (0.0, 1.0)), (seen.length, seen.width), turn)
+    size = seen.size if math.isnan(size) else size
+    return seen._replace(size=size, angle=angle, length=length, width=width, height=height)
 
 
 def _check_keys(value: Any, known: Collection[str], what: str) -> None:

@@ -78,6 +78,9 @@ def track_frames(
             min(lump.size, config.belt.width),
             lump.mass,
             wrap_angle(lump.angle),
+            lump.width,
+            lump.height,
+            coal=lump.id < 0,
         )
         for number, lump in enumerate(lumps, start=1)
     ]

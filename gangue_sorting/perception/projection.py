@@ -6,6 +6,8 @@ from typing import NamedTuple
 from gangue_sorting.model.detections import Detection
 from gangue_sorting.schema.vision import Homography
 
+Point = tuple[float, float]
+
 NOT_CALIBRATED = (
     "detections are in pixels, but camera.homography is not set. "
     "Fit it with `gangue-sorting calibrate --points`"
@@ -24,6 +26,7 @@ class Box(NamedTuple):
     angle: float = math.nan  # of the side called width, from x towards y
     label: str = ""
     score: float = math.nan
+    top: float = math.nan  # the lump's height above the belt, always in metres
 
 
 def to_belt(box: Box, homography: Homography | None = None) -> Detection:
@@ -44,6 +47,18 @@ def to_belt(box: Box, homography: Homography | None = None) -> Detection:
     size = box.size
     if math.isnan(size):
         size = 0.0 if min(box.width, box.height) < 0 else math.sqrt(abs(box.width * box.height))
-    length = abs(along[0] * box.width) + abs(across[0] * box.height)
     angle = math.atan2(along[1], along[0]) if turned and homography else box.angle
-    return Detection(x, y, size * scale, box.mass, angle, box.label, box.score, length)
+    sides = enclosing((along, across), (box.width, box.height), angle if turned else 0.0)
+    return Detection(x, y, size * scale, box.mass, angle, box.label, box.score, *sides, box.top)
+
+
+def enclosing(
+    directions: tuple[Point, Point], sides: tuple[float, float], angle: float
+) -> tuple[float, float]:
+    """The length and width of the least box at `angle` round a parallelogram with these sides."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    edges = [(side * dx, side * dy) for side, (dx, dy) in zip(sides, directions, strict=True)]
+    return (
+        sum(abs(dx * cos + dy * sin) for dx, dy in edges),
+        sum(abs(dy * cos - dx * sin) for dx, dy in edges),
+    )

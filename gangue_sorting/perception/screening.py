@@ -12,6 +12,7 @@ MOST_DETECTIONS = 1000  # in one frame
 VIEW_MARGIN = 0.1  # m beyond camera.x_min and camera.x_max
 LARGEST_SIZE, LARGEST_MASS = 2.0, 5000.0  # m, kg
 MOST_LABELS = 100
+DOUBTFUL = "(low score)"  # in place of the label
 
 # the cause of a skip: what to do if it is common
 REMEDIES = {
@@ -38,6 +39,8 @@ class Screen:
         self._names = {str(n): name for n, name in enumerate(config.detector.class_names)}
 
     def is_gangue(self, label: str) -> bool:
+        if label == DOUBTFUL:
+            return False
         if (known := self.labels.get(label)) is None:
             plain = _plain(label)
             name = _plain(self._names.get(plain, plain))
@@ -53,7 +56,7 @@ class Screen:
         y_high = self._config.belt.width - y_low
         fit = []
         for detection in detections:
-            x, y, size, mass, angle, _, score, length = detection
+            x, y, size, mass, angle, _, score, length, width, height = detection
             if not (x_low <= x <= x_high and y_low <= y <= y_high):
                 cause = "outside the view" if y_low <= y <= y_high else "off the belt"
                 self.counts[cause if math.isfinite(x + y) else "not a number"] += 1
@@ -62,6 +65,10 @@ class Screen:
                 size <= 0
                 or size > LARGEST_SIZE
                 or length > LARGEST_SIZE
+                or width > LARGEST_SIZE
+                or height > LARGEST_SIZE
+                or min(length, width) < 0
+                or height < 0
                 or mass <= 0
                 or mass > LARGEST_MASS
                 or abs(angle) > 100
@@ -70,6 +77,8 @@ class Screen:
                 self.counts["impossible value"] += 1
             elif score < min_score:
                 self.counts["low score"] += 1
+                if self._config.solid:  # too doubtful to pick, but not to keep clear of
+                    fit.append(detection._replace(label=DOUBTFUL))
             else:
                 fit.append(detection)
         return fit

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from gangue_sorting.model.detections import Detection
 from gangue_sorting.model.values import Lump
+from gangue_sorting.perception.shape import with_shape
 from gangue_sorting.schema.config import Config
 
 # exposure time, belt coordinate, the detection
@@ -41,13 +42,13 @@ class Track:
     )
 
     def __init__(self, position: float, y: float, frame: int) -> None:
-        self.id = 0  # given once it is confirmed as gangue
+        self.id = 0  # given once it is confirmed as gangue, or in a solid cell as coal
         self.sightings: list[Sighting] = []
         self.count = 0
         self.position, self.y = position, y  # running means, for matching
         self.last_time, self.last_position, self.last_x = -math.inf, position, 0.0
         self.first_frame = self.last_frame = frame
-        self.extent = 0.0  # the largest size seen
+        self.extent = 0.0  # the largest size seen, or width if that is less
         self.gangue_votes = self.coal_votes = 0.0
         self.timed_until = -math.inf  # sightings up to here have gone into a speed measurement
         self.lump: Lump | None = None
@@ -63,8 +64,8 @@ class Track:
         self.y += weight * (detection.y - self.y)
         if time > self.last_time:
             self.last_time, self.last_position, self.last_x = time, position, detection.x
-        if detection.size > self.extent:
-            self.extent = detection.size
+        if detection.size > self.extent and not detection.width <= self.extent:
+            self.extent = min(detection.size, detection.width)  # NaN leaves the size
         vote = detection.score if detection.score > 0 else 1.0
         if not detection.label:
             vote *= UNLABELLED_VOTE
@@ -90,7 +91,7 @@ class Track:
             size = detector.default_size if math.isnan(mass) else (mass / mass_per_cube) ** (1 / 3)
         votes = self.gangue_votes + self.coal_votes
         sure = inside >= ENOUGH_SIGHTINGS and self.gangue_votes >= CLEAR_MAJORITY * votes
-        return Lump(
+        lump = Lump(
             self.id,
             _trimmed_mean(positions, noise),
             min(max(_trimmed_mean(ys, noise), 0.0), config.belt.width),
@@ -99,6 +100,7 @@ class Track:
             _mean_angle(angles),
             final or sure,
         )
+        return with_shape(config, lump, detections) if config.solid else lump
 
     def whole_sightings(self, config: Config) -> tuple[list[Sighting], int]:
         """The sightings whose boxes were not cut off, and how many lay clear of both edges.
@@ -107,7 +109,7 @@ class Track:
         then, so sightings at an edge are left out only if they show that pull.
         """
         camera, sightings = config.camera, self.sightings
-        extent = max([0.0] + [d.length if d.length > 0 else d.size for _, _, d in sightings])
+        extent = max([0.0] + [d.extent_x for _, _, d in sightings])
         extent = extent or config.detector.default_size
         low, high = camera.x_min + extent / 2, camera.x_max - extent / 2
         inside = [each for each in sightings if low <= each[2].x <= high]

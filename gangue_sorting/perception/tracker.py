@@ -6,7 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable
 
 from gangue_sorting.model.detections import Frame
-from gangue_sorting.model.values import BeltState, Lump, LumpList
+from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
+from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.matching import match
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
 from gangue_sorting.perception.track import Track, fit_speed
@@ -26,7 +27,8 @@ REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
 class Tracker:
     """Keeps each object's belt coordinate, which is constant whatever the belt does.
 
-    `on_leave` hears of each lump of gangue once, when it has left the view.
+    `on_leave` hears of each lump of gangue once, when it has left the view; in a solid cell
+    also of the coal, whose ids are negative.
     """
 
     def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None) -> None:
@@ -38,9 +40,11 @@ class Tracker:
         self._memory = config.camera.latency + max(LATEST_FRAME, config.detector.clock_tolerance)
         self._in_view: list[Track] = []
         self._downstream: deque[Lump] = deque()
+        self._coal: deque[Lump] = deque(maxlen=MOST_TRACKS)  # downstream, in a solid cell
+        self._coverage = Coverage(config)
         self._recent_frames: deque[tuple[object, ...]] = deque(maxlen=64)
         self._edge = math.inf  # the belt beyond this coordinate is closed to late frames
-        self._frames = self._last_id = 0
+        self._frames = self._last_id = self._last_coal_id = 0
         self._heard_at = math.nan
         self._offered = 0
         self._review: tuple[float, int, Counter[str]] = (-math.inf, 0, Counter())
@@ -60,9 +64,9 @@ class Tracker:
         states, times = self._belt, self._belt_times
         if belt.fault:
             # Belt coordinates mean nothing across a gap in the travel.
-            for known in (states, times, self._in_view, self._downstream):
+            for known in (states, times, self._in_view, self._downstream, self._coal):
                 known.clear()
-            self._edge = math.inf
+            self._edge, self._coverage = math.inf, Coverage(self._config)
             return
         if times and belt.time <= times[-1]:
             return
@@ -74,8 +78,9 @@ class Tracker:
             stale = bisect_left(times, belt.time - self._memory) - 1
             del states[:stale], times[:stale]
         end = self._config.rail.x_max + PAST_RAIL_MARGIN - belt.travel
-        while self._downstream and self._downstream[0].position > end:
-            self._downstream.popleft()
+        for passed in (self._downstream, self._coal):
+            while passed and passed[0].position > end:
+                passed.popleft()
 
     def add(self, frame: Frame, now: float) -> bool:
         """Take in a frame that arrived at `now`. False if the whole frame was skipped."""
@@ -88,6 +93,8 @@ class Tracker:
         self._frames += 1
         time, travel = frame.time, self._travel_at(frame.time)
         self._retire(time - STRAGGLERS)
+        if self._config.solid:
+            self._coverage.add_frame(travel)
         if detections := self._screen.passed(frame.detections):
             pairs, new, twins = match(self._config, self._in_view, detections, travel)
             if twins:
@@ -109,11 +116,16 @@ class Tracker:
         lumps = list(self._downstream)
         for track in self._in_view:
             if len(lumps) < MOST_LUMPS and self._is_gangue(track):
-                if track.lump is None or track.count >= track.estimated_at + 3:
-                    track.lump = track.estimate(self._config, final=False)
-                    track.estimated_at = track.count
-                lumps.append(track.lump)
+                lumps.append(self._estimate(track, every=3))
         return LumpList(now, tuple(lumps))
+
+    def obstacles(self, now: float) -> Obstacles:
+        """Every confirmed body, and the stretches of belt that may hold others."""
+        in_view = [self._estimate(t, every=6) for t in self._in_view if self._is_body(t)]
+        travel = self._belt[-1].travel if self._belt else 0.0
+        missed = self._coverage.missed(self._config.rail.x_max + PAST_RAIL_MARGIN - travel)
+        bodies = (*self._downstream, *self._coal, *in_view, *missed)
+        return Obstacles.of(now, self._coverage.seen_from, bodies)
 
     def finish(self) -> None:
         """No more frames will come: settle whatever is still in view."""
@@ -182,9 +194,24 @@ class Tracker:
             return False
         if not (track.id or track.confirmed(self._config.detector.min_frames)):
             return False
-        if not track.id:
+        if track.id <= 0:
             self._last_id = track.id = self._last_id + 1
+            track.lump = None
         return True
+
+    def _is_body(self, track: Track) -> bool:
+        """Whether it is confirmed, whatever its label. If so it has an id."""
+        if not (self._is_gangue(track) or track.id) and track.confirmed(
+            self._config.detector.min_frames
+        ):
+            self._last_coal_id = track.id = self._last_coal_id - 1
+        return track.id != 0
+
+    def _estimate(self, track: Track, every: int) -> Lump:
+        """Renewed after that many more sightings."""
+        if track.lump is None or track.count >= track.estimated_at + every:
+            track.lump, track.estimated_at = track.estimate(self._config, final=False), track.count
+        return track.lump
 
     def _retire(self, time: float) -> None:
         """Close the tracks that no frame exposed after `time` can add to."""
@@ -217,6 +244,12 @@ class Tracker:
                     self._downstream.append(lump)
                 if self._on_leave:
                     self._on_leave(lump)
+            elif self._config.solid and self._is_body(track):
+                if track.id > 0:  # it was taken for gangue at first
+                    self._last_coal_id = track.id = self._last_coal_id - 1
+                self._coal.append(track.estimate(self._config, final=True))
+                if self._on_leave:
+                    self._on_leave(self._coal[-1])
 
     def _measure_speed(self, tracks: list[Track], time: float) -> None:
         fits = []

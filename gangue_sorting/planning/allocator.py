@@ -3,11 +3,13 @@
 import math
 from collections import Counter
 
+from gangue_sorting.model.bodies import tool_of
 from gangue_sorting.model.plan import Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.status import CellStatus, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import BeltState, Lump, LumpList
+from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
 from gangue_sorting.model.workspace import rail_segments
+from gangue_sorting.planning.scene import Scene
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.registry import create_strategy
 from gangue_sorting.planning.strategies.strategy import Choice, Strategy
@@ -27,6 +29,10 @@ class Allocator:
         self._strategies: dict[str, Strategy] = {}
         self._name: str = config.planning.strategy
         self._lumps: tuple[Lump, ...] = ()
+        tool = tool_of(config)
+        self.scene = Scene(config, tool, self._timing) if tool else None
+        self._tracked: tuple[Lump, ...] = ()  # `_lumps` are those of them that have a grasp
+        self._changed = False
         self._plan: Plan | None = None
         self._attempts: Counter[int] = Counter()
         self._not_before: dict[tuple[int, int], float] = {}
@@ -51,15 +57,16 @@ class Allocator:
         self._name, self._next_round = name, -math.inf
 
     def on_lumps(self, lumps: LumpList) -> None:
-        self._lumps = lumps.lumps
-        known = hash(tuple(lump.id for lump in lumps.lumps if lump.settled))
-        if known != self._known:
-            self._known, self._next_round = known, -math.inf
-            ids = {lump.id for lump in lumps.lumps}
-            self._attempts = Counter({k: n for k, n in self._attempts.items() if k in ids})
-            self._not_before = {k: time for k, time in self._not_before.items() if k[1] in ids}
+        self._tracked, self._changed = lumps.lumps, True
+
+    def on_obstacles(self, obstacles: Obstacles) -> None:
+        if self.scene:
+            self.scene.on_obstacles(obstacles)
+            self._changed = True
 
     def on_plan(self, plan: Plan) -> None:
+        if self.scene:
+            self.scene.on_plan(plan)
         old, self._plan = self._plan, plan
         if old is None or old.epoch != plan.epoch:
             self._waiting_x, self._needed_plan, self._asked = (), 0, None
@@ -79,8 +86,17 @@ class Allocator:
     def on_pick_event(self, event: PickEvent) -> None:
         """A lump that the jaws never touched may be tried again."""
         self._attempts[event.lump_id] += 1 if event.outcome is Outcome.ABANDONED else MAX_ATTEMPTS
+        if self.scene:
+            self.scene.on_pick_event(event)
+            self._changed = True
 
     def step(self, now: float, belt: BeltState, status: CellStatus) -> Proposal | None:
+        if self.scene:
+            self.scene.forget_past(self._config.rail.x_max - belt.travel)
+            if status.fault:
+                self.scene.on_stop(now)
+        if self._changed:
+            self._update_lumps()
         plan = self._plan
         if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
             return None
@@ -110,6 +126,16 @@ class Allocator:
             plan.epoch, self._number, choice.picks, choice.zones, choice.waiting_x
         )
         return self._asked
+
+    def _update_lumps(self) -> None:
+        self._changed = False
+        self._lumps = self.scene.graspable(self._tracked) if self.scene else self._tracked
+        known = hash(tuple(lump.id for lump in self._lumps if lump.settled))
+        if known != self._known:
+            self._known, self._next_round = known, -math.inf
+            ids = {lump.id for lump in self._tracked}
+            self._attempts = Counter({k: n for k, n in self._attempts.items() if k in ids})
+            self._not_before = {k: time for k, time in self._not_before.items() if k[1] in ids}
 
     def _moves_free_arm(self, choice: Choice, wanting: list[int]) -> bool:
         old, new = self._waiting_x, choice.waiting_x

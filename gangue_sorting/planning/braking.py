@@ -24,6 +24,7 @@ def braking_margin(unsteadiness: float) -> float:
 class Braking:
     deceleration: float
     reaction: float
+    width: float = 0.0  # of a carriage
 
     @property
     def nodes_per_reaction(self) -> int:
@@ -53,4 +54,6 @@ class Braking:
         """What is left between each obstacle and the next, by [gap, node]: one more than arms."""
         wall = np.ones((1, reaches.shape[2]))
         upstream = np.concatenate([wall * wall_low, reaches.max(axis=0)])
-        return np.asarray(np.concatenate([reaches.min(axis=0), wall * wall_high]) - upstream)
+        left = np.concatenate([reaches.min(axis=0), wall * wall_high]) - upstream
+        left[1:-1] -= self.width
+        return np.asarray(left)

@@ -14,6 +14,7 @@ from gangue_sorting.model.values import BeltState
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning import tool_path
 from gangue_sorting.planning.chase import Chaser
+from gangue_sorting.planning.landing import release_times
 from gangue_sorting.planning.rail_path import AxisTask, RailPlanner, TrackingConstraint
 from gangue_sorting.planning.rules import broken_rule
 from gangue_sorting.schema.config import Config
@@ -103,7 +104,7 @@ class PlanBuilder:
             arm, previous = tool_path.to_other_strip(timing, arm, revised), revised
         pick = self._timed(plan, pick)
         y_free = timing.strip_free(previous) if previous else -math.inf
-        y_move = self._chaser.across(arm.y.final, pick.lump.y) if self._chaser else None
+        y_move = self._chaser.across(arm.y.final, pick.lump.grasp_y) if self._chaser else None
         longer = tool_path.with_pick(timing, arm, pick, plan.start_time, y_free, y_move)
         if longer is None:
             return None
@@ -112,7 +113,7 @@ class PlanBuilder:
                 float(v[0]) for v in candidate.committed_x(pick.arm, np.array([plan.start_time]))
             )
             lump_x, tracking_start = (
-                pick.lump.position + plan.belt_travel,
+                pick.lump.grasp_position + plan.belt_travel,
                 timing.tracking_span(pick)[0],
             )
             segment = next(segment for segment in candidate.segments if pick.arm in segment.arms)
@@ -133,7 +134,7 @@ class PlanBuilder:
         timing, plan = self._timing, candidate.plan
         for pick in self._not_begun(plan):
             segment = next(segment for segment in candidate.segments if pick.arm in segment.arms)
-            start_x = pick.lump.position + plan.travel_at(timing.tracking_span(pick)[0])
+            start_x = pick.lump.grasp_position + plan.travel_at(timing.tracking_span(pick)[0])
             if (
                 start_x + timing.rail_needed(belt)
                 > segment.range_of(pick.arm, spacing(self._config))[1]
@@ -181,7 +182,7 @@ class PlanBuilder:
         )
         for segment, asked in zip(candidate.segments, tasks, strict=True):
             past = [task.motion for task in asked]
-            if broken_rule(self._config, self._rail.braking, segment, plan, past):
+            if broken_rule(self._config, timing, self._rail.braking, segment, plan, past):
                 return None
         return replace(candidate, plan=plan)
 
@@ -189,7 +190,9 @@ class PlanBuilder:
         return [pick for pick in plan.picks if self._timing.descent_start(pick) >= plan.start_time]
 
     def _timed(self, plan: Plan, pick: Pick) -> Pick:
-        tracking_end_x = pick.lump.position + plan.travel_at(self._timing.tracking_span(pick)[1])
+        tracking_end_x = pick.lump.grasp_position + plan.travel_at(
+            self._timing.tracking_span(pick)[1]
+        )
         release = tool_path.release_time(self._timing, pick, tracking_end_x, plan.belt_speed)
         return replace(pick, release_time=release, previous_strip_y=math.nan)
 
@@ -200,7 +203,7 @@ class PlanBuilder:
             start, end = timing.tracking_span(pick)
             constraints.append(
                 TrackingConstraint(
-                    start, end, pick.lump.position + plan.travel_at(start), plan.belt_speed
+                    start, end, pick.lump.grasp_position + plan.travel_at(start), plan.belt_speed
                 )
             )
             if not math.isnan(pick.release_x):
@@ -213,8 +216,9 @@ class PlanBuilder:
         constraints = [
             constraint for constraint in constraints if constraint.end > plan.start_time + 1e-3
         ]
+        guide, releases = candidate.guides.get(arm), release_times(timing, plan, arm).tolist()
         task = AxisTask(
-            motion, constraints, candidate.waiting_x[arm], guide=candidate.guides.get(arm)
+            motion, constraints, candidate.waiting_x[arm], guide=guide, releases=releases
         )
         if not candidate.zones:
             return task

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gangue_sorting.model.geometry import strip_centres
+from gangue_sorting.model.geometry import highest_grasp, strip_centres
 from gangue_sorting.model.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
-from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, State
+from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.model.workspace import rail_segments
@@ -32,6 +32,7 @@ class Coordinator:
         self._committed: CandidatePlan | None = None  # the one in force
         self._number, self._derating = 0, 0.0
         self._next_rebase = -math.inf
+        self._belt_disturbed = False
         self.counts: Counter[str] = Counter()
 
     @property
@@ -46,9 +47,17 @@ class Coordinator:
             self._committed = None
         self._derating = max((arm.derating for arm in arms if arm), default=0.0)
         if self._committed is None:
+            self._belt_disturbed = False
             parking = status.homing_step is HomingStep.PARK
             return self._park(now, belt, status, arms) if parking else None
         plan, start = self._committed.plan, now + self._timing.commit_time
+        if self._belt_disturbed:
+            candidate = self._builder.rebased(self._committed, start, belt)
+            while lighter := self._builder.without_last_pick(candidate):
+                candidate = lighter
+            if cleared := self._commit(self._repair(candidate, belt)):
+                self._belt_disturbed = False
+                return cleared
         horizon = start + REBASE_INTERVAL
         if (
             now < self._next_rebase
@@ -58,6 +67,10 @@ class Coordinator:
             return None
         self._next_rebase = now + REBASE_INTERVAL - 1e-3
         return self._commit(self._repair(self._builder.rebased(self._committed, start, belt), belt))
+
+    def on_pick_event(self, event: PickEvent) -> None:
+        """A lump that fell may lie where a tool is about to come down."""
+        self._belt_disturbed |= self._config.solid and event.outcome is Outcome.DROPPED
 
     def submit(
         self, now: float, proposal: Proposal, belt: BeltState, status: CellStatus
@@ -111,10 +124,11 @@ class Coordinator:
         config, lump, strips = self._config, pick.lump, strip_centres(self._config)
         return (
             any(pick.arm in segment.arms for segment in candidate.segments)
-            and math.isfinite(lump.position + lump.angle)
+            and math.isfinite(lump.grasp_position + lump.grasp_yaw)
             and not math.isinf(pick.release_x)
             and 0 < pick.grasp_time - candidate.plan.start_time < MAX_HORIZON
-            and 0 <= lump.y <= config.belt.width
+            and 0 <= lump.grasp_y <= config.belt.width
+            and 0 <= lump.grasp.z <= highest_grasp(config)
             and lump.mass <= config.gripper.payload
             and pick.strip_y in strips
             and (pick.previous_strip_y in strips or math.isnan(pick.previous_strip_y))

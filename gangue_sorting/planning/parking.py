@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 
-from gangue_sorting.model.geometry import Z, nearer_strip, spacing, strip_centres
+from gangue_sorting.model.geometry import Z, carrying_height, nearer_strip, spacing, strip_centres
 from gangue_sorting.model.plan import ArmPlan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import ArmState, CellStatus, State
@@ -32,7 +32,7 @@ def parking_moves(
     lifts = {arm: z.move(start, state.z.position, timing.height) for arm, state in arms.items()}
     lifted = max(lift.end for lift in lifts.values()) + timing.smoothing
     if resuming:
-        clear = config.gripper.clear_height + CLEAR_MARGIN
+        clear = carrying_height(config) + CLEAR_MARGIN
         low = [lift for lift in lifts.values() if lift.positions[0] < clear]
         lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
     plans = {}
@@ -79,6 +79,7 @@ def _spread(
         # Arms that a fault left close creep, so that a second fault cannot make them touch.
         origins = [profile.final for profile in profiles]
         closest = min((down - up for up, down in pairwise(origins)), default=math.inf)
+        closest -= config.arms.width
         speed = min(slow.forward_speed, max(closest / (3 * timing.reaction), 0.01))
         longest = max(1e-6, *(abs(b - a) for a, b in zip(origins, targets, strict=True)))
         lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(

@@ -17,6 +17,7 @@ from gangue_sorting.model.profile import Floats, Profile
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
+from gangue_sorting.planning.landing import LANDING_GIVE, LANDING_MARGIN, landing_range
 from gangue_sorting.planning.spline import Spline
 from gangue_sorting.schema.config import Config
 
@@ -51,12 +52,16 @@ class AxisTask:
     waiting_x: float
     zone: tuple[float, float] = (-math.inf, math.inf)
     guide: Profile | None = None  # a path to keep to where the rules allow
+    releases: Sequence[float] = ()  # times at which a lump may fall from it
 
 
 class RailPlanner:
     def __init__(self, config: Config, timing: Timing) -> None:
-        self.braking = Braking(axis_limits(config)[X].acceleration, timing.reaction)
-        self.spacing = spacing(config)
+        self.braking = Braking(
+            axis_limits(config)[X].acceleration, timing.reaction, config.arms.width
+        )
+        self.spacing, self.fall_time = spacing(config), timing.fall_time
+        self.chute = landing_range(config, LANDING_MARGIN)
         self.speed = timing.x.forward_speed * LIMIT_SLACK
         self.acceleration = timing.x.acceleration * LIMIT_SLACK
         self.return_time = 1.0 + timing.x.time(config.rail.x_max - config.rail.x_min)
@@ -140,6 +145,7 @@ class _Problem:
             self._add_range(arm, task)
         for arm in range(len(tasks)):
             self._add_limits(arm, reserve)
+            self._add_landings(arm, np.array(tasks[arm].releases) - start)
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
         for arm in range(1, len(tasks)):
@@ -245,6 +251,15 @@ class _Problem:
         # The reserve is for the belt's acceleration, which the arms add, and for a weak drive.
         change = max(planner.acceleration - reserve, planner.acceleration / 2) * spline.spans + 1e-5
         self._require({arm: spline.speed_change}, -change, change)
+
+    def _add_landings(self, arm: int, times: Floats) -> None:
+        """A lump keeps the arm's speed as it falls, and must not fly past the chute's end."""
+        if len(times := times[times > self._planner.braking.step]):
+            position, speed = self.spline.rows_at(times)
+            (low, high), give = self._planner.chute, LANDING_GIVE * (1 - _tightening(times))
+            self._require(
+                {arm: position + self._planner.fall_time * speed}, low - give, high + give
+            )
 
     def _require(self, terms: dict[int, Floats], low: Floats, high: Floats) -> None:
         """low <= the sum over arms of rows @ points <= high."""

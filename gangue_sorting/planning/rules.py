@@ -7,8 +7,10 @@ import numpy as np
 from gangue_sorting.model.geometry import AXES, axis_limits
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Floats, Profile
+from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
+from gangue_sorting.planning.landing import lands_in_chute
 from gangue_sorting.schema.config import Config
 
 SLIP = 0.01  # m/s against the belt that a plan may have among the coal
@@ -16,6 +18,7 @@ SLIP = 0.01  # m/s against the belt that a plan may have among the coal
 
 def broken_rule(
     config: Config,
+    timing: Timing,
     braking: Braking,
     segment: RailSegment,
     plan: Plan,
@@ -44,12 +47,14 @@ def broken_rule(
         slip = np.maximum(np.abs(x_speed - plan.belt_speed), np.abs(y_speed))
         if (slip[among_coal] > SLIP).any():
             return f"arm {index + 1} ploughing"
+        if config.solid and not lands_in_chute(config, timing, plan, index):
+            return f"arm {index + 1} landing"
         old_x, old_speed = past(nodes[: before + 1])
         if abs(old_x[-1] - x[0]) > 0.001 or abs(old_speed[-1] - x_speed[0]) > 0.01:
             return f"arm {index + 1} continuity"
         xs.append(np.concatenate([old_x[:-1], x]))
         speeds.append(np.concatenate([old_speed[:-1], x_speed]))
-    if (np.diff(xs, axis=0) < config.arms.gap + 0.005).any():
+    if (np.diff(xs, axis=0) < config.arms.width + config.arms.gap + 0.005).any():
         return "gap"
     reaches = braking.reaches(np.array(xs), np.array(speeds))
     if (braking.clearances(reaches, segment.wall_low, segment.wall_high) < LEAST_CLEARANCE).any():

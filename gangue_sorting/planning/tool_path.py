@@ -20,7 +20,7 @@ def wrist_target(current: float, angle: float) -> float:
 def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: float) -> float:
     """The earliest moment to open the valve."""
     tracking_end = timing.tracking_span(pick)[1]
-    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.y) - timing.open_early
+    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.grasp_y) - timing.open_early
     if math.isnan(pick.release_x):
         return release
     return max(release, tracking_end + timing.x.time(pick.release_x - tracking_end_x, belt_speed))
@@ -37,19 +37,20 @@ def with_pick(
     lump = pick.lump
     y_start = max(start, y_free, arm.y.end)
     if y_move is None:
-        approach = timing.y.move(y_start, arm.y.final, lump.y)
+        approach = timing.y.move(y_start, arm.y.final, lump.grasp_y)
     else:
         approach = y_move.starting_at(y_start)
-    yaw = wrist_target(arm.yaw.final, lump.angle)
+    yaw = wrist_target(arm.yaw.final, lump.grasp_yaw)
     turn = timing.wrist.move(max(start, arm.yaw.end), arm.yaw.final, yaw)
     descent = timing.descent_start(pick)
     if max(approach.end, turn.end) > tracking_start + ON_TIME:
         return None
     if max(start, arm.z.end) > descent + ON_TIME:
         return None
-    down = timing.descent.starting_at(max(descent, arm.z.end))
-    up = timing.lift.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
-    across = timing.y.move(tracking_end, lump.y, pick.strip_y)
+    down, up = timing.stroke(lump.grasp.z)
+    down = down.starting_at(max(descent + timing.descent.end - down.end, arm.z.end))
+    up = up.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
+    across = timing.y.move(tracking_end, lump.grasp_y, pick.strip_y)
     return replace(
         arm,
         y=arm.y.then(approach).then(across),
@@ -61,7 +62,7 @@ def with_pick(
 def to_other_strip(timing: Timing, arm: ArmPlan, pick: Pick) -> ArmPlan:
     """Redo the crossing of the arm's last pick, whose strip has changed."""
     tracking_end = timing.tracking_span(pick)[1]
-    across = timing.y.move(tracking_end, pick.lump.y, pick.strip_y)
+    across = timing.y.move(tracking_end, pick.lump.grasp_y, pick.strip_y)
     return replace(arm, y=arm.y.until_rest(tracking_end).then(across))
 
 

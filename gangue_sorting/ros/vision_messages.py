@@ -82,7 +82,7 @@ def from_3d_array(message: Any, homography: Homography | None) -> tuple[Detectio
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
         size = abs(_given(sides.x * sides.y * sides.z)) ** (1 / 3)
         place = (pose.position.x, pose.position.y, _given(sides.x), _given(sides.y))
-        found.append(to_belt(Box(*place, size, math.nan, yaw, label, score)))
+        found.append(to_belt(Box(*place, size, math.nan, yaw, label, score, _given(sides.z))))
     return tuple(found)
 
 
@@ -119,13 +119,19 @@ def _box(message: Any) -> Box:
         message.angle,
         message.label[:LONGEST_LABEL],
         message.score,
+        _given(message.top),
     )
 
 
 def _to_message(detection: Detection) -> Any:
+    length = detection.length if detection.length > 0 else detection.size
+    boxed = detection.width > 0 and length > 0
     return messages.Detection(
         x=float(detection.x),
         y=float(detection.y),
+        width=float(length) if boxed else 0.0,
+        height=float(detection.width) if boxed else 0.0,
+        top=float(detection.height) if detection.height > 0 else 0.0,
         size=float(detection.size),
         mass=float(detection.mass),
         angle=float(detection.angle),

@@ -30,6 +30,16 @@ HEADERS = {
     STREAM: "id,time_s,y_m,size_m,mass_kg,angle_rad",
     BELT: "time_s,speed_m_s",
 }
+# A solid cell's files have these columns too, after the others.
+SOLID_COLUMNS = {
+    PICKS: ",width_m,height_m",
+    DETECTIONS: ",length_m,width_m,height_m",
+    STREAM: ",width_m,height_m,label",
+}
+
+
+def header(name: str, config: Config) -> str:
+    return HEADERS[name] + (SOLID_COLUMNS.get(name, "") if config.solid else "")
 
 
 def older_part(path: Path) -> Path:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.truth import TrueFate
-from gangue_sorting.model.values import Lump, LumpList, StreamLump
+from gangue_sorting.model.values import Lump, LumpList, Obstacles, StreamLump, Ungraspable
 from gangue_sorting.runs.belt_log import BeltHistory
 from gangue_sorting.runs.picks import LumpRecord, Reason, Result
 from gangue_sorting.schema.config import Config
@@ -15,6 +16,7 @@ from gangue_sorting.schema.config import Config
 MATCH_DISTANCE = 0.04  # m between a true lump and its track
 PAST_RAIL_MARGIN = 1.5  # m at which a track is forgotten; its true fate comes before that
 OTHER_LUMP = 0.5  # m: an id that has moved this far was reused by a restarted tracker
+COAL_SETTLED = 0.5  # m past the view
 MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
 
 
@@ -26,6 +28,7 @@ class _Track:
     last: PickEvent | None = None
     grasp: PickEvent | None = None
     recorded: bool = False
+    no_grasp: Reason | None = None  # as of when it was last within reach
     arrival: float = math.nan  # when it crossed x = 0, on the controller's clock
 
     @property
@@ -53,6 +56,7 @@ class LumpOutcomes:
         self._on_record, self._on_track = on_record, on_track
         self._tracks: dict[int, _Track] = {}
         self._retired: dict[int, float] = {}  # recent ids and positions, against late messages
+        self._coal: set[int] = set()
 
     def on_lumps(self, lumps: LumpList) -> None:
         for lump in lumps.lumps:
@@ -63,6 +67,26 @@ class LumpOutcomes:
             track = self._tracks[key]
             if not (track.lump.settled or track.planned):  # it turned out to be coal, or a ghost
                 del self._tracks[key]
+
+    def on_obstacles(self, obstacles: Obstacles) -> None:
+        """Each piece of coal goes to `on_track` once, when the camera has done with it."""
+        passed = self._config.camera.x_max + COAL_SETTLED - self._belt.travel_at(obstacles.time)
+        places = zip(obstacles.id, obstacles.position, strict=True)
+        settled = {key for key, position in places if key < 0 and position > passed}
+        for lump in obstacles.coal() if settled - self._coal else ():
+            if lump.id in settled and lump.id not in self._coal:
+                volume = lump.size * lump.width * (lump.height or lump.width)
+                track = _Track(replace(lump, mass=COAL_DENSITY * volume))
+                self._on_track(replace(self._as_stream_lump(track), id=f"c{-lump.id}", coal=True))
+        self._coal = settled
+
+    def on_ungraspable(self, left: Ungraspable) -> None:
+        reasons = dict(zip(left.lump_id, left.reason, strict=True))
+        travel = self._belt.state.travel if self._belt.state else 0.0
+        middle = (self._config.rail.x_min + self._config.rail.x_max) / 2
+        for key, track in self._tracks.items():
+            if track.lump.position + travel < middle:  # a grasp that comes later is of no use
+                track.no_grasp = Reason(reasons[key].value) if key in reasons else None
 
     def on_plan(self, plan: Plan) -> None:
         for pick in plan.picks:
@@ -112,7 +136,10 @@ class LumpOutcomes:
         if track:
             track.recorded = True
             arm = track.last.arm if arm < 0 and track.last else arm
-        grasp = (fate.grasp_time, fate.time, fate.grasp_error, fate.grasp_slip)
+        error = fate.grasp_error
+        if self._config.solid and track and track.grasp:  # only the controller knows its aim
+            error = track.grasp.error
+        grasp = (fate.grasp_time, fate.time, error, fate.grasp_slip)
         self._on_record(
             LumpRecord(fate.lump, outcome, reason, arm, *grasp, track.lump.id if track else None)
         )
@@ -179,15 +206,16 @@ class LumpOutcomes:
                 return Reason.FAILED_GRASP
             if not math.isnan(track.last.error) or not track.stopped:
                 return Reason.OUT_OF_TOLERANCE
+        if track.no_grasp:
+            return track.no_grasp
         if track.stopped:
             return Reason.CELL_STOPPED
         return Reason.PLAN_SPOILED if track.planned else Reason.NO_ARM_FREE
 
     def _as_stream_lump(self, track: _Track) -> StreamLump:
         lump = track.lump
-        return StreamLump(
-            str(lump.id), self._arrival(track), lump.y, lump.size, lump.mass, lump.angle
-        )
+        shape = lump.size, lump.mass, lump.angle, lump.width, lump.height
+        return StreamLump(str(lump.id), self._arrival(track), lump.y, *shape)
 
     def _record(self, track: _Track, now: float) -> None:
         """On a plant, the controller's word is all there is."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Literal
 
-from gangue_sorting.inputs.csv_format import number_cell, text_cell
+from gangue_sorting.inputs.csv_format import number_cell
+from gangue_sorting.inputs.streams import shape_cells, stream_line
 from gangue_sorting.model.values import StreamLump
 
 Result = Literal["sorted", "missed", "unfinished"]
@@ -19,6 +20,9 @@ class Reason(str, Enum):
     NEVER_SEEN = "never_seen"
     FAILED_GRASP = "failed_grasp"
     OUT_OF_TOLERANCE = "out_of_tolerance"
+    TOO_WIDE = "too_wide"
+    NO_HOLD = "no_hold"
+    NO_CLEARANCE = "no_clearance"
     CELL_STOPPED = "cell_stopped"
     PLAN_SPOILED = "plan_spoiled"
     NO_ARM_FREE = "no_arm_free"
@@ -38,9 +42,9 @@ class LumpRecord:
     grasp_slip: float = math.nan
     track: int | None = None  # the controller's id for the lump
 
-    def line(self) -> str:
+    def line(self, shaped: bool = False) -> str:
         cells = (
-            stream_cells(self.lump),
+            stream_line(self.lump, shaped=False).rstrip("\n"),
             self.outcome,
             self.reason.value if self.reason else "",
             str(self.arm + 1) if self.arm >= 0 else "",
@@ -50,9 +54,4 @@ class LumpRecord:
             number_cell(1000 * self.grasp_slip, 2),
             "" if self.track is None else str(self.track),
         )
-        return ",".join(cells) + "\n"
-
-
-def stream_cells(lump: StreamLump) -> str:
-    values = (lump.time, lump.y, lump.size, lump.mass, lump.angle)
-    return ",".join((text_cell(lump.id), *map(number_cell, values)))
+        return ",".join((*cells, shape_cells(self.lump)) if shaped else cells) + "\n"

@@ -89,6 +89,11 @@ class Run:
     def picks(self) -> list[LumpRecord]:
         return self._rows(names.PICKS, _lump_record)
 
+    def coal(self) -> list[StreamLump]:
+        """As the tracker saw it. Only a solid cell tracks the coal."""
+        lumps = self._rows(names.STREAM, _stream_lump) if self.config.solid else []
+        return [lump for lump in lumps if lump.coal]
+
     def events(self) -> list[StateChange]:
         return self._rows(
             names.EVENTS,
@@ -97,7 +102,7 @@ class Run:
 
     def numbers(self, name: str) -> Iterator[Floats]:
         """The rows of an all-numeric file such as trace.csv, a few megabytes at a time."""
-        columns = names.HEADERS[name].count(",") + 1
+        columns = names.header(name, self.config).count(",") + 1
         for path, first_line, chunk in self._chunks(name):
             table = _numbers(chunk, columns)
             if table is None:
@@ -108,7 +113,7 @@ class Run:
                 yield table
 
     def _rows(self, name: str, parse: Callable[[list[str]], Row]) -> list[Row]:
-        rows, columns = [], names.HEADERS[name].count(",") + 1
+        rows, columns = [], names.header(name, self.config).count(",") + 1
         for path, first_line, chunk in self._chunks(name):
             reader = csv.reader(io.StringIO(chunk.decode(errors="replace"), newline=""))
             try:
@@ -123,7 +128,7 @@ class Run:
 
     def _chunks(self, name: str) -> Iterator[tuple[Path, int, bytes]]:
         """Whole lines, oldest first, with their file and the number of the first."""
-        header = names.HEADERS[name]
+        header = names.header(name, self.config)
         for path in (names.older_part(self.folder / name), self.folder / name):
             try:
                 with path.open("rb") as file:
@@ -188,15 +193,20 @@ def _finite(cell: str) -> float:
     return value
 
 
+def _stream_lump(cells: list[str]) -> StreamLump:
+    time, y, size, mass, angle = (_finite(cell) if cell else math.nan for cell in cells[1:6])
+    width, height = (_finite(cell) if cell else 0.0 for cell in cells[6:8] or ("", ""))
+    name, coal = original_text(cells[0]), cells[8:] == ["coal"]
+    return StreamLump(name, time, y, size, mass, angle, width, height, coal)
+
+
 def _lump_record(cells: list[str]) -> LumpRecord:
     outcome, reason, arm = cells[6:9]
     if outcome not in RESULTS:
         raise ValueError(f"{outcome!r} is not an outcome")
-    time, y, size, mass, angle, grasp_time, end_time, error, slip = (
-        _finite(cell) if cell else math.nan for cell in (*cells[1:6], *cells[9:13])
-    )
+    grasp_time, end_time, error, slip = (_finite(c) if c else math.nan for c in cells[9:13])
     return LumpRecord(
-        StreamLump(original_text(cells[0]), time, y, size, mass, angle),
+        _stream_lump(cells[:6] + cells[14:]),
         RESULTS[outcome],
         Reason(reason) if reason else None,
         int(arm or 0) - 1,

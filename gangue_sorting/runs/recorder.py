@@ -7,16 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from gangue_sorting.inputs.csv_format import number_cell, text_cell
+from gangue_sorting.inputs.streams import stream_line
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, CellStatus, Fault, Outcome, PickEvent, State
 from gangue_sorting.model.truth import TraceRow, TrueFate
-from gangue_sorting.model.values import BeltState, LumpList, StreamLump
+from gangue_sorting.model.values import BeltState, LumpList, Obstacles, StreamLump, Ungraspable
 from gangue_sorting.runs import folder as names
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
 from gangue_sorting.runs.disk import Disk, LogFile
 from gangue_sorting.runs.lump_outcomes import LumpOutcomes
 from gangue_sorting.runs.motion_log import FaultTraces, TrackingLog
-from gangue_sorting.runs.picks import LumpRecord, stream_cells
+from gangue_sorting.runs.picks import LumpRecord
 from gangue_sorting.runs.summary import Tally
 from gangue_sorting.schema.config import Config
 
@@ -53,7 +54,7 @@ class Recorder:
         self._sorting_time = self._travel = self._start_travel = 0.0
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
-        self._failed_grasps = 0
+        self._failed_grasps = self._crashes = 0
         self._jam = self._earlier_jam = ""  # the axis of the last stop, until the cell sorts again
         self._stops: Counter[str] = Counter()  # faults and pauses
         self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
@@ -85,6 +86,13 @@ class Recorder:
     def on_lumps(self, lumps: LumpList) -> None:
         if self._begun:
             self._outcomes.on_lumps(lumps)
+
+    def on_obstacles(self, obstacles: Obstacles) -> None:
+        if self._begun and self._disk:
+            self._outcomes.on_obstacles(obstacles)
+
+    def on_ungraspable(self, left: Ungraspable) -> None:
+        self._outcomes.on_ungraspable(left)
 
     def on_belt(self, state: BeltState) -> None:
         previous = self._belt.state
@@ -130,6 +138,8 @@ class Recorder:
             if math.isfinite(seen.x + seen.y):
                 values = map(number_cell, (seen.x, seen.y, seen.size, seen.mass, seen.angle))
                 cells = (time, *values, text_cell(seen.label), number_cell(seen.score, 3))
+                if self._config.solid:
+                    cells += tuple(map(number_cell, (seen.length, seen.width, seen.height)))
                 self._write(names.DETECTIONS, ",".join(cells) + "\n")
 
     def on_arm_state(self, state: ArmState) -> None:
@@ -153,13 +163,18 @@ class Recorder:
 
     def fate(self, fate: TrueFate) -> None:
         self._advance(self._origin + fate.time)
-        self._outcomes.on_fate(fate)
+        self._tally.add_fate(fate)
+        if not fate.lump.coal:
+            self._outcomes.on_fate(fate)
+
+    def crash(self) -> None:
+        self._crashes += 1
 
     def summary(self) -> dict[str, Any]:
         """The contents of summary.json, so far."""
         config, duration = self._config, self._now - self._origin
         belt_time = self._belt.state.time - self._origin if self._belt.state else 0.0
-        moved = self._begun and belt_time > 0
+        moved, judged = self._begun and belt_time > 0, config.solid and self._mode != "plant"
         return {
             "format_version": names.FORMAT_VERSION,
             "mode": self._mode,
@@ -174,6 +189,7 @@ class Recorder:
             "sorting_time_s": round(self._sorting_time, 2),
             **self._tally.indices(self._sorting_time),
             "failed_grasps": self._failed_grasps,
+            **({"crashes": self._crashes, **self._tally.losses()} if judged else {}),
             "faults": self._stops["faults"],
             "pauses": self._stops["pauses"],
             "last_fault": str(self._last_fault),
@@ -199,7 +215,8 @@ class Recorder:
 
     def _open(self, disk: Disk) -> dict[str, LogFile]:
         files, record = {}, self._config.record
-        for name, header in names.HEADERS.items():
+        for name in names.HEADERS:
+            header = names.header(name, self._config)
             megabytes = record.trace_megabytes if name == names.TRACE else record.file_megabytes
             limit = 1e6 * megabytes if self._mode == "plant" else math.inf
             files[name] = disk.open(name, header, limit, retry=name in (names.PICKS, names.EVENTS))
@@ -249,13 +266,13 @@ class Recorder:
     def _record(self, record: LumpRecord) -> None:
         self._tally.add(record)
         if self._disk:
-            self._write(names.PICKS, record.line())
+            self._write(names.PICKS, record.line(self._config.solid))
             if record.outcome != "unfinished":
                 self._save_summary()
 
     def _track(self, lump: StreamLump) -> None:
         if self._disk and lump.time >= 0:
-            self._write(names.STREAM, stream_cells(lump) + "\n")
+            self._write(names.STREAM, stream_line(lump, self._config.solid))
 
     def _save_summary(self) -> None:
         self._summary_due = self._now + SUMMARY_PERIOD

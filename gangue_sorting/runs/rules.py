@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gangue_sorting.model.geometry import AXES, X, Y, Z, axis_limits
+from gangue_sorting.model.geometry import AXES, X, Y, Z, axis_limits, hard_stops
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.truth import TraceRow
 from gangue_sorting.schema.config import Config
@@ -85,13 +85,8 @@ def _among_coal(config: Config, position: Floats) -> NDArray[np.bool_]:
     return np.asarray(down & (position[Y] > 0) & (position[Y] < config.belt.width))
 
 
-def _hard_stops(config: Config) -> tuple[float, float]:
-    rail = config.rail
-    return rail.x_min - rail.overtravel, rail.x_max + rail.overtravel
-
-
 def _always(config: Config, motion: _Motion) -> _Checks:
-    low, high = _hard_stops(config)
+    low, high = hard_stops(config)
     x, across, tip = motion.position[:, X], axis_limits(config)[Y], config.gripper.tip_clearance
     for arm in range(config.arms.count):
         for axis, limits in enumerate(axis_limits(config)):
@@ -106,7 +101,7 @@ def _always(config: Config, motion: _Motion) -> _Checks:
         yield f"arm {arm + 1} belt strike", z <= -tip
         yield f"arm {arm + 1} z overrun", z >= config.arms.z_max + tip
         if arm:
-            yield f"arms {arm},{arm + 1} contact", x[arm] <= x[arm - 1]
+            yield f"arms {arm},{arm + 1} contact", x[arm] <= x[arm - 1] + config.arms.width
 
 
 def _workspace(config: Config, motion: _Motion) -> _Checks:
@@ -123,7 +118,7 @@ def _workspace(config: Config, motion: _Motion) -> _Checks:
 
 
 def _clearance(config: Config, motion: _Motion) -> _Checks:
-    arms, (low, high) = config.arms, _hard_stops(config)
+    arms, (low, high) = config.arms, hard_stops(config)
     x, speed = motion.position[:, X], motion.velocity[:, X]
     # Where each arm would come to rest, braking at once or only after the reaction time.
     prompt = x + np.sign(speed) * speed**2 / (2 * axis_limits(config)[X].acceleration)
@@ -133,5 +128,6 @@ def _clearance(config: Config, motion: _Motion) -> _Checks:
         beyond = (upstream[arm] < low) | (downstream[arm] > high)
         yield f"arm {arm + 1} braking to the rail end", beyond
         if arm:
-            yield f"arms {arm},{arm + 1} gap", x[arm] - x[arm - 1] < arms.gap - GAP_ALLOWANCE
-            yield f"arms {arm},{arm + 1} braking", downstream[arm - 1] > upstream[arm]
+            free = x[arm] - x[arm - 1] - arms.width
+            yield f"arms {arm},{arm + 1} gap", free < arms.gap - GAP_ALLOWANCE
+            yield f"arms {arm},{arm + 1} braking", downstream[arm - 1] > upstream[arm] - arms.width

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.runs.picks import LumpRecord, Reason
 from gangue_sorting.schema.config import Config
 
@@ -41,6 +42,19 @@ class Tally:
         self._by_arm = [0] * config.arms.count
         self._error, self._slip = _Statistic(), _Statistic()
         self._last_arrival = 0.0
+        self._coal = self._coal_lost = 0.0
+        self._spilled = 0
+
+    def add_fate(self, fate: TrueFate) -> None:
+        self._spilled += fate.left_belt and fate.outcome == "dropped"
+        if fate.lump.coal and fate.outcome != "unfinished":
+            self._coal += fate.lump.mass
+            self._coal_lost += fate.left_belt * fate.lump.mass
+
+    def losses(self) -> dict[str, Any]:
+        """What only a simulated solid cell can know."""
+        lost = _ratio(100 * self._coal_lost, self._coal)
+        return {"spilled": self._spilled, "coal_lost_percent": lost}
 
     def add(self, record: LumpRecord) -> None:
         self._lumps[record.outcome] += 1
@@ -111,6 +125,9 @@ def format_summary(summary: Mapping[str, Any]) -> str:
         "Grasps": f"mean error {shown(s['grasp_error_mm_mean'], ' mm')}, mean slip "
         f"{shown(s['grasp_slip_mm_s_mean'], ' mm/s')}, {s['failed_grasps']} failed, "
         f"{s['dropped']} dropped",
+        "Contacts": "crashes" in s
+        and f"{s['crashes']} crashes, {s['spilled']} lumps spilled, "
+        f"{shown(s['coal_lost_percent'], '%', 2)} of the coal lost",
         "Missed": ", ".join(
             f"{missed['lumps']} {reason.replace('_', ' ')} ({missed['mass_kg']:.1f} kg)"
             for reason, missed in s["missed_by_reason"].items()

@@ -39,3 +39,8 @@ class Config(Section):
     def period(self) -> float:
         """Seconds between two commands to an axis."""
         return 1 / self.drives.control_rate
+
+    @property
+    def solid(self) -> bool:
+        """Whether the gripper and the lumps have bodies."""
+        return self.gripper.opening is not None

@@ -21,6 +21,12 @@ class MockCamera(Section):
     )
     label_flicker: float = Field(0.0, ge=0, le=1, description="Share of labels that are wrong.")
     cut_boxes: bool = Field(False, description="Whether boxes end at the edges of the view.")
+    gives_height: bool = Field(True, description="Whether it measures heights. Solid cells.")
+    unseen_coal: float = Field(
+        0.0, ge=0, le=1, description="Share of a stream's coal that it never detects."
+    )
+    x_error: float = Field(0.0, ge=-1, le=1, description="A wrong calibration adds this to x, m.")
+    y_error: float = Field(0.0, ge=-1, le=1, description="The same for y, m.")
 
 
 class MockDrives(Section):
@@ -42,6 +48,13 @@ class MockDrives(Section):
     )
 
 
+class MockGripper(Section):
+    """What the simulated jaws of a solid cell truly do. None: just what the controller is told."""
+
+    force: float | None = Field(None, gt=0, le=1e5, description="Of each jaw, N.")
+    friction: float | None = Field(None, gt=0, le=2, description="Coefficient of jaw on rock.")
+
+
 class Mock(Section):
     """How the simulated machine starts and misbehaves."""
 
@@ -52,6 +65,10 @@ class Mock(Section):
     start_z: float | None = Field(None, description="Tool height at power-up, m. None: raised.")
     camera: MockCamera = MockCamera()
     drives: MockDrives = MockDrives()
+    gripper: MockGripper = MockGripper()
+    rocks: bool = Field(
+        False, description="With `simulate --physics`, lumps are irregular rocks and not blocks."
+    )
     operator: bool = Field(
         False, description="In a mock run that starts by itself, reset and restart after a fault."
     )

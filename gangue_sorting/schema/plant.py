@@ -56,8 +56,15 @@ class Arms(Section):
     """The arms, all alike, counted from upstream."""
 
     count: int = Field(2, ge=1, le=8, description="Number of arms.")
+    width: float = Field(
+        0.0,
+        ge=0,
+        le=5,
+        description="Of a carriage along x, with its open gripper and a lump at any yaw, m. "
+        "0: a point.",
+    )
     gap: float = Field(
-        0.2, ge=0.05, description="Least distance in x between neighbours, m. At 0 they touch."
+        0.2, ge=0.05, description="Least free space in x between neighbours, m. At 0 they touch."
     )
     max_speed: float = Field(2.0, gt=0, le=20, description="Of each of x, y and z, m/s.")
     max_acceleration: float = Field(4.0, ge=0.5, le=100, description="Of x, y and z, m/s².")
@@ -79,13 +86,29 @@ class Arms(Section):
 class Gripper(Section):
     """The pneumatic gripper."""
 
-    clear_height: float = Field(0.15, gt=0, description="Below this the tool is among the coal, m.")
+    clear_height: float = Field(
+        0.15, gt=0, description="Above the tallest lump; below it the tool is among the coal, m."
+    )
     tip_clearance: float = Field(
         0.012, ge=0.004, le=1, description="From grasp height down to the belt, m."
     )
     close_time: float = Field(0.15, gt=0, le=5, description="From valve to firm grip, s.")
     open_time: float = Field(0.10, gt=0, le=5, description="From valve to lump gone, s.")
     payload: float = Field(30.0, gt=0, description="Heavier lumps are reported and left, kg.")
+    opening: float | None = Field(
+        None,
+        gt=0,
+        le=2,
+        description="Between the open fingers, m. Give this and the next five for a cell with "
+        "bodies. None: the gripper and the lumps are points.",
+    )
+    finger_width: float | None = Field(None, gt=0, le=1, description="Along the tool's yaw, m.")
+    finger_thickness: float | None = Field(
+        None, gt=0, le=0.2, description="In the direction of closing, m."
+    )
+    finger_length: float | None = Field(None, gt=0, le=2, description="From fingertip to palm, m.")
+    force: float | None = Field(None, gt=0, le=1e5, description="Of each jaw, N.")
+    friction: float | None = Field(None, gt=0, le=2, description="Coefficient of jaw on rock.")
     plane_tolerance: float = Field(
         0.006, gt=0, description="The valve closes only within this of the lump, in x and y, m."
     )

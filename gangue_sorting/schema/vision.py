@@ -23,6 +23,19 @@ class Camera(Section):
     position_noise: float = Field(
         0.003, ge=0, le=0.1, description="Standard deviation each frame, m."
     )
+    size_noise: float = Field(
+        0.005, ge=0, le=0.1, description="The same for length, width and height, m. Solid cells."
+    )
+    angle_noise: float = Field(
+        0.05, ge=0, le=1, description="The same for the angle, rad. Solid cells."
+    )
+    calibration_error: float = Field(
+        0.002,
+        ge=0,
+        le=0.1,
+        description="How far a lump may be from where camera and encoder place it, m. "
+        "Grasps keep this much more room. Solid cells.",
+    )
     homography: Homography | None = Field(
         None, description="3 by 3, from pixels to the belt; `calibrate` fits it. None: no pixels."
     )
@@ -58,6 +71,13 @@ class Detector(Section):
         2500.0, ge=100, le=25000, description="For a mass that the detector does not give, kg/m³."
     )
     shape_factor: float = Field(0.4, gt=0, le=1, description="A lump's volume over its size cubed.")
+    box_fill: float = Field(
+        1.0,
+        gt=0,
+        le=1,
+        description="A lump's volume over length × width × height, where all three are measured. "
+        "Solid cells.",
+    )
     default_size: float = Field(
         0.15, gt=0, le=2, description="Of a lump reported with neither size nor mass, m."
     )

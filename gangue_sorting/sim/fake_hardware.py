@@ -50,6 +50,7 @@ class FakeHardwareComponent(Component):
         self._stream_end = math.inf if stream is None else max((0.0, *(s.time for s in stream)))
         self.world = world = World(config, host.clock(), stream or (), scenario.belt_profile, seed)
         world.on_trace, world.on_fate = recorder.trace, recorder.fate
+        world.on_crash = recorder.crash
         self.plant = FakePlant(config, world, FaultInjector(world, scenario.injections))
         self._camera, self._recording = FakeCamera(config, world, seed), Recording(host, recorder)
         self.listeners.append(recorder)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Protocol
 
 from gangue_sorting.model.geometry import strip_centres, wrap_angle
 from gangue_sorting.model.truth import TrueFate
@@ -12,6 +12,7 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 from gangue_sorting.sim.machine import SimulatedArm
 
+TRACE_STEP = 0.01
 # What the jaws forgive. These are the machine's, so the controller's tolerances cannot move them.
 PLANE, HEIGHT, ANGLE, RELEASE = 0.010, 0.005, 0.1, 0.02
 
@@ -22,6 +23,23 @@ class Rock:
 
     lump: StreamLump
     position: float
+    reported: bool = False  # it fell back on the belt, and its fate has been told
+
+
+class Jaws(Protocol):
+    """One gripper's dealings with the lumps."""
+
+    failed_grasps: int
+
+    @property
+    def busy(self) -> bool:
+        """A lump that it touched has no fate yet."""
+
+    def sample(self, time: float, air: bool) -> None:
+        """Called once per trace sample."""
+
+    def let_fall(self, time: float, outcome: Literal["dropped", "unfinished"] = "dropped") -> bool:
+        """End a carry short of the strip. False if there is none."""
 
 
 @dataclass
@@ -33,18 +51,20 @@ class _Grasp:
     opening: int = 0  # samples since the valve opened
 
 
-class Jaws:
-    """One gripper, looked at once per trace sample."""
+class PointJaws:
+    """Where the gripper and the lumps have no bodies, a grasp holds if it is accurate."""
 
     def __init__(
         self,
         config: Config,
         index: int,
         arm: SimulatedArm,
-        step: float,
+        belt: Conveyor,
+        rocks: list[Rock],
         report: Callable[[TrueFate], None],
     ) -> None:
         self._index, self._arm, self._report = index, arm, report
+        self._belt, self._rocks, step = belt, rocks, TRACE_STEP
         self._closing_samples = max(1, int(config.gripper.close_time / step + 1e-6))
         self._opening_samples = max(1, int(config.gripper.open_time / step + 1e-6))
         self._payload = config.gripper.payload
@@ -58,8 +78,8 @@ class Jaws:
     def busy(self) -> bool:
         return self._grasp is not None
 
-    def sample(self, time: float, belt: Conveyor, rocks: list[Rock], air: bool) -> None:
-        closed = self._arm.valve_closed
+    def sample(self, time: float, air: bool) -> None:
+        closed, belt, rocks = self._arm.valve_closed, self._belt, self._rocks
         if closed and not self._was_closed and not self._lifted:
             self._begin(time, belt, rocks)
         self._was_closed = closed
@@ -73,7 +93,6 @@ class Jaws:
             self._open(self._grasp, time, closed)
 
     def let_fall(self, time: float, outcome: Literal["dropped", "unfinished"] = "dropped") -> bool:
-        """End a carry short of the strip. False if there is none."""
         if self._grasp is None or not self._lifted:
             return False
         self._finish(self._grasp, time, outcome)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.truth import TrueFate
+from gangue_sorting.perception.json_lines import SHAPE_KEYS
 from gangue_sorting.sim.devices.ports import LOOPBACK
 from gangue_sorting.sim.world import World
 
@@ -47,16 +48,9 @@ class DetectorFeed:
 
 
 def json_line(frame: Frame, wall_clock_offset: float) -> bytes:
+    keys = ("x_m", "y_m", "size_m", "mass_kg", "angle_rad", "label", "score", *SHAPE_KEYS)
     detections = [
-        {
-            "x_m": each.x,
-            "y_m": each.y,
-            "size_m": each.size,
-            "mass_kg": each.mass,
-            "angle_rad": each.angle,
-            "label": each.label,
-            "score": each.score,
-        }
+        {key: value for key, value in zip(keys, each, strict=True) if value == value}  # not NaN
         for each in frame.detections
     ]
     line = {"time_s": frame.time + wall_clock_offset, "detections": detections}
@@ -78,7 +72,15 @@ class TruthLog:
         self._fates: list[TrueFate] = []
         self._told = 0
         self._summed_up = not lump_count
-        world.on_fate = self._fates.append
+        self._crashes = 0
+        world.on_fate, world.on_crash = self._add_fate, self._add_crash
+
+    def _add_fate(self, fate: TrueFate) -> None:
+        if not fate.lump.coal:
+            self._fates.append(fate)
+
+    def _add_crash(self) -> None:
+        self._crashes += 1
 
     def news(self) -> Iterator[str]:
         world = self._world
@@ -109,5 +111,6 @@ class TruthLog:
         yield (
             f"Truly sorted: {count['sorted']} of {len(self._fates)} lumps, "
             f"{100 * taken / total if total else 0:.1f}% by mass; "
-            f"{count['dropped']} dropped, {self._world.failed_grasps} failed grasps."
+            f"{count['dropped']} dropped, {self._world.failed_grasps} failed grasps"
+            + (f", {self._crashes} crashes." if self._crashes else ".")
         )

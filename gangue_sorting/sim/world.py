@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.contacts import SolidJaws, as_block
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
-from gangue_sorting.sim.grasping import Jaws, Rock
+from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
 from gangue_sorting.sim.machine import SimulatedArm
 
-TRACE_STEP = 0.01
 PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
 
 
@@ -44,10 +44,9 @@ class World:
         self.encoder_travel = 0.0
         self.on_trace: Callable[[TraceRow], None] = lambda row: None
         self.on_fate: Callable[[TrueFate], None] = lambda fate: None
-        self.jaws = [
-            Jaws(config, index, arm, TRACE_STEP, lambda fate: self.on_fate(fate))
-            for index, arm in enumerate(self.arms)
-        ]
+        self.on_crash: Callable[[], None] = lambda: None
+        self.jaws = [self._make_jaws(config, index) for index in range(config.arms.count)]
+        stream = map(as_block, stream) if config.solid else stream
         self._coming = deque(sorted(stream, key=lambda lump: lump.time))
         self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
         self._samples = 0
@@ -117,8 +116,15 @@ class World:
         for jaws in self.jaws:
             jaws.let_fall(run_time, "unfinished")
         for rock in self.rocks:
-            self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
+            if not rock.reported:
+                self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
         self.rocks.clear()
+
+    def _make_jaws(self, config: Config, index: int) -> Jaws:
+        parts = config, index, self.arms[index], self.belt, self.rocks
+        if config.solid:
+            return SolidJaws(*parts, lambda fate: self.on_fate(fate), lambda: self.on_crash())
+        return PointJaws(*parts, lambda fate: self.on_fate(fate))
 
     def _move_arms(self, time: float) -> None:
         for arm in self.arms:
@@ -143,10 +149,10 @@ class World:
         belt, rocks = self.belt, self.rocks
         travel = belt.travel - self._start_travel
         for number, (arm, jaws) in enumerate(zip(self.arms, self.jaws, strict=True), start=1):
-            jaws.sample(run_time, belt, rocks, self.air_ok)
+            jaws.sample(run_time, self.air_ok)
             x, y, z, yaw = arm.motors
             pose = (x.position, y.position, z.position, yaw.position)
             self.on_trace((run_time, travel, number, *pose, int(arm.valve_closed)))
         while rocks and rocks[0].position + belt.travel > self._last_x:
-            rock = rocks.pop(0)
-            self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
+            if not (rock := rocks.pop(0)).reported:
+                self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))

@@ -259,11 +259,12 @@ class JogAxis:
                 f"{self.name} is at {position:.3f} {unit}, and {target:.3f} is outside its travel "
                 f"of {limits.low:g} to {limits.high:g}"
             )
+        apart = self._config.arms.width + gap
         for arm, other in others.items():
             side = 1 if arm > self._arm else -1
             if (
                 self._is_plausible(other)
-                and side * distance > 0 > side * (other.position - target) - gap
+                and side * distance > 0 > side * (other.position - target) - apart
             ):
                 raise MotionError(
                     f"{self.name} would come within {gap:g} m of arm {arm + 1}, which is at "

@@ -31,7 +31,7 @@ def screened(state: PlanningState) -> list[Lump]:
     """The lumps within the look-ahead distance b of the sorting area, or inside it."""
     config = state.config
     first = config.rail.x_min - config.planning.screening_distance - state.travel
-    return [lump for lump in state.lumps if lump.settled and lump.position >= first]
+    return [lump for lump in state.lumps if lump.settled and lump.grasp_position >= first]
 
 
 def task_for(
@@ -54,15 +54,15 @@ def task_for(
     if chaser:
         available = state.arms[arm]
         x, speed = available.position + state.travel, available.speed + belt.speed
-        lump_x = lump.position + state.travel
+        lump_x = lump.grasp_position + state.travel
         along = chaser.along(
             time, x, speed, lump_x, belt.speed, max(available.segment.low, zone[0])
         )
-        across = chaser.across(state.plan.arms[arm].y.final, lump.y)
+        across = chaser.across(state.plan.arms[arm].y.final, lump.grasp_y)
         start = max(start, along.end, available.y_free + across.end)
         if start > last:
             return None
     pick = replace(state.pick(arm, lump, start), release_x=release_x)
-    tracking_end_x = lump.position + belt.travel_at(start + timing.tracking_time)
+    tracking_end_x = lump.grasp_position + belt.travel_at(start + timing.tracking_time)
     done = release_time(timing, pick, tracking_end_x, belt.speed) + state.config.gripper.open_time
-    return Task(pick, TrackingInterval(arm, lump.position, start), last, done - time)
+    return Task(pick, TrackingInterval(arm, lump.grasp_position, start), last, done - time)

@@ -44,7 +44,7 @@ class Lookahead:
         cycle = typical_cycle(state)
         time_cost = self._time_cost.update(state.time, state.lumps, cycle, len(state.arms))
         lumps = sorted(state.lumps, key=lambda lump: -lump.mass)[:MOST_LUMPS]
-        lumps.sort(key=lambda lump: -lump.position)
+        lumps.sort(key=lambda lump: -lump.grasp_position)
         if not lumps:
             return Choice(
                 waiting_x=waiting_places(state, WAITING_SPREAD), next_round_in=IDLE_ROUND_INTERVAL
@@ -90,7 +90,9 @@ class Lookahead:
                 picks.append(replace(state.pick(arm, lump, start), previous_strip_y=strip))
             else:
                 low, high = state.ranges[arm]
-                waiting[arm] = min(max(lump.position + state.belt.travel_at(start), low), high)
+                waiting[arm] = min(
+                    max(lump.grasp_position + state.belt.travel_at(start), low), high
+                )
                 next_round_in = min(next_round_in, max((start - ready - SLACK) / 2, 0.1))
         return Choice(tuple(picks), tuple(waiting), next_round_in=next_round_in)
 

@@ -114,7 +114,8 @@ class Hungarian:
             pair = courses[up], courses[down]
             if down not in state.arms[up].segment.arms or (pair[0].busy and pair[1].busy):
                 continue
-            if classify(*pair, self._config.arms.gap, down - up - 1) is Conflict.TASK:
+            apart = self._config.arms.width + self._config.arms.gap
+            if classify(*pair, apart, down - up - 1) is Conflict.TASK:
                 return up if upstream_gives_way(*pair) else down
         return None
 
@@ -168,7 +169,7 @@ def retime(state: PlanningState, tasks: list[Task]) -> dict[int, Task]:
         if start <= task.last_start:
             pick = replace(task.pick, grasp_time=start + state.timing.tracking_before)
             fitted[arm] = replace(
-                task, pick=pick, tracking=TrackingInterval(arm, lump.position, start)
+                task, pick=pick, tracking=TrackingInterval(arm, lump.grasp_position, start)
             )
     return fitted
 

@@ -56,17 +56,17 @@ class PlanningState:
     ) -> None:
         """`time` is the earliest at which a proposal made now can change any motion."""
         self.config, self.timing, self.time, self.plan, self.belt = config, timing, time, plan, belt
-        self.lumps = sorted(lumps, key=lambda lump: -lump.position)
+        self.lumps = sorted(lumps, key=lambda lump: -lump.grasp_position)
         self.trapezoid = timing.along_belt(belt.speed, belt.unsteadiness, plan.derating)
         self._tracking_gap = (
             belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
         )
         self._rail_needed = timing.rail_needed(belt) + belt.uncertainty(1.0)
-        self.pitch = max(spacing(config), self._tracking_gap) + SPARE / 2
+        self.pitch = max(spacing(config), config.arms.width + self._tracking_gap) + SPARE / 2
         self.travel = belt.travel_at(time)
         self._not_before = not_before
         self.intervals = [
-            TrackingInterval(pick.arm, pick.lump.position, timing.tracking_span(pick)[0])
+            TrackingInterval(pick.arm, pick.lump.grasp_position, timing.tracking_span(pick)[0])
             for pick in plan.picks
             if timing.tracking_span(pick)[1] > time - timing.reaction
         ]
@@ -85,7 +85,7 @@ class PlanningState:
         low, high = self.ranges[arm]
         low = max(low, zone[0] + SPARE) + self.trapezoid.stopping_distance(belt.speed)
         high = min(high, zone[1] - SPARE) - self._rail_needed
-        x, speed = lump.position + self.travel, max(belt.speed, 1e-3)
+        x, speed = lump.grasp_position + self.travel, max(belt.speed, 1e-3)
         margin = belt.uncertainty(min(max((low - x) / speed, 0.0) + timing.commit_time + 0.5, 1.5))
         first = self.time + (low + margin - x) / speed
         first = max(first, self._not_before.get((arm, lump.id), -math.inf))
@@ -95,13 +95,13 @@ class PlanningState:
         """When y, z and the wrist allow tracking to start; and the last lump's strip for that."""
         timing, available, moves = self.timing, self.arms[arm], self.plan.arms[arm]
         across, last = timing.y, available.last
-        y_ready, strip = available.y_free + across.time(lump.y - moves.y.final), math.nan
+        y_ready, strip = available.y_free + across.time(lump.grasp_y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
             for other in strip_centres(self.config):
-                there = tracking_end + across.time(other - last.lump.y) + timing.strip_dwell
-                if (ready := there + across.time(lump.y - other)) < y_ready - 0.01:
+                there = tracking_end + across.time(other - last.lump.grasp_y) + timing.strip_dwell
+                if (ready := there + across.time(lump.grasp_y - other)) < y_ready - 0.01:
                     y_ready, strip = ready, other
-        turn = wrist_target(moves.yaw.final, lump.angle) - moves.yaw.final
+        turn = wrist_target(moves.yaw.final, lump.grasp_yaw) - moves.yaw.final
         turned = max(self.time, moves.yaw.end) + timing.wrist.time(turn)
         descent = timing.descent.end + timing.bottom_before - timing.tracking_before
         return max(y_ready, turned, max(self.time, moves.z.end) + descent), strip
@@ -109,7 +109,7 @@ class PlanningState:
     def x_ready(self, arm: int, lump: Lump) -> float:
         """When the arm could stand over the lump, with the rail to itself."""
         available = self.arms[arm]
-        distance = lump.position - available.free_position
+        distance = lump.grasp_position - available.free_position
         return available.x_free + self.trapezoid.time(distance, available.free_speed)
 
     def way_clear(self, arm: int, lump: Lump) -> float:
@@ -117,7 +117,7 @@ class PlanningState:
         trapezoid, clear = self.trapezoid, self.time
         for other in self.arms[arm].segment.arms:
             available, side = self.arms[other], math.copysign(1.0, other - arm)
-            distance = lump.position + (other - arm) * self.pitch - available.position
+            distance = lump.grasp_position + (other - arm) * self.pitch - available.position
             stop = trapezoid.stopping_distance(available.speed)
             if other == arm or side * distance <= min(0.0, side * stop):
                 continue
@@ -144,7 +144,7 @@ class PlanningState:
 
     def pick(self, arm: int, lump: Lump, start: float) -> Pick:
         return Pick(
-            arm, lump, start + self.timing.tracking_before, nearer_strip(self.config, lump.y)
+            arm, lump, start + self.timing.tracking_before, nearer_strip(self.config, lump.grasp_y)
         )
 
     def _range(self, segment: RailSegment, arm: int) -> tuple[float, float]:
@@ -173,5 +173,5 @@ class PlanningState:
             ):
                 free = done, last.release_x - belt.travel_at(done), -belt.speed
             elif (tracking_end := timing.tracking_span(last)[1]) > time:
-                free = tracking_end, last.lump.position, 0.0
+                free = tracking_end, last.lump.grasp_position, 0.0
         return ArmAvailability(segment, position, speed, *free, y_free, idle_at, last)

@@ -26,7 +26,7 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
                 opens[arm, index] = max(enters, state.way_clear(arm, lump)) - now
                 closes[arm, index] = leaves - now
 
-    positions = np.array([lump.position for lump in lumps])
+    positions = np.array([lump.grasp_position for lump in lumps])
     tracked = np.concatenate([positions, [interval.position for interval in state.intervals]])
     apart = np.arange(1 - arm_count, arm_count)[:, None, None]
     overlap = tracked[:, None] + apart * state.pitch - positions
@@ -64,14 +64,14 @@ def _typical_crossing(state: PlanningState) -> float:
 def _crossings(state: PlanningState, lumps: Sequence[Lump]) -> Floats:
     """Between each strip and each lump."""
     strips = np.array(strip_centres(state.config))[:, None]
-    return state.timing.y.times(strips - np.array([lump.y for lump in lumps]))
+    return state.timing.y.times(strips - np.array([lump.grasp_y for lump in lumps]))
 
 
 def _follow(state: PlanningState, lumps: Sequence[Lump], positions: Floats) -> Floats:
     timing, crossings = state.timing, _crossings(state, lumps)
     y = (crossings[:, :, None] + crossings[:, None, :]).min(axis=0) + timing.strip_dwell
     x = state.trapezoid.times(positions - positions[:, None])
-    angles = np.array([lump.angle for lump in lumps])
+    angles = np.array([lump.grasp_yaw for lump in lumps])
     turn = timing.wrist.times((angles - angles[:, None] + np.pi / 2) % np.pi - np.pi / 2)
     return np.asarray(
         np.maximum(timing.tracking_time + np.maximum(np.maximum(x, y), turn), timing.z_cycle)

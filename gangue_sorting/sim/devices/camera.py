@@ -4,16 +4,18 @@ import heapq
 import math
 import random
 
+from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.contacts import as_block
 from gangue_sorting.sim.world import World
 
 SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
 ANGLE_NOISE = 0.02  # rad, each frame
+LEAST_SIDE = 0.002  # m
 COAL_SIZES = (0.05, 0.2)  # m
-COAL_DENSITY = 1400.0  # kg/m³
 LONGEST_LOOK_BACK = 0.1  # s; frames due earlier than this, in a stall of the host, are lost
 
 
@@ -22,7 +24,7 @@ class FakeCamera:
 
     def __init__(self, config: Config, world: World, seed: int = 0) -> None:
         self._camera, self._flaws, self._world = config.camera, config.mock.camera, world
-        self._width = config.belt.width
+        self._width, self._solid, self._seed = config.belt.width, config.solid, seed
         self._shape_factor = config.detector.shape_factor
         self._gangue_label = config.detector.gangue_labels[0]
         self._rng = random.Random(f"camera {seed}")
@@ -51,7 +53,7 @@ class FakeCamera:
         world, camera, flaws, rng = self._world, self._camera, self._flaws, self._rng
         moved = world.belt.speed * (world.time - time)
         rocks = world.lumps_between(camera.x_min + moved, camera.x_max + moved)
-        objects = [(lump, x - moved, True) for lump, x in rocks]
+        objects = [(lump, x - moved, not lump.coal) for lump, x in rocks if self._shows(lump)]
         if flaws.coal_rate:
             self._feed_coal()
             coal = ((lump, place + world.belt.travel - moved) for lump, place in self._coal)
@@ -63,6 +65,11 @@ class FakeCamera:
         rng.shuffle(seen)
         return Frame(time, tuple(seen))
 
+    def _shows(self, lump: StreamLump) -> bool:
+        """Coal that the detector misses, it misses in every frame."""
+        share = lump.coal and self._flaws.unseen_coal
+        return not share or random.Random(f"unseen {self._seed} {lump.id}").random() >= share
+
     def _detect(self, lump: StreamLump, x: float, gangue: bool) -> Detection:
         camera, rng = self._camera, self._rng
         shown = 1.0
@@ -72,13 +79,28 @@ class FakeCamera:
             x, shown = (tail + head) / 2, (head - tail) / lump.size
         if rng.random() < self._flaws.label_flicker:
             gangue = not gangue
+        x = rng.gauss(x + self._flaws.x_error, camera.position_noise)
+        y = rng.gauss(lump.y + self._flaws.y_error, camera.position_noise)
+        label = self._gangue_label if gangue else "coal"
+        if self._solid:  # it measures the shape, and cannot weigh
+            lump = lump if lump.height else as_block(lump)
+            length, width, height = (
+                max(rng.gauss(side, camera.size_noise), LEAST_SIDE)
+                for side in (lump.size * shown, lump.width, lump.height)
+            )
+            angle, score = (
+                wrap_angle(rng.gauss(lump.angle, camera.angle_noise)),
+                rng.uniform(0.7, 1),
+            )
+            height = height if self._flaws.gives_height else math.nan
+            return Detection(x, y, length, math.nan, angle, label, score, length, width, height)
         return Detection(
-            rng.gauss(x, camera.position_noise),
-            rng.gauss(lump.y, camera.position_noise),
+            x,
+            y,
             lump.size * shown * rng.gauss(1, SIZE_NOISE),
             lump.mass * shown * rng.gauss(1, MASS_NOISE),
             wrap_angle(rng.gauss(lump.angle, ANGLE_NOISE)),
-            self._gangue_label if gangue else "coal",
+            label,
             rng.uniform(0.7, 1.0),
         )
 

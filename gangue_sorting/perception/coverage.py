@@ -1,0 +1,38 @@
+"""Which stretches of belt the camera has seen often enough to have found every lump."""
+
+import math
+from collections import deque
+
+from gangue_sorting.model.values import Lump
+from gangue_sorting.schema.config import Config
+
+BEFORE_FIRST_FRAME = 1.0  # m of belt ahead of the first frame that counts as missed
+
+
+class Coverage:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._travels: deque[float] = deque(maxlen=config.detector.min_frames)
+        self._missed: deque[tuple[float, float]] = deque()
+        self.seen_from = math.inf  # belt coordinate
+
+    def add_frame(self, travel: float) -> None:
+        camera, travels = self._config.camera, self._travels
+        travels.append(travel)
+        low, high = camera.x_min - min(travels), camera.x_max - max(travels)
+        if len(travels) < self._config.detector.min_frames or low >= high:
+            return
+        if high < self.seen_from:
+            first = self.seen_from == math.inf
+            self._missed.append((high, high + BEFORE_FIRST_FRAME if first else self.seen_from))
+        self.seen_from = min(self.seen_from, low)
+
+    def missed(self, last_position: float) -> list[Lump]:
+        """Each stretch that is still in the cell, as a body that covers the belt."""
+        while self._missed and self._missed[0][0] > last_position:
+            self._missed.popleft()
+        width, top = self._config.belt.width, self._config.gripper.clear_height
+        return [
+            Lump(0, (low + high) / 2, width / 2, high - low, 0.0, 0.0, True, width, top)
+            for low, high in self._missed
+        ]

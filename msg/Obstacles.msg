@@ -1,0 +1,12 @@
+# Every body on the belt of a solid cell. The arrays have an entry for each.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+float64 seen_from      # the belt upstream of this coordinate is still to be seen
+int64[] id             # gangue's own; negative for coal; 0 for a stretch that the camera missed
+float64[] position     # belt coordinate, m
+float64[] y
+float64[] length       # along the angle
+float64[] width
+float64[] height       # 0 if it is not measured
+float64[] angle
+float64[] uncertainty  # m by which any face may be off
