@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Lump
 from gangue_sorting.schema.config import Config
 
 SIGMAS = 3.0
-SPREAD_PER_DEVIATION = 1.48  # a normal distribution's standard over its median deviation
-MEDIAN_ERROR = 1.25  # a median's standard error over a mean's
+OUTLIER = 6.0  # median deviations from the median
 
 
 def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> Lump:
@@ -34,19 +34,18 @@ def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> L
             angle - quarters * math.pi / 2,
         ]
     )
-    middle = _medians(values)
-    spreads = SPREAD_PER_DEVIATION * _medians(np.abs(values - middle[:, None]))
+    middle, spreads = _robust_means(values)
     along, across, turn = middle.tolist()
     if across > along:
         along, across, turn = across, along, turn - math.copysign(math.pi / 2, turn)
     side = max(camera.size_noise, *spreads[:2].tolist())
     corner = max(camera.angle_noise, float(spreads[2])) * along / 2
-    face = math.hypot(camera.position_noise, MEDIAN_ERROR * math.hypot(side / 2, corner))
+    face = math.hypot(camera.position_noise, side / 2, corner)
     measured = height[height > 0]
-    top = float(_medians(measured[None])[0]) if len(measured) else 0.0
+    top = float(_robust_means(measured[None])[0][0]) if len(measured) else 0.0
     error = max(
         face / math.sqrt(len(detections)),
-        MEDIAN_ERROR * camera.size_noise / math.sqrt(len(measured)) if top else 0.0,
+        camera.size_noise / math.sqrt(len(measured)) if top else 0.0,
     )
     mass = lump.mass
     if top and not any(d.mass > 0 for d in detections):
@@ -62,6 +61,11 @@ def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> L
     )
 
 
-def _medians(rows: np.ndarray) -> np.ndarray:
-    ordered, count = np.sort(rows), rows.shape[1]
-    return np.asarray((ordered[:, count // 2] + ordered[:, (count - 1) // 2]) / 2)
+def _robust_means(rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean and standard deviation, without its outliers."""
+    count = rows.shape[1]
+    off = np.abs(rows - np.sort(rows)[:, count // 2, None])
+    kept = off <= OUTLIER * np.sort(off)[:, count // 2, None]
+    number = kept.sum(axis=1)
+    means = (rows * kept).sum(axis=1) / number
+    return means, np.sqrt((kept * (rows - means[:, None]) ** 2).sum(axis=1) / number)

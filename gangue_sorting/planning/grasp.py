@@ -1,7 +1,7 @@
 """Where the open gripper can come down on one lump, take nothing else, and hold it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,20 +15,24 @@ from gangue_sorting.schema.config import Config
 SAFETY_FACTOR = 1.5  # on the friction that a lump needs
 FLATTEST = 0.4  # the least height over width that a lump of unknown height is taken to have
 LEAST_CONTACT = 0.01, 0.25  # of finger on lump, upwards: m, and as a share of the lump's height
-OFFSET_STEPS = 6  # tried each way, along the fingers and across them
+OFFSET_STEPS = 8  # tried each way, along the fingers and across them
+STEPS = np.linspace(-1.0, 1.0, 2 * OFFSET_STEPS + 1)
+SKEWS = (0.0, 0.15, 0.3)  # rad from square, each tried only if well inside the friction cone
 # A grasp's cost, per metre: pushing the lump sideways is worse than holding it off centre.
 COST_ALONG, COST_ACROSS, COST_HEIGHT = 1.0, 2.0, 1.0
+COST_LENGTHWAYS = 0.015
 
 
 class Neighbours(NamedTuple):
-    """Other bodies on the belt, as columns. Sizes are enlarged by their uncertainty."""
+    """Other bodies on the belt, as columns."""
 
     position: Floats
     y: Floats
     half_length: Floats
     half_width: Floats
-    top: Floats
+    height: Floats
     angle: Floats
+    uncertainty: Floats
 
 
 def assumed_height(config: Config, height: Values, width: Values) -> Floats:
@@ -39,98 +43,109 @@ def assumed_height(config: Config, height: Values, width: Values) -> Floats:
 class GraspPlanner:
     def __init__(self, config: Config, tool: Tool, timing: Timing) -> None:
         self._config, self._tool = config, tool
-        limits, gripper = axis_limits(config), config.gripper
+        limits = axis_limits(config)
         self._level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         self._up, self._wrist = limits[Z].acceleration, limits[YAW]
         self._highest = highest_grasp(config)
-        # How far the tool may be from where it is meant to be.
-        self._margin = gripper.plane_tolerance / 2 + config.camera.calibration_error
         # Between the clear height and the travel height it is already, or still, moving sideways.
         rising = max(timing.descent.end, timing.lift.end) - timing.lift.time_at(timing.clear)
         self.sweep = self._level * rising**2 / 2 + max(tool.diameter, config.arms.width) / 2
 
     def reach(self, lump: Lump) -> float:
         """How far from the lump's centre any part of the gripper may come down."""
-        return math.hypot(self._tool.palm_span - lump.width / 2, lump.size / 2) + self._margin
+        across = self._tool.palm_span - min(lump.width, self._tool.opening) / 2
+        return math.hypot(across, (lump.size + self._tool.finger_width) / 2) + self._margin(0.02)
 
     def best(self, lump: Lump, others: Neighbours) -> Grasp | NoGrasp:
-        """The lowest and most central grasp, across the lump's width or else its length."""
-        found = [self._best_at(lump, turn, others) for turn in (0.0, math.pi / 2)]
-        costs = [each for each in found if isinstance(each, tuple)]
-        if costs:
-            return min(costs, key=lambda each: each[0])[1]
-        return next(reason for reason in NoGrasp if reason in found)
+        """The lowest and most central grasp, across the lump's width or else its length.
+
+        Only if there is none square to its faces is the tool skewed; the jaws then turn the lump.
+        """
+        reasons: list[tuple[float, Grasp] | NoGrasp] = []
+        for skew in (each for each in SKEWS if math.tan(each) < self._tool.friction / 1.5):
+            turns = [
+                (quarter, side * skew) for quarter in (0, 1) for side in {1, -1 if skew else 1}
+            ]
+            found = [self._best_at(lump, *turn, others) for turn in turns]
+            if costs := [each for each in found if isinstance(each, tuple)]:
+                return min(costs, key=lambda each: each[0])[1]
+            reasons = reasons or found
+            if NoGrasp.NO_CLEARANCE not in reasons:
+                break
+        return next(reason for reason in NoGrasp if reason in reasons)
+
+    def _margin(self, uncertainty: Values) -> Any:
+        """Room to keep from a face. The tool's error and the track's are independent."""
+        tracking = self._config.gripper.plane_tolerance / 2
+        return self._config.camera.calibration_error + np.hypot(tracking, uncertainty)
 
     def _best_at(
-        self, lump: Lump, turn: float, others: Neighbours
+        self, lump: Lump, quarter: int, skew: float, others: Neighbours
     ) -> tuple[float, Grasp] | NoGrasp:
-        tool, config, yaw = self._tool, self._config, lump.angle + turn
-        face, span = (lump.width, lump.size) if turn else (lump.size, lump.width)
-        play = (tool.opening - span) / 2 - self._margin - lump.uncertainty
+        tool, config, turn = self._tool, self._config, quarter * math.pi / 2 + skew
+        face, span = (lump.width, lump.size) if quarter else (lump.size, lump.width)
+        apparent = span / math.cos(skew) + tool.finger_width * math.tan(abs(skew))
+        play = (tool.opening - apparent) / 2 - self._margin(lump.uncertainty)
         radius = config.arms.width / 2 or math.inf
         if play < 0 or math.hypot(face, span) / 2 > radius:
             return NoGrasp.TOO_WIDE
-        u, v = self._offsets(face, play)
         low = (lump.height or FLATTEST * lump.width) - lump.uncertainty
         if not self._holds(lump, np.zeros(1), np.full(1, low - tool.tip_clearance)).all():
             return NoGrasp.NO_HOLD
-        z = self._least_height(lump, yaw, u, v, others)
-        dx, dy = (np.asarray(each) for each in in_frame(u, v, -yaw))
+        along, slide = self._offsets(face - span * math.tan(abs(skew)), play)
+        # The tool's place, from the lump's centre: along its face, then in the closing direction.
+        yaw = lump.angle + turn
+        dx = along * math.cos(yaw - skew) - slide * math.sin(yaw)
+        dy = along * math.sin(yaw - skew) + slide * math.cos(yaw)
+        u, v = in_frame(
+            others.position - lump.position - dx[:, None], others.y - lump.y - dy[:, None], yaw
+        )
+        z = self._least_height(lump, (u, v), others.angle - yaw, others)
+        # The jaws centre the lump and square it, and it must move nothing else as they do.
+        swept = face / 2, (span + np.abs(slide[:, None])) / 2
+        shape = others.half_length, others.half_width
+        centre = u + along[:, None], v + slide[:, None] / 2
+        pushes = (overlap(centre, swept, shape, others.angle - yaw) > 0).any(axis=1)
         contact = low - tool.tip_clearance - z
         usable = (
             (z <= self._highest)
             & (contact >= max(LEAST_CONTACT[0], LEAST_CONTACT[1] * low))
-            & self._holds(lump, u, contact)
-            & (np.hypot(face / 2 + np.abs(u), span / 2) <= radius)
+            & self._holds(lump, along, contact)
+            & (np.hypot(face / 2 + np.abs(along), span / 2) <= radius)
             & (np.abs(lump.y + dy - config.belt.width / 2) < config.belt.width / 2)
-            & ~self._pushes_another(lump, yaw, face, span, v, others)
+            & ~(pushes & ((slide != 0) | bool(skew)))
         )
         if not usable.any():
             return NoGrasp.NO_CLEARANCE
-        cost = COST_ALONG * np.abs(u) + COST_ACROSS * np.abs(v) + COST_HEIGHT * z
-        # Of two equal grasps, the one across the lump's width.
-        cost = np.where(usable, cost + 0.01 * turn, np.inf)
+        cost = COST_ALONG * np.abs(along) + COST_ACROSS * np.abs(slide) + COST_HEIGHT * z
+        cost = np.where(usable, cost + COST_LENGTHWAYS * quarter, np.inf)
         index = int(cost.argmin())
         return float(cost[index]), Grasp(float(dx[index]), float(dy[index]), float(z[index]), turn)
 
     def _offsets(self, face: float, play: float) -> tuple[Floats, Floats]:
-        """The tool's places, in u and v from the lump's centre, with the fingers on its faces."""
+        """Along the lump's face, with at least most of each finger on it; and across the lump."""
         half_finger = self._tool.finger_width / 2
-        steps = np.linspace(-1.0, 1.0, 2 * OFFSET_STEPS + 1)
-        furthest = max(face / 2 - half_finger, min(face, 2 * half_finger) / 4)
-        # Off centre in v, one finger pushes the lump; beside its centre it would turn it.
-        pushing = min(furthest, half_finger / 2) * steps[::OFFSET_STEPS]
-        u, v = (grid.ravel() for grid in np.meshgrid(pushing, play * steps))
-        return np.append(furthest * steps, u), np.append(0.0 * steps, v)
+        furthest = max(face / 2 - half_finger / 2, 0.0)
+        # Off centre across it, one finger pushes the lump; beside its centre it would turn it.
+        pushing = min(furthest, 0.8 * half_finger) * STEPS[:: OFFSET_STEPS // 2]
+        along, slide = (grid.ravel() for grid in np.meshgrid(pushing, play * STEPS))
+        return np.append(furthest * STEPS, along), np.append(0.0 * STEPS, slide)
 
     def _least_height(
-        self, lump: Lump, yaw: float, u: Floats, v: Floats, others: Neighbours
+        self, lump: Lump, centre: tuple[Values, Values], turn: Floats, others: Neighbours
     ) -> Floats:
         """At which the fingers clear all else as they come down and close, and the palm too."""
-        tool, margin, gripper = self._tool, self._margin, self._config.gripper
-        at_u, at_v = in_frame(others.position - lump.position, others.y - lump.y, yaw)
-        centre = at_u - u[:, None], at_v - v[:, None]
-        shape, turn = (others.half_length, others.half_width), others.angle - yaw
-        half_u = tool.finger_width / 2 + margin
+        tool, gripper, margin = self._tool, self._config.gripper, self._margin(others.uncertainty)
+        shape = others.half_length, others.half_width
+        heights = others.height + np.hypot(gripper.height_tolerance, others.uncertainty)
         tops = []
         for span in (tool.opening + 2 * tool.finger_thickness, tool.palm_span):
-            under = overlap(centre, (half_u, span / 2 + margin), shape, turn) > 0
-            tops.append(np.max(under * others.top, axis=1, initial=0.0))
-        own = assumed_height(self._config, lump.height, lump.width) + lump.uncertainty
+            under = overlap(centre, (tool.finger_width / 2, span / 2), shape, turn) > -margin
+            tops.append(np.max(under * heights, axis=1, initial=0.0))
+        own = assumed_height(self._config, lump.height, lump.width)
+        own = own + math.hypot(gripper.height_tolerance, lump.uncertainty)
         tips = np.maximum(tops[0], np.maximum(tops[1], own) - tool.finger_length)
-        return np.maximum(tips + gripper.height_tolerance - tool.tip_clearance, 0.0)
-
-    def _pushes_another(
-        self, lump: Lump, yaw: float, face: float, span: float, v: Floats, others: Neighbours
-    ) -> np.ndarray:
-        """The jaws centre the lump, so it slides by the offset in v."""
-        at_u, at_v = in_frame(others.position - lump.position, others.y - lump.y, yaw)
-        slide = v[:, None]
-        centre = at_u, at_v - (np.sign(slide) * span + slide) / 2
-        halves = face / 2 + lump.uncertainty, np.abs(slide) / 2 + lump.uncertainty
-        shape = others.half_length, others.half_width
-        touched = overlap(centre, halves, shape, others.angle - yaw) > 0
-        return np.asarray(touched.any(axis=1) & (v != 0))
+        return np.maximum(tips - tool.tip_clearance, 0.0)
 
     def _holds(self, lump: Lump, u: Floats, contact: Floats) -> np.ndarray:
         """Against gravity, and with every axis at its full acceleration."""

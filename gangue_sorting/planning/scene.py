@@ -64,10 +64,11 @@ class Scene:
         bodies = Neighbours(
             np.array(seen.position),
             np.array(seen.y),
-            length / 2 + uncertainty,
-            width / 2 + uncertainty,
-            assumed_height(self._config, heights, width) + uncertainty,
+            length / 2,
+            width / 2,
+            assumed_height(self._config, heights, width),
             np.array(seen.angle),
+            uncertainty,
         )
         radii, present = np.hypot(*bodies[2:4]), ~np.isin(ids, list(self._taken))
         tall = present & (heights > self._config.gripper.clear_height)

@@ -30,7 +30,7 @@ class Camera(Section):
         0.05, ge=0, le=1, description="The same for the angle, rad. Solid cells."
     )
     calibration_error: float = Field(
-        0.002,
+        0.001,
         ge=0,
         le=0.1,
         description="How far a lump may be from where camera and encoder place it, m. "

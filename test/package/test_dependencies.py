@@ -8,6 +8,7 @@ from package.checkout import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+GROUPS = ("requires", "dependencies", "physics", "test")
 NO_ROSDEP_KEY = {"daqp"}
 ROSDEP_KEYS = {"pyserial": "python3-serial", "pyyaml": "python3-yaml", "xacro": "xacro"}
 
@@ -28,7 +29,7 @@ def test_the_lock_satisfies_every_requirement(python):
         for constraint in constraints
         if not constraint.marker or constraint.marker.evaluate(machine)
     }
-    for wanted in declared("requires") + declared("dependencies") + declared("test"):
+    for wanted in (each for key in GROUPS for each in declared(key)):
         version = locked.get(canonicalize_name(wanted.name))
         assert version and version in wanted.specifier, f"{wanted}: run tools/lock"
 
