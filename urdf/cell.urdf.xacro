@@ -15,14 +15,21 @@
   <xacro:property name="strip_width" value="$(arg strip_width)"/>
   <xacro:property name="view_min" value="$(arg camera_x_min)"/>
   <xacro:property name="view_max" value="$(arg camera_x_max)"/>
+  <xacro:property name="belt_top" value="${-$(arg tip_clearance)}"/>
+  <xacro:property name="half_carriage" value="${$(arg carriage_width) / 2}"/>
+  <xacro:property name="half_opening" value="${$(arg opening) / 2}"/>
+  <xacro:property name="half_finger" value="${$(arg finger_width) / 2}"/>
+  <xacro:property name="half_palm" value="${$(arg palm_span) / 2}"/>
+  <xacro:property name="finger_thickness" value="$(arg finger_thickness)"/>
+  <xacro:property name="finger_length" value="$(arg finger_length)"/>
+  <xacro:property name="tool_height" value="${finger_length + $(arg palm_thickness)}"/>
 
   <!-- These only shape the picture. -->
   <xacro:property name="beam" value="0.06"/>
-  <xacro:property name="belt_top" value="-0.05"/>
   <xacro:property name="ground" value="-0.6"/>
-  <xacro:property name="rail_height" value="${z_max + 0.45}"/>
-  <xacro:property name="truss_min" value="${x_min - overtravel - beam}"/>
-  <xacro:property name="truss_max" value="${x_max + overtravel + beam}"/>
+  <xacro:property name="rail_height" value="${z_max + tool_height + 0.1}"/>
+  <xacro:property name="truss_min" value="${x_min - overtravel - half_carriage - beam}"/>
+  <xacro:property name="truss_max" value="${x_max + overtravel + half_carriage + beam}"/>
   <xacro:property name="near_side" value="${y_min - 2 * beam}"/>
   <xacro:property name="far_side" value="${y_max + 2 * beam}"/>
 
@@ -38,8 +45,9 @@
   <xacro:macro name="strip" params="name y0">
     <xacro:fixed_link name="${name}">
       <parts>
-        <xacro:block x0="${x_min}" x1="${x_max}" y0="${y0}" y1="${y0 + strip_width}"
-                     z0="${belt_top - 0.08}" z1="${belt_top - 0.06}" colour="strip"/>
+        <xacro:block x0="${x_min - overtravel}" x1="${x_max + overtravel}" y0="${y0}"
+                     y1="${y0 + strip_width}" z0="${belt_top - 0.12}" z1="${belt_top - 0.1}"
+                     colour="strip"/>
       </parts>
     </xacro:fixed_link>
   </xacro:macro>

@@ -7,8 +7,8 @@
   <material name="light"><color rgba="0.4 0.65 1 0.35"/></material>
 
   <!-- A box, given by where its faces are. -->
-  <xacro:macro name="block" params="x0 x1 y0 y1 z0 z1 colour">
-    <visual>
+  <xacro:macro name="block" params="x0 x1 y0 y1 z0 z1 colour name:=part">
+    <visual name="${name}">
       <origin xyz="${(x0 + x1) / 2} ${(y0 + y1) / 2} ${(z0 + z1) / 2}"/>
       <geometry><box size="${x1 - x0} ${y1 - y0} ${z1 - z0}"/></geometry>
       <material name="${colour}"/>

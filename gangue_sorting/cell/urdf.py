@@ -1,6 +1,7 @@
 """The cell as a URDF model, from the configuration that the controller runs on."""
 
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.model.bodies import DRAWN_TOOL, PALM_THICKNESS, tool_of
 from gangue_sorting.model.geometry import AXES, axis_limits
 from gangue_sorting.schema.config import Config
 
@@ -14,7 +15,16 @@ def robot_description(config: Config) -> str:
     """URDF whose root link is `world`. Arm N grasps at the origin of `arm_N_tool`."""
     import xacro  # here, so that a node that only names joints does not load it
 
+    tool = tool_of(config) or DRAWN_TOOL
     arguments: dict[str, float] = {
+        "opening": tool.opening,
+        "finger_width": tool.finger_width,
+        "finger_thickness": tool.finger_thickness,
+        "finger_length": tool.finger_length,
+        "palm_span": tool.palm_span,
+        "palm_thickness": PALM_THICKNESS,
+        "tip_clearance": config.gripper.tip_clearance,
+        "carriage_width": config.arms.width,
         "arms": config.arms.count,
         "overtravel": config.rail.overtravel,
         "belt_width": config.belt.width,

@@ -3,6 +3,7 @@
 import argparse
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.feasibility import body_warnings
 from gangue_sorting.cli.options import add_config_option, config_from
 from gangue_sorting.hardware import budget
 from gangue_sorting.hardware.commissioning.check import examine
@@ -29,6 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
         problems += 1
     for warning in budget.drive_warnings(config):
         print("warn  drives     " + warning.replace("\n", "\n      "))
+    for warning in body_warnings(config):
+        print(f"warn  bodies     {warning}")
     if budget.needs_relay(config):
         print(f"      Set each heartbeat relay to {1000 * budget.relay_timeout(config):.0f} ms.")
     for line in force_report(config):

@@ -6,6 +6,7 @@ from collections import deque
 from typing import Literal
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.inputs.block_layer import BlockLayer
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 
@@ -22,14 +23,21 @@ FIRST_ARRIVAL = 1.0  # s
 SLOWEST_BELT = 0.6  # m/s: lumps are spaced for this, so one seed is one stream at any usual speed
 MAX_LUMPS = 1_000_000
 PLACES_TRIED = 40
+COAL_COVER = 15.0  # percent of the belt
 
 
 def generate_stream(
-    config: Config, kind: Kind, content_percent: float, seconds: float, seed: int
+    config: Config,
+    kind: Kind,
+    content_percent: float,
+    seconds: float,
+    seed: int,
+    cover_percent: float = COAL_COVER,
 ) -> list[StreamLump]:
     """Gangue that is, on average, `content_percent` of `belt.feed_rate`.
 
     Sizes are log-uniform. `lab` lumps arrive at random, `mine` lumps in surges. None overlap.
+    In a solid cell they are blocks, and coal covers `cover_percent` of the belt.
     """
     smallest, largest, swing = KINDS[kind]
     width, speed = config.belt.width, min(config.belt.speed, SLOWEST_BELT)
@@ -71,7 +79,12 @@ def generate_stream(
             f"{content_percent:g}% of belt.feed_rate {config.belt.feed_rate:g} t/h does not fit in "
             f"one layer on a belt {width:g} m wide at {speed:g} m/s"
         )
-    return lumps
+    if not config.solid:
+        return lumps
+    belt = BlockLayer(width, speed, rng)
+    belt.add_gangue(lumps)
+    belt.add_coal(cover_percent, (smallest, largest), (FIRST_ARRIVAL, seconds))
+    return belt.stream()
 
 
 def _warp(time: float, swing: float) -> float:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
@@ -41,6 +42,11 @@ SHAPE_COLUMNS = (
 SHAPED_HEADER = ",".join(c.heading for c in (*STREAM_COLUMNS, *SHAPE_COLUMNS, LABEL_COLUMN))
 COAL_LABELS = ("coal", "煤")
 PROFILE_COLUMNS = (TIME_COLUMN, Column("speed", SPEED, aliases=("belt_speed", "速度", "带速")))
+
+
+def sample_stream(config: Config) -> Path:
+    """What a simulated belt carries unless it is given a stream."""
+    return share_dir() / "config" / "streams" / ("solid-short.csv" if config.solid else "short.csv")
 
 
 def read_stream(path: Path, config: Config) -> list[StreamLump]:

@@ -56,6 +56,9 @@ class Tool:
         return np.asarray(np.hypot(math.hypot(level, up), twist) / (2 * self.friction * self.force))
 
 
+DRAWN_TOOL = Tool(0.22, 0.06, 0.01, 0.12, 0.0, 0.0, 0.0)  # for pictures of a gripper with no body
+
+
 def tool_of(config: Config) -> Tool | None:
     """None where the gripper is only a point."""
     grip = config.gripper

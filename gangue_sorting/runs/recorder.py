@@ -39,11 +39,12 @@ class Recorder:
     trace rows and fates, which count from `begin`.
     """
 
-    def __init__(self, config: Config, folder: Path | None, mode: Mode) -> None:
+    def __init__(self, config: Config, folder: Path | None, mode: Mode, physics: str = "") -> None:
+        """`physics`: what the lumps are, where MuJoCo judges them."""
         if folder and (folder / names.SUMMARY).exists():  # a restarted node must not overwrite
             folder = names.create_run_folder(names.unused_folder(folder / "restarted"), config)
         self.folder = folder
-        self._config, self._mode = config, mode
+        self._config, self._mode, self._physics = config, mode, physics
         self._belt, self._tally = BeltHistory(config), Tally(config)
         self._outcomes = LumpOutcomes(
             config, self._belt, mode != "plant", self._record, self._track
@@ -179,6 +180,7 @@ class Recorder:
             "format_version": names.FORMAT_VERSION,
             "mode": self._mode,
             "simulated": self._mode != "plant",
+            **({"physics": self._physics} if self._physics else {}),
             "closed": self._closed,
             # Left out of `simulate`, whose folder is the same every time for a seed.
             "started": None if self._mode == "simulate" else self._started,

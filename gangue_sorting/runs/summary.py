@@ -108,6 +108,7 @@ def describe_run(summary: Mapping[str, Any]) -> str:
     return (
         f"{summary['strategy']}, {arms}, belt at {shown(summary['belt_speed_mean'], ' m/s', 2)}, "
         f"{summary['duration_s']:.0f} s, {MODE_NAMES[summary['mode']]}"
+        + (f" in MuJoCo, with {summary['physics']}" if summary.get("physics") else "")
     )
 
 

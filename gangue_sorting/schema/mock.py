@@ -66,9 +66,6 @@ class Mock(Section):
     camera: MockCamera = MockCamera()
     drives: MockDrives = MockDrives()
     gripper: MockGripper = MockGripper()
-    rocks: bool = Field(
-        False, description="With `simulate --physics`, lumps are irregular rocks and not blocks."
-    )
     operator: bool = Field(
         False, description="In a mock run that starts by itself, reset and restart after a fault."
     )

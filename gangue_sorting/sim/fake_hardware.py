@@ -16,7 +16,7 @@ from gangue_sorting.sim.conveyor import SpeedProfile
 from gangue_sorting.sim.devices.camera import FakeCamera
 from gangue_sorting.sim.devices.plant import FakePlant
 from gangue_sorting.sim.fault_injection import FaultInjector, Injection
-from gangue_sorting.sim.world import World
+from gangue_sorting.sim.world import MakeJaws, World
 
 QUIET_TIME = 0.15  # s without a request, after which the drivers count as gone
 STOP_TIMEOUT = 4.0  # s for which it outlives the others at most
@@ -31,6 +31,7 @@ class Scenario:
     belt_profile: SpeedProfile = ()
     injections: Sequence[Injection] = ()
     seed: int = 0
+    make_jaws: MakeJaws | None = None  # None: geometry alone decides what they hit and hold
 
 
 class FakeHardwareComponent(Component):
@@ -48,7 +49,9 @@ class FakeHardwareComponent(Component):
         config, stream, seed = host.config, scenario.stream, scenario.seed
         self._options, self._send_frame = options, send_frame
         self._stream_end = math.inf if stream is None else max((0.0, *(s.time for s in stream)))
-        self.world = world = World(config, host.clock(), stream or (), scenario.belt_profile, seed)
+        self.world = world = World(
+            config, host.clock(), stream or (), scenario.belt_profile, seed, scenario.make_jaws
+        )
         world.on_trace, world.on_fate = recorder.trace, recorder.fate
         world.on_crash = recorder.crash
         self.plant = FakePlant(config, world, FaultInjector(world, scenario.injections))

@@ -29,6 +29,7 @@ class World:
         stream: Iterable[StreamLump] = (),
         belt_profile: SpeedProfile = (),
         seed: int = 0,
+        make_jaws: "MakeJaws | None" = None,
     ) -> None:
         rng = random.Random(seed)
         self.time = self._belt_time = self._next_sample = now
@@ -45,7 +46,7 @@ class World:
         self.on_trace: Callable[[TraceRow], None] = lambda row: None
         self.on_fate: Callable[[TrueFate], None] = lambda fate: None
         self.on_crash: Callable[[], None] = lambda: None
-        self.jaws = [self._make_jaws(config, index) for index in range(config.arms.count)]
+        self.jaws = (make_jaws or geometric_jaws)(config, self)
         stream = map(as_block, stream) if config.solid else stream
         self._coming = deque(sorted(stream, key=lambda lump: lump.time))
         self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
@@ -120,12 +121,6 @@ class World:
                 self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
         self.rocks.clear()
 
-    def _make_jaws(self, config: Config, index: int) -> Jaws:
-        parts = config, index, self.arms[index], self.belt, self.rocks
-        if config.solid:
-            return SolidJaws(*parts, lambda fate: self.on_fate(fate), lambda: self.on_crash())
-        return PointJaws(*parts, lambda fate: self.on_fate(fate))
-
     def _move_arms(self, time: float) -> None:
         for arm in self.arms:
             for axis in range(4):
@@ -156,3 +151,16 @@ class World:
         while rocks and rocks[0].position + belt.travel > self._last_x:
             if not (rock := rocks.pop(0)).reported:
                 self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
+
+
+MakeJaws = Callable[[Config, World], list[Jaws]]
+
+
+def geometric_jaws(config: Config, world: World) -> list[Jaws]:
+    def report(fate: TrueFate) -> None:
+        world.on_fate(fate)
+
+    parts = [(config, n, arm, world.belt, world.rocks, report) for n, arm in enumerate(world.arms)]
+    if config.solid:
+        return [SolidJaws(*each, lambda: world.on_crash()) for each in parts]
+    return [PointJaws(*each) for each in parts]

@@ -11,13 +11,14 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.cell.feasibility import body_warnings
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget, drive_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import check_ports
 from gangue_sorting.hardware.wiring import all_devices
+from gangue_sorting.inputs.streams import sample_stream
 from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.perception.tcp_source import TcpSource
 from gangue_sorting.ros.bringup.environment import (
@@ -38,12 +39,12 @@ LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 NO_STREAM = "none"
 
 
-def stream_for(mock: bool, given: Path | None) -> Path | None:
+def stream_for(config: Config, mock: bool, given: Path | None) -> Path | None:
     """A mock run plays the sample stream unless it is given another, or told to play none."""
     if not mock:
         return given
     if given is None:
-        return share_dir() / "config" / "streams" / "short.csv"
+        return sample_stream(config)
     return None if str(given) == NO_STREAM else given
 
 
@@ -95,10 +96,12 @@ class Stack:
 
     def greeting(self) -> list[str]:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
-        lines += [f"Warning: {text}" for text in drive_warnings(self.manifest.config)]
+        config, mock = self.manifest.config, self.manifest.mock
+        warnings = drive_warnings(config) + ([] if mock else body_warnings(config))
+        lines += [f"Warning: {text}" for text in warnings]
         if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
-        elif subnet_by_default() and not self.manifest.config.host.discovery:
+        elif subnet_by_default() and not config.host.discovery:
             lines.append("ROS discovery stays on this computer; `host.discovery: subnet` opens it.")
         if self.environment[RANGE] == "LOCALHOST" and (profile := own_profile()):
             lines.append(

@@ -29,6 +29,7 @@ from gangue_sorting.sim.fake_hardware import FakeHardwareComponent, Scenario
 from gangue_sorting.sim.fault_injection import Injection
 from gangue_sorting.sim.stepped.host import Queues, SteppedNode
 from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
+from gangue_sorting.sim.world import MakeJaws
 
 START_UP_TIME = 1.0  # s for which the belt is watched before the supervisor starts
 RECOVERY_TIMEOUT = 30.0  # s without sorting, or past the stream's end, after which a run ends
@@ -139,9 +140,10 @@ def simulate(
     recorder: Recorder | None = None,
     duration: float | None = None,
     progress: Callable[[float], None] | None = None,
+    make_jaws: MakeJaws | None = None,
 ) -> dict[str, Any]:
     """Sort a stream and return the summary. `progress` hears the seconds simulated so far."""
-    scenario = Scenario(stream, belt_profile, list(injections), seed)
+    scenario = Scenario(stream, belt_profile, list(injections), seed, make_jaws)
     cell = SteppedCell(config, scenario, recorder or Recorder(config, None, "simulate"), duration)
     try:
         cell.run(max((lump.time for lump in stream), default=0.0), progress)
