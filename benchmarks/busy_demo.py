@@ -1,6 +1,6 @@
 """Runs the demo with no real-time priority, beside two busy processes and a package install.
 
-Exits 1 unless every run sorts 80% or more with no fault and no broken rule.
+Exits 1 unless every run sorts 80% or more with no fault, no crash and no broken rule.
 """
 
 import argparse
@@ -52,7 +52,8 @@ def main() -> int:
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--busy", type=int, default=2, help="processes that only spin")
     arguments = parser.parse_args()
-    config = load_config([share_dir() / "config/demo.yaml"], {"host": {"real_time": False}})
+    files = [share_dir() / "config" / name for name in ("solid.yaml", "demo.yaml")]
+    config = load_config(files, {"host": {"real_time": False}})
     out, failures = create_run_folder(arguments.out, config, "busy-demo"), 0
     with busy_computer(arguments.busy):
         for number in range(1, arguments.runs + 1):
@@ -62,10 +63,11 @@ def main() -> int:
                 sys.exit(f"run {number} never began to sort:\n{run.output}")
             broken = run.violations(faults=True)
             rate = summary["sorting_rate_percent"] or 0.0
-            failures += bool(rate < LEAST_RATE or summary["faults"] or broken)
+            failures += bool(rate < LEAST_RATE or summary["faults"] or summary["crashes"] or broken)
             print(
                 f"run {number}: {rate:.1f}% sorted, {summary['faults']} faults, "
-                f"{summary['pauses']} pauses, lowest z {run.trace()[:, 5].min():.4f} m, "
+                f"{summary['pauses']} pauses, {summary['crashes']} crashes, "
+                f"lowest z {run.trace()[:, 5].min():.4f} m, "
                 f"broken rules: {broken or 'none'}",
                 flush=True,
             )

@@ -1,4 +1,5 @@
-# For a laptop that has other work to do. A plant should keep the default reaction time.
+# Laid over solid.yaml by `./run demo`, for a laptop that has other work to do.
+# A plant should keep the default reaction time.
 format_version: 1
 arms: {reaction_time: 0.2}  # a stall of the computer of up to 0.1 s stops nothing
 drives: {control_rate: 25}  # half the work

@@ -1,19 +1,31 @@
 # A starting point for a real plant: copy it, and put in your own figures.
-# See docs/commissioning.md. The geometry and the wiring are the defaults, but for z: it is geared
-# down to hold the payload, which halves its speed. No such machine has been built: the masses,
-# inertias and efficiency are assumptions, and the torques are those of a 750 W BLV-R.
+# See docs/commissioning.md. The geometry is that of solid.yaml and the wiring is the default, but
+# z is geared down to hold the payload, which halves its speed. No such machine has been built: the
+# gripper, masses, inertias and efficiency are assumptions, and the torques are a 750 W BLV-R's.
 format_version: 1
 belt: {width: 0.8, speed: 0.7}
+camera: {x_min: 0.0, x_max: 0.6}
+placement: {strip_width: 0.5} # an open chute on each side
 rail: {x_min: 2.0, x_max: 6.0, overtravel: 0.2}
 arms:
   count: 2
-  gap: 0.2
+  width: 0.4 # of a carriage, with its open gripper at any yaw
+  gap: 0.1 # free, between carriages
   max_speed: 2.0
   max_acceleration: 4.0
   z: {max_speed: 1.0} # 3000 r/min at 20 mm a turn
-  z_max: 0.35
+  z_max: 0.45
   reaction_time: 0.10
-gripper: {payload: 30.0} # kg
+gripper:
+  payload: 30.0 # kg
+  clear_height: 0.20 # above the tallest lump
+  tip_clearance: 0.012
+  opening: 0.30
+  finger_width: 0.06
+  finger_thickness: 0.015
+  finger_length: 0.20
+  force: 800.0 # N, each jaw
+  friction: 0.6
 drives: {control_rate: 50}
 
 hardware:

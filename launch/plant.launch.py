@@ -62,11 +62,12 @@ def start(context):
         raise InputError("launch_rviz:=true, but the package rviz2 is not installed")
     files = [path(name) for name in given["config"].split(",") if name]
     overrides = {"planning": {"strategy": given["strategy"]}} if given["strategy"] else {}
+    config = load_config(files, overrides)
     request = Request(
-        config=load_config(files, overrides),
+        config=config,
         mock=mock,
         autostart=truth(given, "autostart") if given["autostart"] else mock,
-        stream=stream_for(mock, path(given["stream"])),
+        stream=stream_for(config, mock, path(given["stream"])),
     )
     stack = Stack(request, path(given["out"]), given["namespace"], given["log_level"].lower())
     atexit.register(stack.release)

@@ -118,11 +118,11 @@ def _body_rules(config: Config) -> list[tuple[bool, str]]:
         ),
         (
             tool.finger_length >= 0.03,
-            f"gripper.finger_length ({tool.finger_length:g}) must be at least 0.03 m to hold a lump",
+            f"gripper.finger_length ({tool.finger_length:g}) must be at least 0.03 m for a grip",
         ),
         (
             held >= LIGHTEST_WORTH_HOLDING,
-            f"gripper.force ({tool.force:g} N) with gripper.friction ({tool.friction:g}) holds only "
-            f"{held:.2f} kg; the force is in newtons",
+            f"gripper.force ({tool.force:g} N) with gripper.friction ({tool.friction:g}) holds "
+            f"only {held:.2f} kg; the force is in newtons",
         ),
     ]

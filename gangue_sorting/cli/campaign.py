@@ -11,6 +11,7 @@ from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.studies.campaign import (
     NEEDS_HARDWARE,
     by_kind,
+    crash_summary,
     drag_summary,
     failed,
     plan_trials,
@@ -61,6 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
             + (f"\n    Not counted: against this the machine needs {needs}." if needs else "")
         )
     print(drag_summary(rows))
+    if config.solid:
+        print(crash_summary(rows))
     failures = sum(map(failed, rows))
     counted = sum(row["kind"] not in NEEDS_HARDWARE for row in rows)
     print(f"{counted} simulated faults, {failures} failed. Each is in {folder / 'faults.csv'}")

@@ -8,8 +8,8 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.options import add_config_option, config_from, positive_number, whole_number
-from gangue_sorting.inputs.stream_generator import KINDS, generate_stream
-from gangue_sorting.inputs.streams import write_stream
+from gangue_sorting.inputs.stream_generator import COAL_COVER, KINDS, generate_stream
+from gangue_sorting.inputs.streams import describe_stream, write_stream
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
@@ -62,6 +62,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = stream.add_argument
     add("--seconds", type=positive_number, default=SECONDS, metavar="S", help="default %(default)g")
     add("--seed", type=whole_number, default=0, metavar="K", help="default 0")
+    covered = "of the belt that coal covers, in a solid cell (default %(default)g)"
+    add("--cover", type=_percent, default=COAL_COVER, metavar="PERCENT", help=covered)
     add("--out", type=Path, required=True, metavar="FILE", help="a new CSV file")
 
 
@@ -83,7 +85,7 @@ def run(arguments: argparse.Namespace) -> int:
     results = f"{study.conclude(rows, folder)}\n\n{soundness(rows)}\n"
     write_text(folder / "results.md", results)
     print(f"{results}Tables and plots: {folder}")
-    return int(any(row["violations"] for row in rows))
+    return int(any(row["violations"] or row.get("crashes") for row in rows))
 
 
 def _plan(arguments: argparse.Namespace, config: Config) -> Study:
@@ -109,16 +111,15 @@ def _plan(arguments: argparse.Namespace, config: Config) -> Study:
 
 def _write_stream(arguments: argparse.Namespace, config: Config) -> int:
     out = arguments.out
-    lumps = generate_stream(
-        config, arguments.kind, arguments.content, arguments.seconds, arguments.seed
-    )
+    feed = arguments.kind, arguments.content, arguments.seconds
+    lumps = generate_stream(config, *feed, arguments.seed, arguments.cover)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         out.touch(exist_ok=False)
         write_stream(out, lumps)
     except OSError as error:
         raise InputError(f"{out}: cannot write a new file here: {error.strerror}") from None
-    print(f"{out}: {len(lumps)} lumps, {sum(lump.mass for lump in lumps):.1f} kg")
+    print(f"{out}: {describe_stream(lumps)}")
     return 0
 
 

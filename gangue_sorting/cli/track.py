@@ -11,7 +11,12 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from, positive_number
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
 from gangue_sorting.inputs.detection_files import read_detections
-from gangue_sorting.inputs.streams import EARLIEST_LUMP, read_belt_profile, write_stream
+from gangue_sorting.inputs.streams import (
+    EARLIEST_LUMP,
+    describe_stream,
+    read_belt_profile,
+    write_stream,
+)
 from gangue_sorting.perception.offline import Tracked, track_frames
 
 SPEED_DOUBT = 0.03
@@ -54,8 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     with writing(arguments.out) as path:
         write_stream(path, lumps)
     print(
-        f"{recording.rows} detections in {tracked.frames} frames: {len(lumps)} lumps of gangue, "
-        f"{sum(lump.mass for lump in lumps):.1f} kg, written to {arguments.out}"
+        f"{recording.rows} detections in {tracked.frames} frames: "
+        f"{describe_stream(lumps, 'lumps of gangue')}, written to {arguments.out}"
     )
     if origin:
         print(f"The stream's time 0 is {origin:.3f} s in the recording.")
@@ -77,7 +82,7 @@ def _report_doubts(tracked: Tracked, profile: list[tuple[float, float]], rows: i
         if len(profile) == 1:
             seen = f"{ratio * profile[0][1]:.2f} m/s, not {profile[0][1]:g}; give --belt-speed"
         print(f"Warning: the lumps move at about {seen}.", file=sys.stderr)
-    elif rows and not tracked.lumps:
+    elif rows and all(lump.coal for lump in tracked.lumps):
         print(
             "Warning: no gangue was found. Check the labels, the belt's speed, and that x grows "
             "with the belt's travel.",

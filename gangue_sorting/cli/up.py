@@ -30,12 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    config = config_from(arguments)
     request = Request(
-        config=config_from(arguments),
+        config=config,
         mock=arguments.mock,
         autostart=arguments.mock if arguments.autostart is None else arguments.autostart,
         duration=arguments.duration,
-        stream=stream_for(arguments.mock, arguments.stream),
+        stream=stream_for(config, arguments.mock, arguments.stream),
         belt_profile=arguments.belt_profile,
         seed=arguments.seed,
         faults=tuple(arguments.fault),

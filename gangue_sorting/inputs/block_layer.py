@@ -46,7 +46,9 @@ class BlockLayer:
             area -= block.size * block.width if block else 0.0
             misses = 0 if block else misses + 1
             if misses > MOST_MISSES:
-                raise InputError(f"coal on {cover_percent:g}% of the belt does not fit in one layer")
+                raise InputError(
+                    f"coal on {cover_percent:g}% of the belt does not fit in one layer"
+                )
 
     def stream(self) -> list[StreamLump]:
         return [replace(block, id=str(n)) for n, block in enumerate(self._blocks, start=1)]
@@ -54,14 +56,18 @@ class BlockLayer:
     def _lay(self, time: float, size: float, coal: bool) -> StreamLump | None:
         rng, blocks, span = self._rng, self._blocks, NEAR / self._speed
         width, angle = size * rng.uniform(*WIDTHS), math.pi * (rng.random() - 0.5)
-        near = blocks[bisect(blocks, time - span, key=_time) : bisect(blocks, time + span, key=_time)]
+        near = blocks[
+            bisect(blocks, time - span, key=_time) : bisect(blocks, time + span, key=_time)
+        ]
         rows = [(b.time, b.y, b.size / 2, b.width / 2, b.angle) for b in near]
         times, ys, half_length, half_width, angles = np.array(rows).reshape(-1, 5).T
         edge = (size * abs(math.sin(angle)) + width * abs(math.cos(angle))) / 2
         for _ in range(PLACES_TRIED):
             y = rng.uniform(edge, self._width - edge)
             centres = in_frame(self._speed * (time - times), ys - y, angle)
-            depths = overlap(centres, (size / 2, width / 2), (half_length, half_width), angles - angle)
+            depths = overlap(
+                centres, (size / 2, width / 2), (half_length, half_width), angles - angle
+            )
             if (depths < -SPACE).all():
                 volume = FILL * size**3
                 mass = volume * (COAL_DENSITY if coal else GANGUE_DENSITY)

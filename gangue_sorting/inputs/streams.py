@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,6 +49,16 @@ def sample_stream(config: Config) -> Path:
     return share_dir() / "config" / "streams" / ("solid-short.csv" if config.solid else "short.csv")
 
 
+def gangue_mass(lumps: Iterable[StreamLump]) -> float:
+    return sum(lump.mass for lump in lumps if not lump.coal)
+
+
+def describe_stream(lumps: Sequence[StreamLump], gangue: str = "lumps") -> str:
+    coal = sum(lump.coal for lump in lumps)
+    among = f", among {coal} of coal" if coal else ""
+    return f"{len(lumps) - coal} {gangue}, {gangue_mass(lumps):.1f} kg{among}"
+
+
 def read_stream(path: Path, config: Config) -> list[StreamLump]:
     """The lumps in order of time."""
     shape = SHAPE_COLUMNS if config.solid else ()
@@ -83,9 +93,8 @@ def _coal(table: Table, config: Config) -> list[bool]:
     for row, label in enumerate(labels if config.solid else ()):
         if label and label not in (*gangue, *COAL_LABELS):
             raise table.error(row, f"the label {label[:40]!r} is neither gangue nor coal")
-    return [label in COAL_LABELS and label not in gangue for label in labels] or [False] * len(
-        table
-    )
+    coal = [label in COAL_LABELS and label not in gangue for label in labels]
+    return coal or [False] * len(table)
 
 
 def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:

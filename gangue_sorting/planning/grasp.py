@@ -54,7 +54,8 @@ class GraspPlanner:
     def reach(self, lump: Lump) -> float:
         """How far from the lump's centre any part of the gripper may come down."""
         across = self._tool.palm_span - min(lump.width, self._tool.opening) / 2
-        return math.hypot(across, (lump.size + self._tool.finger_width) / 2) + self._margin(0.02)
+        along = (lump.size + self._tool.finger_width) / 2
+        return math.hypot(across, along) + float(self._margin(0.02))
 
     def best(self, lump: Lump, others: Neighbours) -> Grasp | NoGrasp:
         """The lowest and most central grasp, across the lump's width or else its length.
@@ -145,7 +146,7 @@ class GraspPlanner:
         own = assumed_height(self._config, lump.height, lump.width)
         own = own + math.hypot(gripper.height_tolerance, lump.uncertainty)
         tips = np.maximum(tops[0], np.maximum(tops[1], own) - tool.finger_length)
-        return np.maximum(tips - tool.tip_clearance, 0.0)
+        return np.asarray(np.maximum(tips - tool.tip_clearance, 0.0))
 
     def _holds(self, lump: Lump, u: Floats, contact: Floats) -> np.ndarray:
         """Against gravity, and with every axis at its full acceleration."""

@@ -30,6 +30,7 @@ FIGURES = {
     "grasp_error_mm_mean": ("Mean grasp error, mm", 1),
     "failed_grasps": ("Failed grasps", 0),
     "dropped": ("Dropped", 0),
+    "crashes": ("Crashes", 0),
     "faults": ("Faults", 0),
 }
 
@@ -107,7 +108,7 @@ def _figures_table(names: Sequence[str], runs: Sequence[Run]) -> str:
     rows = [f"<tr><th>Run</th>{headings}</tr>"]
     for name, run in zip(names, runs, strict=True):
         cells = "".join(
-            f"<td>{shown(run.summary[key], decimals=decimals)}</td>"
+            f"<td>{shown(run.summary.get(key), decimals=decimals)}</td>"
             for key, (_, decimals) in FIGURES.items()
         )
         about = f"<b>{escape(name)}</b><small>{escape(describe_run(run.summary))}</small>"

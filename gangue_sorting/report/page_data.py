@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import ACTIVITIES, Motion, binned, downsample_trace
 from gangue_sorting.runs.folder import TRACKING
 from gangue_sorting.runs.motion_log import TRACKING_STEP
@@ -45,6 +47,9 @@ def run_data(run: Run) -> dict[str, Any]:
             "rail": [config.rail.x_min, config.rail.x_max],
             "gap": config.arms.gap,
             "clear": config.gripper.clear_height,
+            "solid": config.solid,
+            "carriage": config.arms.width,
+            "tool": asdict(tool_of(config) or DRAWN_TOOL),
         },
         "motion": {
             "start": motion.time[0] if len(motion.time) else 0.0,
@@ -53,9 +58,13 @@ def run_data(run: Run) -> dict[str, Any]:
             "arms": [[_differences(values) for values in pose] for pose in motion.poses],
         },
         "lumps": _lump_columns(picks, motion, config.belt.speed),
+        "coal": _shapes(sorted(run.coal(), key=lambda lump: lump.time), motion, config.belt.speed),
         "activity": dict(zip(ACTIVITIES, map(_rounded, motion.activity.T), strict=True)),
         "times": _rounded(edges[:-1]),
-        "gaps": [_rounded(binned(motion.time, gap, edges, np.fmin)) for gap in motion.gaps],
+        "gaps": [
+            _rounded(binned(motion.time, gap - config.arms.width, edges, np.fmin))
+            for gap in motion.gaps
+        ],
         "tracking": _tracking(run, edges),
         "grasps": _grasp_errors(picks, config.arms.count, edges),
         "mass": _mass_flow(picks, duration),
@@ -77,16 +86,23 @@ def _differences(values: Floats) -> list[int]:
     return list(np.diff(np.rint(1000 * filled).astype(np.int64), prepend=0).tolist())
 
 
-def _lump_columns(picks: list[LumpRecord], motion: Motion, speed: float) -> dict[str, Any]:
-    arrivals = np.array([pick.lump.time for pick in picks])
+def _shapes(lumps: list[StreamLump], motion: Motion, speed: float) -> dict[str, Any]:
+    """`travel` is the belt's, as each lump crossed x = 0."""
     return {
-        "id": [pick.lump.id for pick in picks],
-        "time": _rounded(arrivals),
-        "travel": _rounded(motion.belt_at(arrivals, speed)),
+        "travel": _rounded(motion.belt_at(np.array([lump.time for lump in lumps]), speed)),
         **{
-            name: _rounded([getattr(pick.lump, name) for pick in picks])
-            for name in ("y", "size", "mass", "angle")
+            name: _rounded([getattr(lump, name) for lump in lumps])
+            for name in ("y", "size", "width", "angle")
         },
+    }
+
+
+def _lump_columns(picks: list[LumpRecord], motion: Motion, speed: float) -> dict[str, Any]:
+    return {
+        **_shapes([pick.lump for pick in picks], motion, speed),
+        "id": [pick.lump.id for pick in picks],
+        "time": _rounded([pick.lump.time for pick in picks]),
+        "mass": _rounded([pick.lump.mass for pick in picks]),
         "outcome": [pick.outcome for pick in picks],
         "reason": [pick.reason.value if pick.reason else "" for pick in picks],
         "arm": [pick.arm for pick in picks],

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle, RegularPolygon
+from matplotlib.patches import Patch, Rectangle, RegularPolygon
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import Motion, downsample_trace
 from gangue_sorting.report.page_data import placed_lumps
 from gangue_sorting.report.plotting import COLOURS, INK, SOFT, new_figure, save, tidy
@@ -19,6 +21,7 @@ from gangue_sorting.schema.config import Config
 
 WINDOW = 16.0  # s
 OUTCOME_COLOURS = {"sorted": "#30a46c", "missed": "#e5484d", "unfinished": "#a0a8b4"}
+COAL_COLOUR = "#0d0f13"
 
 Placed = list[tuple[LumpRecord, float]]  # with the belt's travel as the lump crossed x = 0
 
@@ -40,6 +43,11 @@ def write_picture(folder: Path, out: Path) -> Path:
     figure = new_figure(f"{rate} of the gangue sorted: {describe_run(run.summary)}", 10, 5.6)
     above, paths = figure.subplots(2, 1, height_ratios=(1, 1.05))
     _draw_cell(above, config, motion, lumps, moment)
+    coal, travel = run.coal(), float(np.interp(moment, motion.time, motion.belt))
+    places = travel - motion.belt_at(np.array([lump.time for lump in coal]), config.belt.speed)
+    for lump, x in zip(coal, places, strict=True):
+        if -1 < x < config.rail.x_max + 1:
+            above.add_patch(_outline(lump, (x, lump.y), COAL_COLOUR))
     _draw_paths(paths, config, motion, lumps, start)
     paths.axvline(moment, color=INK, linewidth=0.8)
     return save(figure, out)
@@ -61,7 +69,7 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
     left, right = min(0, camera.x_min) - 0.1, rail.x_max + 0.3
     for x, end, y, height, colour in (
         (rail.x_min, rail.x_max, -strip, width + 2 * strip, "#e9edf2"),
-        (left, right, 0, width, "#2a303a"),
+        (left, right, 0, width, "#4a5260"),
         (camera.x_min, camera.x_max, 0, width, "#8ec1f244"),
     ):
         axes.add_patch(Rectangle((x, y), end - x, height, facecolor=colour))
@@ -78,24 +86,37 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
             x, y, *_ = pose(pick.arm, min(time, pick.end_time))
             alpha = min(1.0, 1 - (time - pick.end_time) / 4)
         if alpha > 0:
-            radius, angle = pick.lump.size / 2, np.nan_to_num(pick.lump.angle)
-            rock = RegularPolygon((x, y), 6, radius=radius, orientation=angle, alpha=alpha)
-            rock.set_facecolor(OUTCOME_COLOURS[pick.outcome])
-            axes.add_patch(rock)
+            axes.add_patch(_outline(pick.lump, (x, y), OUTCOME_COLOURS[pick.outcome], alpha))
+    tool = tool_of(config) or DRAWN_TOOL
     for arm, colour in enumerate(COLOURS[: config.arms.count]):
         x, y, _, yaw, grip = pose(arm, time)
         if math.isnan(x):
             continue
         axes.plot([x, x], [-strip, width + strip], color=colour, linewidth=4, alpha=0.7)
-        along = np.array([math.cos(yaw), math.sin(yaw)]) * (0.085 if grip > 0.5 else 0.125)
-        across = np.array([-math.sin(yaw), math.cos(yaw)]) * 0.05
-        for middle, half in ((0 * along, along), (along, across), (-along, across)):
+        axes.axvspan(
+            x - config.arms.width / 2, x + config.arms.width / 2, 0.02, 0.9, fc=colour + "22"
+        )
+        along = np.array([math.cos(yaw), math.sin(yaw)]) * tool.finger_width / 2
+        across = np.array([-math.sin(yaw), math.cos(yaw)]) * tool.opening / (4 if grip > 0.5 else 2)
+        for middle, half in ((0 * along, across), (across, along), (-across, along)):
             ends = np.array([middle - half, middle + half])
             axes.plot(x + ends[:, 0], y + ends[:, 1], color=colour, linewidth=2.5)
         axes.plot(x, y, "o", color="white", markeredgecolor=colour, markeredgewidth=2)
         axes.text(x, width + strip + 0.06, f"arm {arm + 1}", ha="center", color=colour)
     axes.set(xlim=(left, right), ylim=(-strip - 0.03, width + strip + 0.18), aspect="equal")
     axes.axis("off")
+
+
+def _outline(lump: StreamLump, at: tuple[float, float], colour: str, alpha: float = 1.0) -> Patch:
+    angle = float(np.nan_to_num(lump.angle))
+    if not lump.width:
+        return RegularPolygon(
+            at, 6, radius=lump.size / 2, orientation=angle, fc=colour, alpha=alpha
+        )
+    corner = at[0] - lump.size / 2, at[1] - lump.width / 2
+    block = Rectangle(corner, lump.size, lump.width, angle=math.degrees(angle), rotation_point=at)
+    block.set(facecolor=colour, alpha=alpha)
+    return block
 
 
 def _draw_paths(axes: Axes, config: Config, motion: Motion, lumps: Placed, start: float) -> None:

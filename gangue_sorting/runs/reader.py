@@ -64,6 +64,10 @@ class _Summary(BaseModel):
     faults: int
     last_fault: str
     record_problem: str
+    crashes: int = 0
+    spilled: int = 0
+    coal_lost_percent: float | None = None
+    physics: str = ""
 
 
 @dataclass(frozen=True, slots=True)

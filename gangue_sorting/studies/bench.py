@@ -9,6 +9,7 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
+from gangue_sorting.studies.bound import shown_bound
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv
 from gangue_sorting.studies.trials import Feed, Trial, varied
@@ -26,6 +27,14 @@ ROWS = (
     ("lab-20.62", 0.7, 3),
     ("lab-20.62", 0.7, 4),
 )
+SOLID_ROWS = (
+    ("solid-lab-5.79", 0.7, 2),
+    ("solid-lab-5.79", 1.1, 2),
+    ("solid-lab-20.62", 0.7, 2),
+    ("solid-mine-9.69", 0.7, 2),
+    ("solid-mine-9.69-dense", 0.7, 2),
+    ("solid-mine-20.62", 0.7, 2),
+)
 KEYS = ("stream", "belt_speed", "arms")
 RATE, BOUND = "sorting_rate_percent", "bound_percent"
 
@@ -36,7 +45,7 @@ def bench_cases(config: Config, seconds: float | None) -> list[Case]:
     streams = share_dir() / "config" / "streams"
     return [
         (Feed.from_file(streams / f"{name}.csv", config, seconds), speed, arms)
-        for name, speed, arms in ROWS
+        for name, speed, arms in (SOLID_ROWS if config.solid else ROWS)
     ]
 
 
@@ -61,7 +70,7 @@ class BenchStudy:
                 "Belt, m/s": case[0]["belt_speed"],
                 "Arms": case[0]["arms"],
                 **{f"`{row['strategy']}`": estimate_in(row, RATE).text() for row in case},
-                "Bound": f"{case[0][BOUND]:.1f}",
+                "Bound": shown_bound(case[0][BOUND]),
             }
             for case in zip(*columns.values(), strict=True)
         ]
@@ -78,7 +87,8 @@ def _plot(columns: dict[str, list[Row]], path: Path) -> None:
         axes.bar(x, rates, 0.9 * width, color=COLOURS[index], label=strategy)
         axes.errorbar(x, rates, margins, fmt="none", color=INK, elinewidth=0.8)
     bounds = [row[BOUND] for row in cases]
-    axes.hlines(bounds, places - 0.4, places + 0.4, INK, "dashed", label="upper bound", lw=1)
+    if np.isfinite(bounds).any():
+        axes.hlines(bounds, places - 0.4, places + 0.4, INK, "dashed", label="upper bound", lw=1)
     names = [f"{row['stream']}\n{row['belt_speed']:g} m/s\n{row['arms']} arms" for row in cases]
     axes.set_xticks(places, names, parse_math=False)
     axes.set(ylim=(0, 103), xlim=(-0.55, len(cases) - 0.45))

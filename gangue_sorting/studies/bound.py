@@ -39,7 +39,11 @@ def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
     A pick costs an arm the crossing from a strip, its time among the coal and the crossing back,
     all about when the lump passes the rail. Everything else is forgiven: travel in x, conflicts,
     opening the gripper. The arms pool their time and may take part of a lump: a linear programme.
+    NaN in a solid cell, where a grasp may be at any height and a lump may be thrown.
     """
+    if config.solid:
+        return math.nan
+    stream = [lump for lump in stream if not lump.coal]
     speed, arms = config.belt.speed, config.arms
     # An arm needs rail to reach the belt's speed, and again to stop.
     rail = config.rail.x_max - config.rail.x_min - speed**2 / axis_limits(config)[X].acceleration
@@ -65,3 +69,7 @@ def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
     if not solution.success:
         raise RuntimeError(f"the bound's linear programme failed: {solution.message}")
     return min(100.0, 100 * abs(float(solution.fun)) / sum(lump.mass for lump in stream))
+
+
+def shown_bound(percent: float) -> str:
+    return "n/a" if math.isnan(percent) else f"{percent:.1f}"

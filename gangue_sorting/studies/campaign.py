@@ -106,6 +106,19 @@ def by_kind(rows: Sequence[Row]) -> list[Row]:
     return table
 
 
+def crash_summary(rows: Sequence[Row]) -> str:
+    """Of a solid cell. A tool that stays down on a moving belt is hit by what the belt brings."""
+    counted = [row for row in rows if row["kind"] not in NEEDS_HARDWARE]
+    obeyed, others = (
+        [bool(row["crashes"]) for row in counted if row["x_and_z_obey"] is obey]
+        for obey in (True, False)
+    )
+    return (
+        f"A tool or its load hit a lump in {sum(obeyed)} of {len(obeyed)} faults where x and z "
+        f"obeyed, and in {sum(others)} of the other {len(others)}."
+    )
+
+
 def drag_summary(rows: Sequence[Row]) -> str:
     drags = np.array([r["drag_m"] for r in rows if r["stopped_by"] and r["x_and_z_obey"]])
     if not len(drags):

@@ -60,7 +60,7 @@ class _TrialRun:
         after, rows = self._recorder.summary(), np.array(self._rows)
         del self._rows[: -20 * len(arms)]
         faults, pauses = (after[key] - before[key] for key in ("faults", "pauses"))
-        x, first = rows[:, 3].reshape(-1, len(arms)), strikes[0]
+        gaps, first = np.diff(rows[:, 3].reshape(-1, len(arms))) - config.arms.width, strikes[0]
         second = " ".join(str(strikes[-1][key]) for key in ("kind", "arm", "axis", "node")).strip()
         paused = pauses and not faults
         return {
@@ -76,9 +76,10 @@ class _TrialRun:
             "faults": faults,
             "pauses": pauses,
             "x_and_z_obey": all(strike["obey"] for strike in strikes),
-            "least_gap_m": round(float(np.diff(x).min()), 4) if len(arms) > 1 else None,
+            "least_gap_m": round(float(gaps.min()), 4) if gaps.size else None,
             "lowest_z_m": round(float(rows[:, 5].min()), 4),
             "drag_m": round(drag(config, rows), 3),
+            **({"crashes": after["crashes"] - before["crashes"]} if config.solid else {}),
             "violations": "; ".join(
                 [*violations(config, rows, faults=True), *self._misconduct(kinds, faults, pauses)]
             ),
@@ -178,7 +179,7 @@ class _TrialRun:
         self._recorder.trace(row)
 
     def _fate(self, fate: TrueFate) -> None:
-        if fate.outcome == "sorted":
+        if fate.outcome == "sorted" and not fate.lump.coal:
             self._last_sorted = fate.grasp_time
         self._recorder.fate(fate)
 

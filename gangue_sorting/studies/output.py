@@ -53,4 +53,10 @@ def soundness(rows: Sequence[Row]) -> str:
         f"Simulated runs: {len(rows)}. Runs that broke a rule: "
         f"{sum(bool(row['violations']) for row in rows)}. Failed grasps: {failed}. "
         f"Dropped lumps: {dropped}. Faults: {faults}."
-    )
+    ) + (_contacts(rows) if "crashes" in rows[0] else "")
+
+
+def _contacts(rows: Sequence[Row]) -> str:
+    crashes, spilled = (sum(row[key] for row in rows) for key in ("crashes", "spilled"))
+    lost = max(row["coal_lost_percent"] or 0.0 for row in rows)
+    return f" Crashes: {crashes}. Spilled lumps: {spilled}. Most coal lost in a run: {lost:.2f}%."

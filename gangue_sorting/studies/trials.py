@@ -11,7 +11,7 @@ import numpy as np
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config, merged
 from gangue_sorting.inputs.stream_generator import Kind, generate_stream
-from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.inputs.streams import gangue_mass, read_stream
 from gangue_sorting.model.truth import TraceRow
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
@@ -34,6 +34,7 @@ FIGURES = (
     "dropped",
     "faults",
 )
+SOLID_FIGURES = ("crashes", "spilled", "coal_lost_percent")
 JUDGED_ROWS = 30_000  # of the trace at a time, so that a long stream needs no more memory
 JUDGED_OVERLAP = 20  # samples
 
@@ -55,19 +56,19 @@ class Feed:
     @staticmethod
     def from_file(path: Path, config: Config, seconds: float | None) -> "Feed":
         lumps = [lump for lump in read_stream(path, config) if not seconds or lump.time < seconds]
-        if not lumps:
+        if not gangue_mass(lumps):
             raise InputError(
                 f"{path}: no lumps" + (f" in the first {seconds:g} s" if seconds else "")
             )
         span = max(lumps[-1].time, 1.0)
-        content = 100 * sum(lump.mass for lump in lumps) / (config.belt.feed_rate / 3.6 * span)
+        content = 100 * gangue_mass(lumps) / (config.belt.feed_rate / 3.6 * span)
         return Feed(path.stem, content=round(content, 2), seconds=span, recorded=tuple(lumps))
 
     def stream(self, config: Config, seed: int) -> list[StreamLump]:
         lumps = self.recorded or generate_stream(
             config, self.kind, self.content, self.seconds, seed
         )
-        if not lumps:
+        if not gangue_mass(lumps):
             raise InputError(
                 f"{self.seconds:g} s of {self.name} holds no lump; give more --seconds"
             )
@@ -119,10 +120,9 @@ def run_trial(trial: Trial) -> Row:
         "seed": trial.seed,
         **{name: summary[name] for name in FIGURES},
         # Over the whole stream, so that a run which a fault ended early does not look better.
-        "sorting_rate_percent": round(
-            100 * summary["sorted_mass_kg"] / sum(lump.mass for lump in stream), 2
-        ),
+        "sorting_rate_percent": round(100 * summary["sorted_mass_kg"] / gangue_mass(stream), 2),
         "bound_percent": round(upper_bound(trial.config, stream), 2),
+        **{name: summary[name] for name in SOLID_FIGURES if name in summary},
         "violations": "; ".join(recorder.broken_rules()),
     }
 

@@ -1,10 +1,11 @@
-// The plots. Each takes one run's data, as runs/report_data.py makes it.
+// The plots. Each takes one run's data, as page_data.py makes it.
 
 const ARM_COLOURS = ["#0b6bcb", "#e08a00", "#8e4ec6", "#12a594", "#c2298a", "#7a8b00", "#00a2c7", "#8d5a3b"];
 const OUTCOME_COLOURS = { sorted: "#30a46c", missed: "#e5484d", unfinished: "#a0a8b4" };
 const REASON_COLOURS = {
   no_arm_free: "#64748b", plan_spoiled: "#e08a00", cell_stopped: "#1c2430", out_of_tolerance: "#8e4ec6",
   failed_grasp: "#c2298a", never_seen: "#00a2c7", over_payload: "#8d5a3b", dropped: "#e5484d",
+  no_clearance: "#0b6bcb", too_wide: "#12a594", no_hold: "#7a8b00",
 };
 const PATH_WINDOW = 20; // s
 
@@ -114,7 +115,7 @@ function drawPaths(run, from, seek) {
     name, { name, x: [], y: [], mode: "lines", hoverinfo: "skip", opacity: 0.55, line: { color, width: 1 } },
   ]));
   const grasps = { x: [], y: [], text: [], mode: "markers", showlegend: false, hoverinfo: "text", marker: { size: 7, color: "#1c2430" } };
-  for (const lump of lumpsBetween(run, beltAt(run, from) - high, beltAt(run, to) - low)) {
+  for (const lump of lumpsBetween(run.lumps, beltAt(run, from) - high, beltAt(run, to) - low)) {
     const path = paths[lumps.outcome[lump]];
     const grasped = lumps.grasped[lump] ?? Infinity;
     const until = Math.min(to, grasped);

@@ -1,5 +1,6 @@
 // The cell from above, at one moment.
 
+const COAL_COLOUR = "#0d0f13";
 const LINGER = 2; // s for which a placed lump stays in view
 const OUTLINE = [1, 0.86, 0.97, 0.8, 1, 0.9, 0.78, 0.95]; // a rock's radius, all the way round
 
@@ -12,7 +13,7 @@ function sampled(motion, values, time) {
 const beltAt = (run, time) => sampled(run.motion, run.motion.belt, time);
 
 // The lumps that crossed x = 0 while the belt's travel was in this range.
-function* lumpsBetween({ lumps: { travel } }, least, most) {
+function* lumpsBetween({ travel }, least, most) {
   let [low, high] = [0, travel.length];
   while (low < high) {
     const middle = (low + high) >> 1;
@@ -22,20 +23,39 @@ function* lumpsBetween({ lumps: { travel } }, least, most) {
   for (let lump = low; lump < travel.length && travel[lump] <= most; lump++) yield lump;
 }
 
-function lumpPlace(run, lump, time) {
+const poseAt = ({ motion }, arm, time) => motion.arms[arm].map((values) => sampled(motion, values, time));
+
+// The tool's pose as it closes on a lump, but with x from the lump's centre. Null if it never does.
+function graspOf(run, lump) {
   const { lumps, motion } = run;
-  const pose = motion.arms[lumps.arm[lump]];
-  if (!pose || time < (lumps.grasped[lump] ?? Infinity)) {
-    const x = beltAt(run, time) - lumps.travel[lump];
-    return { x, y: lumps.y[lump], angle: lumps.angle[lump] ?? 0, alpha: 1 };
+  const time = lumps.grasped[lump];
+  if (time === null || !motion.arms[lumps.arm[lump]]?.[0].length) return null;
+  const [x, y, , yaw] = poseAt(run, lumps.arm[lump], time);
+  return { dx: x - beltAt(run, time) + lumps.travel[lump], y, yaw };
+}
+
+function lumpPlace(run, lump, time) {
+  const { lumps } = run;
+  const [grasp, angle] = [graspOf(run, lump), lumps.angle[lump] ?? 0];
+  if (!grasp || time < lumps.grasped[lump]) {
+    return { x: beltAt(run, time) - lumps.travel[lump], y: lumps.y[lump], angle, alpha: 1 };
   }
   const ended = lumps.ended[lump] ?? Infinity;
-  const [x, y, , angle] = pose.map((values) => sampled(motion, values, Math.min(time, ended)));
-  return { x, y, angle, alpha: Math.min(1, 1 - (time - ended) / LINGER) };
+  const [x, y, , yaw] = poseAt(run, lumps.arm[lump], Math.min(time, ended));
+  // The jaws centre a lump across themselves and square it, but do not move it along.
+  const along = (lumps.y[lump] - grasp.y) * Math.sin(grasp.yaw) - grasp.dx * Math.cos(grasp.yaw);
+  const quarters = Math.round((angle - grasp.yaw) / (Math.PI / 2));
+  return {
+    x: x + along * Math.cos(yaw),
+    y: y + along * Math.sin(yaw),
+    angle: yaw + (quarters * Math.PI) / 2,
+    alpha: Math.min(1, 1 - (time - ended) / LINGER),
+    span: (quarters % 2 ? lumps.size : lumps.width)[lump] || lumps.size[lump],
+  };
 }
 
 function drawReplay(run, time) {
-  const { cell, lumps, motion } = run;
+  const { cell, lumps, coal, motion } = run;
   const canvas = byId("replay");
   const [left, right] = [Math.min(0, cell.camera[0]) - 0.1, cell.rail[1] + 0.3];
   const across = cell.width + 2 * cell.strip;
@@ -61,15 +81,16 @@ function drawReplay(run, time) {
 
   const travel = beltAt(run, time);
   box("#e9edf2", ...cell.rail, -cell.strip, cell.width + cell.strip);
-  box("#2a303a", left, right, 0, cell.width);
-  for (let x = left + (((travel % 0.5) + 0.5) % 0.5); x < right; x += 0.5) box("#3a424f", x, x + 0.012, 0, cell.width);
+  box(cell.solid ? "#4a5260" : "#2a303a", left, right, 0, cell.width);
+  for (let x = left + (((travel % 0.5) + 0.5) % 0.5); x < right; x += 0.5) box(cell.solid ? "#586170" : "#3a424f", x, x + 0.012, 0, cell.width);
   box("#8ec1f233", ...cell.camera, 0, cell.width);
   label("camera", px((cell.camera[0] + cell.camera[1]) / 2), py(cell.width) - 6);
   const tick = Math.ceil(60 / scale);
   for (let x = Math.ceil(left); x < right; x += tick) label(`${x + 0} m`, px(x), height - 26);
   pen.textAlign = "left";
   let keyX = 0;
-  for (const [colour, text] of [["#30a46c", "will be sorted"], ["#e5484d", "will be missed"], ["#e9edf2", "strips"]]) {
+  const others = cell.solid ? [[COAL_COLOUR, "coal"], ["#e9edf2", "chutes"]] : [["#e9edf2", "strips"]];
+  for (const [colour, text] of [["#30a46c", "will be sorted"], ["#e5484d", "will be missed"], ...others]) {
     pen.fillStyle = colour;
     pen.fillRect(keyX, height - 12, 11, 11);
     label(text, keyX + 16, height - 2);
@@ -77,43 +98,64 @@ function drawReplay(run, time) {
   }
   pen.textAlign = "center";
 
-  // Further back than the view reaches, as a lump in a gripper no longer moves with the belt.
-  for (const lump of lumpsBetween(run, travel - right - 8, travel - left)) {
-    const { x, y, angle, alpha } = lumpPlace(run, lump, time);
-    if (alpha <= 0 || x > right) continue;
-    const radius = ((lumps.size[lump] ?? 0.1) * scale) / 2;
-    pen.globalAlpha = alpha;
-    pen.fillStyle = OUTCOME_COLOURS[lumps.outcome[lump]];
+  // Draws in metres, in a frame with this origin and angle.
+  const inFrame = (x, y, angle, colour, paint) => {
+    pen.save();
+    pen.translate(px(x), py(y));
+    pen.rotate(-angle);
+    pen.scale(scale, scale);
+    pen.fillStyle = colour;
+    paint();
+    pen.restore();
+  };
+  const body = (length, breadth) => {
+    if (breadth) return pen.fillRect(-length / 2, -breadth / 2, length, breadth);
     pen.beginPath();
     OUTLINE.forEach((share, corner) => {
-      const turn = (2 * Math.PI * corner) / OUTLINE.length - angle;
-      pen.lineTo(px(x) + share * radius * Math.cos(turn), py(y) + share * radius * Math.sin(turn));
+      const turn = (2 * Math.PI * corner) / OUTLINE.length;
+      pen.lineTo((share * length * Math.cos(turn)) / 2, (share * length * Math.sin(turn)) / 2);
     });
     pen.fill();
+  };
+  const fingers = (span) => {
+    const [long, thick] = [cell.tool.finger_width, Math.max(cell.tool.finger_thickness, 3 / scale)];
+    for (const near of [span / 2, -span / 2 - thick]) pen.fillRect(-long / 2, near, long, thick);
+  };
+
+  for (const lump of lumpsBetween(coal, travel - right, travel - left)) {
+    inFrame(travel - coal.travel[lump], coal.y[lump], coal.angle[lump], COAL_COLOUR, () => body(coal.size[lump], coal.width[lump]));
+  }
+  const held = [];
+  // Further back than the view reaches, as a lump in a gripper no longer moves with the belt.
+  for (const lump of lumpsBetween(lumps, travel - right - 8, travel - left)) {
+    const { x, y, angle, alpha, span } = lumpPlace(run, lump, time);
+    if (alpha <= 0 || x > right) continue;
+    pen.globalAlpha = alpha;
+    inFrame(x, y, angle, OUTCOME_COLOURS[lumps.outcome[lump]], () => body(lumps.size[lump] ?? 0.1, lumps.width[lump]));
+    const grasp = cell.solid && graspOf(run, lump);
+    if (span && alpha === 1) held[lumps.arm[lump]] = span;
+    else if (grasp && !span) inFrame(x + grasp.dx, grasp.y, grasp.yaw, "#fff", () => fingers(cell.tool.opening));
   }
 
   motion.arms.forEach((pose, arm) => {
     if (!pose[0].length) return;
-    const [x, y, z, yaw, grip] = pose.map((values) => sampled(motion, values, time));
-    const colour = ARM_COLOURS[arm];
+    const [x, y, z, yaw, grip] = poseAt(run, arm, time);
+    const [colour, low, high] = [ARM_COLOURS[arm], -cell.strip - 0.02, cell.width + cell.strip + 0.02];
+    pen.globalAlpha = 0.15;
+    box(colour, x - cell.carriage / 2, x + cell.carriage / 2, low, high);
     pen.globalAlpha = 0.6;
-    box(colour, x - 0.018, x + 0.018, -cell.strip - 0.02, cell.width + cell.strip + 0.02);
+    box(colour, x - 0.018, x + 0.018, low, high);
     pen.globalAlpha = 1;
     label(`arm ${arm + 1}`, px(x), 12, colour);
-    pen.save();
-    pen.translate(px(x), py(y));
-    pen.rotate(-yaw);
-    const reach = (0.125 - 0.04 * grip) * scale;
-    pen.fillStyle = colour;
-    for (const side of [-1, 1]) pen.fillRect(side * reach - 2.5, -0.06 * scale, 5, 0.12 * scale);
-    pen.fillRect(-reach, -1.5, 2 * reach, 3);
-    pen.beginPath();
-    pen.arc(0, 0, 0.035 * scale, 0, 2 * Math.PI);
-    pen.fillStyle = z < cell.clear ? colour : "#fff";
-    pen.strokeStyle = colour;
-    pen.lineWidth = 2;
-    pen.fill();
-    pen.stroke();
-    pen.restore();
+    inFrame(x, y, yaw, colour, () => {
+      const span = cell.tool.opening + grip * (Math.min(held[arm] ?? 0.06, cell.tool.opening) - cell.tool.opening);
+      fingers(span);
+      pen.fillRect(-1.5 / scale, -span / 2, 3 / scale, span);
+      pen.beginPath();
+      pen.arc(0, 0, 0.03, 0, 2 * Math.PI);
+      Object.assign(pen, { fillStyle: z < cell.clear ? colour : "#fff", strokeStyle: colour, lineWidth: 2 / scale });
+      pen.fill();
+      pen.stroke();
+    });
   });
 }

@@ -88,6 +88,7 @@ function showCards({ summary: s, motion, duration }) {
     ["Gangue content", shown(s.gangue_content_percent, "%"), "of the configured feed"],
     ["Mean grasp error", shown(s.grasp_error_mm_mean, " mm"), `largest ${shown(s.grasp_error_mm_max, " mm")}`],
   ];
+  if ("crashes" in s) cards.push(["Crashes", s.crashes, `${s.spilled} spilled; ${shown(s.coal_lost_percent, "%", 2)} of the coal lost`]);
   byId("cards").replaceChildren(...cards.map(([name, value, note]) =>
     element("div", [element("span", name), element("b", value), element("small", note)], "card")));
   const notices = [

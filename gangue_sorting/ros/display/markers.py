@@ -1,20 +1,22 @@
-"""The lumps, who takes which, and the planned paths, as RViz markers."""
+"""The lumps, who takes which and how, and the planned paths, as RViz markers."""
 
 import math
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Point
+from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from gangue_sorting.model.plan import ArmPlan, Plan
+from gangue_sorting.model.bodies import Tool, tool_of
+from gangue_sorting.model.plan import ArmPlan, Pick, Plan
 from gangue_sorting.model.values import Lump
+from gangue_sorting.schema.config import Config
 
 FRAME = "world"
 PATH_POINTS = 60
-GREY = (0.55, 0.55, 0.55)
+GREY, BLACK = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09)
 ARM_COLOURS = (
     (0.12, 0.47, 0.71),
     (1.0, 0.5, 0.05),
@@ -27,21 +29,25 @@ ARM_COLOURS = (
 )
 
 
-def draw(now: float, lumps: list[Lump], travel: float, plan: Plan | None) -> Any:
-    """Each array replaces the last one whole."""
-    takers = {pick.lump.id: pick.arm for pick in plan.picks} if plan else {}
-    markers = [Marker(action=Marker.DELETEALL)]
+def draw(config: Config, now: float, lumps: list[Lump], travel: float, plan: Plan | None) -> Any:
+    """Each array replaces the last one whole. Coal has a negative id."""
+    picks = {pick.lump.id: pick for pick in plan.picks} if plan else {}
+    markers, tool = [Marker(action=Marker.DELETEALL)], tool_of(config)
     for lump in lumps:
-        arm, x = takers.get(lump.id), lump.position + travel
-        box = _marker("lumps", lump.id, Marker.CUBE, arm, lump.size)
-        box.pose.position = Point(x=x, y=lump.y)
-        box.pose.orientation.z = math.sin(lump.angle / 2)
-        box.pose.orientation.w = math.cos(lump.angle / 2)
+        pick = picks.get(lump.id)
+        colour = ARM_COLOURS[pick.arm] if pick else BLACK if lump.id < 0 else GREY
+        box = _marker("coal" if lump.id < 0 else "lumps", abs(lump.id), Marker.CUBE, colour)
+        width = lump.width or lump.size
+        height = lump.height or width
+        box.scale = Vector3(x=lump.size, y=width, z=height)
+        x, z = lump.position + travel, height / 2 - config.gripper.tip_clearance
+        box.pose = _pose(x, lump.y, z, lump.angle)
         markers.append(box)
-        if arm is not None:
-            label = _marker("takers", lump.id, Marker.TEXT_VIEW_FACING, arm, 0.1)
-            label.pose.position, label.text = Point(x=x, y=lump.y, z=lump.size), f"arm_{arm + 1}"
-            markers.append(label)
+        if pick:
+            label = _marker("takers", lump.id, Marker.TEXT_VIEW_FACING, colour)
+            label.pose, label.scale.z = _pose(x, lump.y, height + 0.1, 0.0), 0.1
+            label.text = f"arm_{pick.arm + 1}"
+            markers += [label, _fingers(tool, pick, travel)] if tool else [label]
     if plan and plan.end_time > now:
         markers += [_path(arm, motion, now, plan.end_time) for arm, motion in enumerate(plan.arms)]
     for marker in markers:
@@ -49,19 +55,31 @@ def draw(now: float, lumps: list[Lump], travel: float, plan: Plan | None) -> Any
     return MarkerArray(markers=markers)
 
 
+def _fingers(tool: Tool, pick: Pick, travel: float) -> Any:
+    """Open, where they will come down."""
+    lump, out = pick.lump, (tool.opening + tool.finger_thickness) / 2
+    fingers = _marker("grasps", lump.id, Marker.CUBE_LIST, ARM_COLOURS[pick.arm])
+    fingers.pose = _pose(lump.grasp_position + travel, lump.grasp_y, lump.grasp.z, lump.grasp_yaw)
+    fingers.scale = Vector3(x=tool.finger_width, y=tool.finger_thickness, z=tool.finger_length)
+    fingers.points = [Point(y=side * out, z=tool.finger_length / 2) for side in (1, -1)]
+    fingers.color.a = 0.5
+    return fingers
+
+
 def _path(arm: int, motion: ArmPlan, start: float, end: float) -> Any:
     times = np.linspace(start, end, PATH_POINTS)
     axes = [profile.sample(times)[0].tolist() for profile in (motion.x, motion.y, motion.z)]
-    line = _marker("paths", arm, Marker.LINE_STRIP, arm, 0.01)
+    line = _marker("paths", arm, Marker.LINE_STRIP, ARM_COLOURS[arm])
     line.points = [Point(x=x, y=y, z=z) for x, y, z in zip(*axes, strict=True)]
+    line.scale.x = 0.01
     return line
 
 
-def _marker(group: str, number: int, shape: int, arm: int | None, size: float) -> Any:
-    red, green, blue = GREY if arm is None else ARM_COLOURS[arm]
-    colour = ColorRGBA(r=red, g=green, b=blue, a=1.0)
-    marker = Marker(ns=group, id=number % 2**31, type=shape, color=colour, lifetime=Duration(sec=1))
-    marker.scale.z = size
-    if shape != Marker.TEXT_VIEW_FACING:
-        marker.scale.x = marker.scale.y = size
-    return marker
+def _pose(x: float, y: float, z: float, yaw: float) -> Any:
+    turn = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    return Pose(position=Point(x=x, y=y, z=z), orientation=turn)
+
+
+def _marker(group: str, number: int, shape: int, rgb: tuple[float, float, float]) -> Any:
+    colour = ColorRGBA(r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
+    return Marker(ns=group, id=number % 2**31, type=shape, color=colour, lifetime=Duration(sec=1))

@@ -11,7 +11,7 @@ from gangue_sorting.cell.urdf import joint_names
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState
-from gangue_sorting.model.values import Lump
+from gangue_sorting.model.values import Lump, Obstacles
 from gangue_sorting.ros.display.diagnostics_tree import Aggregate
 from gangue_sorting.ros.display.markers import draw
 from gangue_sorting.ros.runtime.node import CellNode
@@ -22,7 +22,7 @@ from gangue_sorting.ros.workarounds import Reader
 class RosDisplay:
     def __init__(self, node: CellNode) -> None:
         self._ros = ros = node.ros
-        self._joint_names = joint_names(node.config)
+        self._config, self._joint_names = node.config, joint_names(node.config)
         self._aggregate = Aggregate(s.name for s in cell_nodes(node.config, node.manifest.mock))
         self._reports = Reader(ros, DiagnosticArray, "diagnostics", best_effort(64))
         self._joints = advertise(ros, JointState, "joint_states", 1)
@@ -45,9 +45,13 @@ class RosDisplay:
         if gap is not None and self._gap.get_subscription_count():
             self._gap.publish(Float64(data=gap))
 
-    def show_lumps(self, now: float, lumps: list[Lump], travel: float, plan: Plan | None) -> None:
+    def show_lumps(
+        self, now: float, lumps: list[Lump], obstacles: Obstacles, travel: float, plan: Plan | None
+    ) -> None:
         if self._markers.get_subscription_count():
-            self._markers.publish(draw(now, lumps, travel, plan))
+            self._markers.publish(
+                draw(self._config, now, [*lumps, *obstacles.coal()], travel, plan)
+            )
 
     def publish_tree(self, now: float) -> tuple[()]:
         """Called with the node's own diagnostics, to which it adds none."""

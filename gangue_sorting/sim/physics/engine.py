@@ -141,5 +141,7 @@ class Engine:
               <geom class="tool" size="{numbers(parts[finger].half_size)}" mass="{FINGER_MASS}"/>
             </body>"""
             actuators += f'<motor joint="{arm}_{finger}"/>'
-        linkage = f'<joint joint1="{arm}_left_finger" joint2="{arm}_right_finger" solref="0.004 1"/>'
+        linkage = (
+            f'<joint joint1="{arm}_left_finger" joint2="{arm}_right_finger" solref="0.004 1"/>'
+        )
         return f'<body gravcomp="1">{inside}</body>', actuators, linkage

@@ -74,7 +74,9 @@ class Twin:
             (1.0 if arm.valve_closed else -1.0) * (air and not jaws.slack)
             for arm, jaws in zip(world.arms, self._grippers, strict=True)
         ]
-        self.engine.step(drives if self._drives is None else self._drives, drives, np.array(squeeze))
+        self.engine.step(
+            drives if self._drives is None else self._drives, drives, np.array(squeeze)
+        )
         self._drives = drives
         for jaws in self._grippers:
             self._sense(jaws, time, drives[0, jaws.arm])

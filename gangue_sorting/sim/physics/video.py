@@ -67,7 +67,9 @@ class Video:
             for axes in LINKS.values():
                 places.append((tool * (np.arange(3) < axes), yaw * (axes == 4)))
             for stroke, (_, side) in zip(strokes, FINGERS, strict=True):
-                places.append((tool + side * stroke * np.array([np.sin(yaw), -np.cos(yaw), 0]), yaw))
+                places.append(
+                    (tool + side * stroke * np.array([np.sin(yaw), -np.cos(yaw), 0]), yaw)
+                )
         for index, (position, yaw) in enumerate(places):
             data.mocap_pos[index], data.mocap_quat[index] = position, yaw_quaternion(yaw)
         first_geom = model.ngeom - len(self._numbers)
@@ -150,7 +152,7 @@ class Video:
             {assets}
           </asset>
           <worldbody>
-            <light directional="true" dir="-0.4 0.3 -1" diffuse="0.45 0.45 0.45" castshadow="false"/>
+            <light directional="true" dir="-0.4 0.3 -1" diffuse=".45 .45 .45" castshadow="false"/>
             {"".join(parts)}
           </worldbody>
         </mujoco>"""
