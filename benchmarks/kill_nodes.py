@@ -143,7 +143,7 @@ def run_trial(
         round(float(np.interp(struck, times, speeds)), 2),
         round(1000 * max(own, default=math.nan), 1),
         round(1000 * float(rest - struck), 1) if stops else math.nan,
-        round(float(np.diff(x).min(initial=math.inf)), 3),
+        round(float(np.diff(x).min(initial=math.inf)) - arms.width, 3),
         round(float(trace[:, 5].min()), 4),
         round(drag(config, trace), 3),
         f"{faults[0]['source']}: {faults[0]['cause']}" if faults else "",

@@ -22,6 +22,8 @@ MARKED = {
         "hardware/commissioning/",
         "sim/test_stepped.py::test_gap_and_braking_hold_on_random_cells",
         "sim/test_stepped.py::test_grasps_follow_a_belt_that_changes",
+        "sim/test_physics.py",
+        "sim/test_solid.py::test_a_made_up_stream",
         "studies/test_campaign.py",
         "studies/test_study_command.py",
     ),

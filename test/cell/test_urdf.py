@@ -91,7 +91,7 @@ def test_the_belt_and_strips_are_drawn_where_they_are():
     assert span("belt", 1) == (0, 1.2)
     assert span("near_strip", 1) == (-0.4, 0)
     assert span("far_strip", 1) == (1.2, 1.6)
-    assert span("far_strip", 0) == (1.5, 7.25)
+    assert span("far_strip", 0) == (1.3, 7.45)  # from hard stop to hard stop
     assert span("camera_view", 0) == (-1.0, -0.3)
 
 

@@ -14,7 +14,8 @@ from gangue_sorting.schema.config import Config
 @pytest.mark.parametrize("overlay", ["plant", "kinco", "tcp", "shared-bus"])
 @pytest.mark.parametrize("arms", [1, 8])
 def test_each_shipped_overlay_holds_its_rate(overlay, arms):
-    config = load_config([CONFIGS / f"{overlay}.yaml"], {"arms": {"count": arms}})
+    cell = {"arms": {"count": arms}, "rail": {"x_max": 8.0}}
+    config = load_config([CONFIGS / f"{overlay}.yaml"], cell)
     budget.check_budget(config)
     assert all(0 < delay < config.period for delay in budget.command_delays(config, arms - 1))
     assert 2 * config.period < budget.relay_timeout(config) <= command_lifetime(config)

@@ -132,4 +132,5 @@ def check(cell, changes, braking):
     arms = tuple(replace(arm, **changes.get(index, {})) for index, arm in enumerate(parked.arms))
     plan = replace(parked, start_time=0.0, end_time=4.0, arms=arms)
     past = [lambda times, arm=arm: arm.x.sample(np.asarray(times)) for arm in parked.arms]
-    return broken_rule(cell.config, braking, rail_segments(cell.config)[0], plan, past)
+    segment = rail_segments(cell.config)[0]
+    return broken_rule(cell.config, cell.timing, braking, segment, plan, past)

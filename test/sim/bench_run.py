@@ -3,6 +3,7 @@
 import numpy as np
 
 from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.model.geometry import X
 from gangue_sorting.model.status import State
 from gangue_sorting.model.values import StreamLump
@@ -15,6 +16,15 @@ from gangue_sorting.sim.stepped.cell import SteppedCell
 
 def config_with(**sections):
     return load_config(overrides=sections)
+
+
+def solid_config(**sections):
+    return load_config([share_dir() / "config/solid.yaml"], sections)
+
+
+def block(time, y=0.3, length=0.16, width=0.12, height=0.08, angle=0.0, coal=False):
+    mass = (1400 if coal else 2500) * length * width * height
+    return StreamLump(f"{time} {y}", time, y, length, mass, angle, width, height, coal)
 
 
 def lump(time, y=0.2, mass=3.0, angle=0.3):

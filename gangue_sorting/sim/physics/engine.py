@@ -24,6 +24,8 @@ INERTIA = np.array([40.0, 40.0, 40.0, 0.4])  # kg, and kg·m²
 DAMPING = 2 * np.sqrt(STIFFNESS * INERTIA)
 FINGER_MASS = 1.5  # kg
 ROCK_FRICTION = 0.6  # on the belt and on each other
+# A finger meets a rock at a corner. Were that a mere point, the rock would spin on it freely.
+CONTACT_RADIUS = 0.005  # m
 SHARES = np.arange(STEPS)[:, None, None] / STEPS
 
 
@@ -108,7 +110,8 @@ class Engine:
           <default>
             <geom type="box" friction="{ROCK_FRICTION}" solref="0.004 1" solimp="0.98 0.995 0.001"/>
             <default class="tool">
-              <geom contype="0" priority="1" friction="{self._tool.friction}"/>
+              <geom contype="0" priority="1" condim="{3 if self._rock_seed is None else 4}"
+                    friction="{self._tool.friction} {self._tool.friction * CONTACT_RADIUS}"/>
             </default>
           </default>
           <asset>{assets}</asset>

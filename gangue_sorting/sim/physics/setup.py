@@ -9,6 +9,7 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.grasping import Jaws
+from gangue_sorting.sim.physics.errors import cannot_render
 from gangue_sorting.sim.world import World
 
 
@@ -25,13 +26,15 @@ class Physics:
             raise InputError('--physics needs MuJoCo. In a clone: pip install ".[physics]"')
         self._rock_seed, self._video = seed if rocks else None, None
         if video is None:
-            os.environ.setdefault("MUJOCO_GL", "disable")
+            os.environ["MUJOCO_GL"] = "disable"
             return
         # MuJoCo picks its OpenGL back end on import. OSMesa needs neither a screen nor a GPU.
         if find_library("OSMesa"):
             os.environ.setdefault("MUJOCO_GL", "osmesa")
-        from gangue_sorting.sim.physics.video import Video
-
+        try:
+            from gangue_sorting.sim.physics.video import Video
+        except Exception as error:  # each OpenGL back end fails in its own way
+            raise cannot_render(error) from None
         self._video = Video(config, video, self._rock_seed)
 
     def make_jaws(self, config: Config, world: World) -> list[Jaws]:

@@ -16,6 +16,7 @@ from gangue_sorting.cell.urdf import robot_description
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.physics.engine import FINGERS
+from gangue_sorting.sim.physics.errors import cannot_render
 from gangue_sorting.sim.physics.shapes import Box, link_boxes, lump_xml, numbers, yaw_quaternion
 from gangue_sorting.sim.physics.twin import Twin
 from gangue_sorting.sim.world import World
@@ -42,7 +43,7 @@ class Video:
             raise InputError(f"--video {path}: the name must end in {' or '.join(FORMATS)}")
         if os.path.lexists(path):
             raise InputError(f"--video {path}: it exists; name a new file")
-        if not os.access(path.parent, os.W_OK):
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
             raise InputError(f"--video {path}: {path.parent} is not a folder that can be written")
         if not shutil.which("ffmpeg"):
             raise InputError("--video needs ffmpeg. On Debian or Ubuntu: apt-get install ffmpeg")
@@ -112,8 +113,8 @@ class Video:
 
     def _camera(self) -> Any:
         rail, camera = self._config.rail, mujoco.MjvCamera()
-        camera.lookat = (rail.x_min + rail.x_max) / 2, self._config.belt.width / 2, 0.1
-        camera.distance, camera.azimuth, camera.elevation = 1.1 * (rail.x_max - rail.x_min), 72, -36
+        camera.lookat = (rail.x_min + rail.x_max) / 2, self._config.belt.width / 2, 0.25
+        camera.distance, camera.azimuth, camera.elevation = rail.x_max - rail.x_min, 70, -17
         return camera
 
     def _open_renderer(self, lumps: list[StreamLump]) -> Any:
@@ -123,10 +124,7 @@ class Video:
         try:
             return mujoco.Renderer(self._model, HEIGHT, WIDTH)
         except Exception as error:  # each OpenGL back end fails in its own way
-            raise InputError(
-                f"--video: MuJoCo cannot render here ({str(error).strip().splitlines()[0]}). "
-                "On Debian or Ubuntu: apt-get install libosmesa6"
-            ) from None
+            raise cannot_render(error) from None
 
     def _xml(self, lumps: list[StreamLump]) -> str:
         links = self._links | {"belt": [box._replace(rgba=BELT) for box in self._links["belt"]]}

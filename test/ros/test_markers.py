@@ -1,0 +1,18 @@
+import pytest
+from sim.bench_run import solid_config
+
+from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.values import Grasp, Lump
+from gangue_sorting.ros.display.markers import draw
+
+
+def test_markers_have_the_true_sizes_the_coal_and_the_grasp():
+    lump = Lump(1, 1.0, 0.3, 0.2, 4.0, 0.0, True, 0.1, 0.08, grasp=Grasp(0.02, 0.0, 0.03))
+    coal = Lump(-1, 1.3, 0.5, 0.15, 0.0, 0.0, True, 0.12, 0.05)
+    plan = Plan(1, 1, 0.0, 0.0, 0.0, 0.7, 0.0, (), (Pick(0, lump, 3.0, -0.25),))
+    drawn = {m.ns: m for m in draw(solid_config(), 1.0, [lump, coal], 2.0, plan).markers}
+    for group, sides in (("lumps", (0.2, 0.1, 0.08)), ("coal", (0.15, 0.12, 0.05))):
+        assert (drawn[group].scale.x, drawn[group].scale.y, drawn[group].scale.z) == sides
+    place = drawn["grasps"].pose.position
+    assert (place.x, place.y, place.z) == pytest.approx((3.02, 0.3, 0.03))
+    assert [point.y for point in drawn["grasps"].points] == pytest.approx([0.1575, -0.1575])
