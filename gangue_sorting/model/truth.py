@@ -22,4 +22,5 @@ class TrueFate:
     grasp_time: float = math.nan
     grasp_error: float = math.nan  # m, mean over the closing
     grasp_slip: float = math.nan  # m/s, mean over the closing
+    tool_offset: tuple[float, float] = (math.nan, math.nan)  # x and y from it, as the valve closed
     left_belt: bool = False  # in a solid cell: it went into a chute, or was spilled

@@ -8,7 +8,7 @@ from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.truth import TrueFate
-from gangue_sorting.model.values import Lump, LumpList, Obstacles, StreamLump, Ungraspable
+from gangue_sorting.model.values import Grasp, Lump, LumpList, Obstacles, StreamLump, Ungraspable
 from gangue_sorting.runs.belt_log import BeltHistory
 from gangue_sorting.runs.picks import LumpRecord, Reason, Result
 from gangue_sorting.schema.config import Config
@@ -23,7 +23,7 @@ MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
 @dataclass(eq=False)
 class _Track:
     lump: Lump
-    planned: bool = False
+    planned: Grasp | None = None
     stopped: bool = False  # the cell stood while this lump was planned or within reach
     last: PickEvent | None = None
     grasp: PickEvent | None = None
@@ -91,7 +91,7 @@ class LumpOutcomes:
     def on_plan(self, plan: Plan) -> None:
         for pick in plan.picks:
             if track := self._track_of(pick.lump):
-                track.planned = True
+                track.planned = pick.lump.grasp
 
     def on_pick_event(self, event: PickEvent) -> None:
         track = self._tracks.get(event.lump_id)
@@ -137,8 +137,8 @@ class LumpOutcomes:
             track.recorded = True
             arm = track.last.arm if arm < 0 and track.last else arm
         error = fate.grasp_error
-        if self._config.solid and track and track.grasp:  # only the controller knows its aim
-            error = track.grasp.error
+        if self._config.solid and track and track.planned:  # it may aim off centre
+            error = math.dist(fate.tool_offset, (track.planned.dx, track.planned.dy))
         grasp = (fate.grasp_time, fate.time, error, fate.grasp_slip)
         self._on_record(
             LumpRecord(fate.lump, outcome, reason, arm, *grasp, track.lump.id if track else None)

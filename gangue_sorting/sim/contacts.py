@@ -8,6 +8,7 @@ import math
 from bisect import insort
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -58,6 +59,7 @@ class _Load:
     """What the jaws hold."""
 
     time: float
+    place: tuple[float, float]  # the tool's belt coordinate and y, as the valve closed
     slips: list[float] = field(default_factory=list)
     rocks: list[tuple[Rock, float]] = field(default_factory=list)  # each with its centre's u
     z: float = 0.0  # at which they closed
@@ -93,7 +95,8 @@ class SolidJaws:
     def sample(self, time: float, air: bool) -> None:
         arm, gripper = self._arm, self._config.gripper
         if arm.valve_closed and not self._was_closed and not arm.holding:
-            self._load = _Load(time)
+            place = arm.motors[X].position - self._belt.travel, arm.motors[Y].position
+            self._load = _Load(time, place)
         self._was_closed = arm.valve_closed
         if (load := self._load) and not arm.holding:
             load.slips.append(abs(arm.motors[X].velocity - self._belt.speed))
@@ -129,7 +132,8 @@ class SolidJaws:
                 ending: Literal["sorted", "dropped"] = "sorted" if place == "chute" else "dropped"
                 fate = replace(fate, outcome=ending, left_belt=place != "belt")
             if not rock.reported:
-                self._report(replace(fate, grasp_slip=sum(load.slips) / len(load.slips)))
+                offset = load.place[0] - rock.position, load.place[1] - rock.lump.y
+                self._report(replace(fate, grasp_slip=fmean(load.slips), tool_offset=offset))
             if place == "belt" and outcome != "unfinished":
                 position = at_x - self._belt.travel - flight * self._belt.speed
                 fallen = Rock(replace(rock.lump, y=at_y, angle=yaw.position), position, True)

@@ -17,6 +17,7 @@ from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.studies.bound import upper_bound
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.workers import tabulate
@@ -81,6 +82,7 @@ class Trial:
     config: Config
     feed: Feed
     seed: int
+    physics: str = ""  # "blocks" or "rocks": MuJoCo judges the grasps
 
 
 def varied(config: Config, **sections: Mapping[str, Any]) -> Config:
@@ -114,7 +116,9 @@ def run_trial(trial: Trial) -> Row:
     )
 
     stream, recorder = trial.feed.stream(trial.config, trial.seed), JudgingRecorder(trial.config)
-    summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder)
+    physics = trial.physics and Physics(trial.config, trial.physics == "rocks", trial.seed)
+    jaws = physics.make_jaws if physics else None
+    summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder, make_jaws=jaws)
     return {
         **trial.labels,
         "seed": trial.seed,

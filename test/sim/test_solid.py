@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from sim.bench_run import Bench, block, solid_config
+from sim.bench_run import Bench, block, solid_config, unattended
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.feasibility import body_warnings
@@ -10,6 +10,7 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import read_stream, sample_stream, write_stream
+from gangue_sorting.model.status import State
 from gangue_sorting.runs.reader import open_run
 from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.sim.contacts import landing_place
@@ -29,6 +30,19 @@ def test_every_strategy_takes_a_lump_from_between_coal(strategy):
 def test_coal_that_the_camera_misses_is_a_crash_in_the_summary():
     summary = Bench(solid_config(mock={"camera": {"unseen_coal": 1}}), FLANKED).sort_all()
     assert summary["crashes"] == 1
+
+
+def test_the_grasp_error_is_the_true_one_not_the_controllers():
+    summary = Bench(solid_config(mock={"camera": {"y_error": 0.008}}), [block(2.0)]).sort_all()
+    assert summary["grasp_error_mm_mean"] == pytest.approx(8, abs=2)
+
+
+def test_a_body_too_tall_for_the_arms_stops_them_and_the_belt():
+    bench = unattended(solid_config(), [block(2.0, height=0.45, coal=True)])
+    bench.until_state(State.FAULT)
+    bench.until(lambda: bench.world.belt.speed == 0)
+    assert bench.status.fault.code == "oversize"
+    assert bench.world.rocks[0].position + bench.world.belt.travel < bench.config.rail.x_min - 0.2
 
 
 def test_jaws_that_are_weaker_than_configured_hold_nothing():

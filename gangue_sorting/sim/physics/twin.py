@@ -35,6 +35,7 @@ JOIN, JOIN_TOO, LEAVE = 0.05, 0.12, 0.2
 class _Grasp:
     arm: int
     time: float
+    place: tuple[float, float]  # the tool's belt coordinate and y, as the valve closed
     slips: list[float] = field(default_factory=list)
     held: bool = False
 
@@ -91,11 +92,14 @@ class Twin:
         time: float,
         left_belt: bool = False,
     ) -> None:
-        grasp = self._taken.pop(rock, None) or _Grasp(-1, math.nan, [math.nan])
+        grasp = self._taken.pop(rock, None) or _Grasp(
+            -1, math.nan, (math.nan, math.nan), [math.nan]
+        )
         slip = sum(grasp.slips) / len(grasp.slips)
+        offset = grasp.place[0] - rock.position, grasp.place[1] - rock.lump.y
         if not rock.reported:
             fate = rock.lump, rock.position, outcome, time, grasp.arm, grasp.time
-            self._world.on_fate(TrueFate(*fate, grasp_slip=slip, left_belt=left_belt))
+            self._world.on_fate(TrueFate(*fate, math.nan, slip, offset, left_belt))
         rock.reported = True
 
     def _sense(self, jaws: "_TwinJaws", time: float, drives: Floats) -> None:
@@ -110,7 +114,9 @@ class Twin:
             jaws.failed_grasps += bool(jaws.grasp and not jaws.grasp.held)
             jaws.grasp, jaws.slack, arm.holding = None, False, False
             return
-        grasp = jaws.grasp = jaws.grasp or _Grasp(jaws.arm, time)
+        grasp = jaws.grasp = jaws.grasp or _Grasp(
+            jaws.arm, time, (float(drives[0]), float(drives[1]))
+        )
         if not grasp.held:
             grasp.slips.append(abs(arm.motors[X].velocity - world.belt.speed))
         left, right = self.engine.touched(jaws.arm)
