@@ -7,6 +7,7 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -38,6 +39,11 @@ _numbers = itertools.count(1)
 
 def unique_namespace() -> str:
     return f"/run_{os.getpid()}_{next(_numbers)}"
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
 
 
 def _end_with_parent() -> None:

@@ -1,4 +1,7 @@
-"""Starts the sorting cell: the real plant, or the bench with use_mock_hardware:=true."""
+"""Starts the sorting cell: the real plant, or the bench with use_mock_hardware:=true.
+
+In another launch file, it follows a pushed namespace, and ends only its own nodes.
+"""
 
 import atexit
 import os
@@ -6,28 +9,32 @@ import shutil
 import signal
 import subprocess
 from contextlib import suppress
-from pathlib import Path
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
+    EmitEvent,
+    ExecuteProcess,
+    IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
-    Shutdown,
     TimerAction,
 )
 from launch.event_handlers import OnShutdown
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.urdf import robot_description
-from gangue_sorting.ros.bringup.manifest import Request
-from gangue_sorting.ros.bringup.stack import LOG_LEVELS, Stack, stream_for
+from gangue_sorting.ros.bringup.arguments import namespace_of, plan_launch, truth
+from gangue_sorting.ros.bringup.manifest import cell_label
+from gangue_sorting.ros.bringup.stack import Stack
 from gangue_sorting.ros.runtime.lifetime import GRACE
 
 # name: default, description
@@ -39,8 +46,11 @@ ARGUMENTS = {
     "out": ("", "The run's folder. Empty: a new one in runs/."),
     "namespace": ("", "For several cells side by side."),
     "autostart": ("", "Home and start without being asked. Empty: only on mock hardware."),
-    "log_level": ("info", f"One of {', '.join(LOG_LEVELS)}."),
+    "log_level": ("info", "One of debug, info, warn, error, fatal."),
     "launch_rviz": ("false", "Open RViz with the shipped view."),
+    "params_file": ("", "ROS parameters for the cell's nodes: the strategy and the gains."),
+    "use_respawn": ("false", "Start a node again if it dies."),
+    "without": ("", "Nodes that you start yourself, between commas."),
 }
 
 
@@ -54,84 +64,122 @@ def generate_launch_description():
 
 def start(context):
     """An InputError raised here is launch's one message, and no process has started."""
-    given = {name: context.launch_configurations[name] for name in ARGUMENTS}
-    mock, rviz = truth(given, "use_mock_hardware"), truth(given, "launch_rviz")
-    if given["log_level"].lower() not in LOG_LEVELS:
-        raise InputError(f"log_level:={given['log_level']}: use one of {', '.join(LOG_LEVELS)}")
-    if rviz and not installed("rviz2"):
-        raise InputError("launch_rviz:=true, but the package rviz2 is not installed")
-    files = [path(name) for name in given["config"].split(",") if name]
-    overrides = {"planning": {"strategy": given["strategy"]}} if given["strategy"] else {}
-    config = load_config(files, overrides)
-    request = Request(
-        config=config,
-        mock=mock,
-        autostart=truth(given, "autostart") if given["autostart"] else mock,
-        stream=stream_for(config, mock, path(given["stream"])),
-    )
-    stack = Stack(request, path(given["out"]), given["namespace"], given["log_level"].lower())
+    given = context.launch_configurations
+    label = cell_label(namespace_of(given))
+    try:
+        if (rviz := truth(given, "launch_rviz")) and not installed("rviz2"):
+            raise InputError("launch_rviz:=true, but the package rviz2 is not installed")
+        plan = plan_launch(given)
+        stack = Stack(plan.request, plan.out, plan.namespace, plan.log_level)
+    except InputError as error:
+        raise InputError(f"{label}{error}") from None
     atexit.register(stack.release)
-    greeting = [LogInfo(msg=line) for line in stack.greeting()]
-    return [*greeting, *Cell(stack).actions(), *viewers(stack, rviz)]
+    lines = stack.greeting()
+    if not installed("robot_state_publisher"):
+        lines.append(f"{label}robot_state_publisher is not installed, so there is no TF.")
+    cell = Cell(stack, plan.parameters, list(viewers(stack, rviz)), at_top_level(context))
+    return [*(LogInfo(msg=line) for line in lines), *cell.actions()]
+
+
+def at_top_level(context):
+    """Whether this file is all that was launched."""
+    entities = getattr(getattr(context.locals.event, "launch_description", None), "entities", [])
+    return (
+        len(entities) == 1
+        and isinstance(entities[0], IncludeLaunchDescription)
+        and os.path.realpath(entities[0].launch_description_source.location)
+        == os.path.realpath(__file__)
+    )
 
 
 class Cell:
-    """The cell's own nodes, which end together."""
+    """The cell's own processes, which end together. A launch with nothing else then ends too."""
 
-    def __init__(self, stack):
-        self.stack = stack
-        self.running = set(stack.nodes)
+    def __init__(self, stack, parameters, viewers, alone):
+        self.stack, self.viewers, self.alone, self.ending = stack, viewers, alone, False
         # Python answers a signal during its own start with a traceback; the nodes lift the block.
         prefix = usable("env", "--block-signal=INT,TERM")
-        self.nodes = [
-            Node(
+        self.running = {
+            spec: Node(
                 package="gangue_sorting",
                 executable=spec.executable,
                 name=spec.name,
                 namespace=stack.namespace,
-                exec_name=spec.name,
-                ros_arguments=stack.ros_arguments(spec),
+                exec_name=stack.title(spec.name),
+                ros_arguments=stack.ros_arguments(spec, parameters[spec.name]),
                 additional_env=stack.environment,
                 prefix=prefix,
-                output="screen",
-                sigterm_timeout=str(GRACE),
-                on_exit=lambda event, context, spec=spec: self.exited(spec, event, context),
+                **self.options(spec),
             )
             for spec in stack.nodes
-        ]
+        }
+        self.end_timer = None
+
+    def options(self, spec):
+        return {
+            "output": "screen",
+            "sigterm_timeout": str(GRACE),
+            "on_exit": lambda event, context: self.exited(spec, event, context),
+        }
 
     def actions(self):
-        return [RegisterEventHandler(OnShutdown(on_shutdown=self.wake)), *self.nodes]
+        waking = OnShutdown(on_shutdown=lambda event, context: self.wake())
+        return [RegisterEventHandler(waking), *self.running.values(), *self.viewers]
 
-    def wake(self, event, context):
+    def wake(self):
         """A frozen node could not hear that it must end."""
-        for node in self.nodes:
-            if node.process_details and node.return_code is None:
+        for process in self.running.values():
+            if (pid := (process.process_details or {}).get("pid")) and process.return_code is None:
                 with suppress(ProcessLookupError):
-                    os.kill(node.process_details["pid"], signal.SIGCONT)
+                    os.kill(pid, signal.SIGCONT)
 
     def exited(self, spec, event, context):
-        self.running.discard(spec)
-        delay = self.stack.exited(spec, event.returncode, context.is_shutdown)
+        del self.running[spec]
+        asked = self.ending or context.is_shutdown
+        action, delay, message = self.stack.exited(spec, event.returncode, asked)
+        said = [LogInfo(msg=message)] if message else []
+        if action == "respawn":
+            # From the same command, as a pushed namespace or parameter is out of scope by now.
+            again = ExecuteProcess(
+                cmd=event.cmd,
+                name=self.stack.title(spec.name),
+                cwd=event.cwd,
+                env=event.env,
+                **self.options(spec),
+            )
+            self.running[spec] = again
+            return [*said, again]
         if not self.running:
-            return [OpaqueFunction(function=self.finish)]
-        if delay is None or context.is_shutdown:
-            return []
-        end = Shutdown(reason=f"{spec.name} has ended")
-        return [TimerAction(period=float(delay), actions=[end]) if delay else end]
+            return [*said, OpaqueFunction(function=self.finish)]
+        if action == "end" and not asked and self.end_timer is None:
+            self.end_timer = TimerAction(period=delay, actions=[OpaqueFunction(function=self.end)])
+            return [*said, self.end_timer]
+        return said
+
+    def end(self, context):
+        self.ending = True
+        self.wake()
+        return shut_down(self.running.values())
 
     def finish(self, context):
         lines, failure = self.stack.finish()
-        print(*lines, sep="\n", flush=True)
-        if failure:
+        with suppress(OSError):  # its reader may have gone
+            print(*lines, sep="\n", flush=True)
+        if failure and self.alone:
             raise RuntimeError(failure)  # the only way to a non-zero exit from launch
-        return [] if context.is_shutdown else [Shutdown(reason="every node has ended")]
+        if failure:
+            get_logger("gangue_sorting").error(failure)
+        return [] if context.is_shutdown else shut_down(self.viewers)
+
+
+def shut_down(processes):
+    return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(p))) for p in processes]
 
 
 def viewers(stack, rviz):
     common = {
         "namespace": stack.namespace,
-        "additional_env": stack.environment,
+        "additional_env": stack.manifest.environment,
         "remappings": [("/tf", "tf"), ("/tf_static", "tf_static")],
         "prefix": usable("setpriv", "--pdeathsig", "TERM"),  # so as not to outlive a killed launch
     }
@@ -140,23 +188,14 @@ def viewers(stack, rviz):
         yield Node(
             package="robot_state_publisher",
             executable="robot_state_publisher",
+            exec_name=stack.title("robot_state_publisher"),
             parameters=[{"robot_description": model}],
+            respawn=stack.manifest.respawn,
             **common,
         )
     if rviz:
         view = share_dir() / "config" / "plant.rviz"
         yield Node(package="rviz2", executable="rviz2", arguments=["-d", str(view)], **common)
-
-
-def truth(given, name):
-    text = given[name].lower()
-    if text not in ("true", "false", "1", "0"):
-        raise InputError(f"{name}:={given[name]}: use true or false")
-    return text in ("true", "1")
-
-
-def path(text):
-    return Path(text).expanduser() if text else None
 
 
 def installed(package):

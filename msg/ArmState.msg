@@ -1,4 +1,5 @@
 # One arm in one control cycle.
+std_msgs/Header header  # `time` in ROS time; the frame is `world`
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time  # when x was measured
 int32 arm

@@ -1,4 +1,5 @@
 # The belt's estimated motion, and the inputs wired to the same I/O module.
+std_msgs/Header header  # `time` in ROS time; the frame is `world`
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
 float64 travel        # m
@@ -8,3 +9,4 @@ float64 unsteadiness  # the largest acceleration seen lately, m/s^2
 bool emergency_stop
 bool air_ok
 string fault          # why the estimate cannot be trusted; empty if it can
+float64 counting_since  # when `travel` was last counted anew; it is no use across a change

@@ -1,4 +1,5 @@
 # The supervisor's word on the cell.
+std_msgs/Header header  # `time` in ROS time; the frame is `world`
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
 string state          # idle, homing, ready, sorting, stopping, fault or paused
@@ -11,3 +12,6 @@ bool belt_permit
 Fault fault
 Blockage[] out_of_service
 string[] waiting_for  # nodes not yet heard; nothing moves until this is empty
+bool moving           # an arm in service is
+bool resetting        # a reset of the fault is under way
+bool starting         # it will sort once it is reset or homed

@@ -3,3 +3,4 @@ uint32 stack  # the running stack that sent this; nodes ignore any other
 string node
 float64 stall_end  # of its latest stall
 float64 stall      # its length, s; 0 if there has been none
+float64 started    # when its process did; a new value means that it was started again

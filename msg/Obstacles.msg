@@ -1,4 +1,5 @@
 # Every body on the belt of a solid cell. The arrays have an entry for each.
+std_msgs/Header header  # `time` in ROS time; the frame is `world`
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
 float64 seen_from      # the belt upstream of this coordinate is still to be seen

@@ -1,4 +1,5 @@
 # What an arm did with a lump.
+std_msgs/Header header  # `time` in ROS time; the frame is `world`
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
 int32 arm

@@ -1,4 +1,5 @@
 # The run so far.
+std_msgs/Header header
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 run_time              # s since sorting began
 float64 sorting_rate_percent  # by mass, of the lumps whose fate is known
@@ -7,3 +8,5 @@ int64 lumps_sorted
 int64 faults
 bool stream_passed            # a mock run has nothing left to sort
 int64 pauses                  # stops for a stall of the computer, after which it resumed by itself
+float64 sorted_mass           # kg
+float64 missed_mass           # kg

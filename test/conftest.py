@@ -14,6 +14,7 @@ MARKED = {
         "control/test_cell_state.py::test_the_others_sort",
         "control/test_faults.py::test_a_jam",
         "control/test_faults.py::test_when_a_drivers_process_dies",
+        "control/test_restarts.py",
         "control/test_silent_drives.py",
         "control/test_stalls.py::test_a_longer_stall",
         "control/test_stalls.py::test_nothing_resumes",

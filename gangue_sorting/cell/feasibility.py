@@ -63,6 +63,14 @@ def why_infeasible(config: Config) -> str:
             all(down - up > arms.width for up, down in pairwise(start_x)),
             f"mock.start_x puts carriages of arms.width {arms.width:g} m into each other",
         ),
+        (
+            config.plc.tcp_port is not None or config.plc.heartbeat_timeout is None,
+            "plc.heartbeat_timeout needs plc.tcp_port",
+        ),
+        (
+            config.plc.tcp_port is None or config.plc.tcp_port != config.detector.tcp_port,
+            "plc.tcp_port and detector.tcp_port must differ",
+        ),
         *_body_rules(config),
     ]
     for holds, complaint in rules:

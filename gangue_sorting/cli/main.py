@@ -2,6 +2,8 @@
 
 import argparse
 import importlib
+import os
+import signal
 import sys
 from collections.abc import Sequence
 
@@ -17,6 +19,7 @@ COMMANDS = {
     "stop": ("operate", "finish the picks under way, then stand"),
     "reset": ("operate", "clear a fault whose cause has gone"),
     "arm": ("operate", "take an arm out of service, or put it back"),
+    "rqt": ("rqt", "open rqt's plots and parameters on a running cell"),
     "check": ("check", "probe every port and drive; moves nothing"),
     "jog": ("jog", "move one axis slowly"),
     "tune": ("tune", "measure one axis and propose PID gains"),
@@ -30,7 +33,18 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        try:
+            return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:  # as after `| head`
+        for stream in (sys.stdout, sys.stderr):  # or Python would complain as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return 128 + signal.SIGPIPE
+
+
+def _dispatch(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="gangue-sorting", description="Multi-arm gangue sorting on a coal conveyor."
     )

@@ -72,10 +72,12 @@ def run(arguments: argparse.Namespace) -> int:
             )
         except KeyboardInterrupt:
             status = 130
-    print(format_summary(recorder.summary()))
-    print(f"Run folder: {folder}")
-    if physics:
-        physics.close()
+    try:
+        print(format_summary(recorder.summary()))
+        print(f"Run folder: {folder}")
+    finally:
+        if physics:
+            physics.close()
     if recorder.problem:
         raise InputError(recorder.problem)
     return status

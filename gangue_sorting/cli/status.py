@@ -8,6 +8,7 @@ from gangue_sorting.components import topics
 from gangue_sorting.components.topics import Score
 from gangue_sorting.model.status import ArmState, CellStatus
 from gangue_sorting.model.values import BeltState
+from gangue_sorting.ros.bringup.locks import is_held, node_name
 from gangue_sorting.ros.client import CellClient, connect, find_cell, wait_until
 
 SILENCE = 2.0  # s after which a node's last word is no longer shown as the present
@@ -40,6 +41,7 @@ class Board:
     def __init__(self, client: CellClient) -> None:
         self._title = f"{client.cell}".removeprefix("the ")
         self._cell, self._belt = client.watch(topics.CELL), client.watch(topics.BELT)
+        self._holder = client.cell
         self._score = client.watch(topics.SCORE)
         self._arms = [client.watch(topics.ARM_STATES[arm]) for arm in range(client.cell.arms)]
 
@@ -59,6 +61,9 @@ class Board:
             rows.append(("fault", str(status.fault) or "none"))
         rows.append(("belt", _belt(now, self._belt.newest(), status)))
         rows.append(("sorted", _score(self._score.newest())))
+        cell = self._holder
+        gone = [name for name in cell.nodes.split() if not is_held(node_name(cell, name))]
+        rows.append(("nodes", f"NOT RUNNING: {', '.join(gone)}" if gone else "all running"))
         for arm, subscriber in enumerate(self._arms):
             retired = any(blockage.arm == arm for blockage in status.out_of_service)
             rows.append((f"arm {arm + 1}", _arm(now, subscriber.newest(), retired)))

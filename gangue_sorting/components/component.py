@@ -53,6 +53,7 @@ class Component:
     def __init__(self, host: Host) -> None:
         self.host, self.config = host, host.config
         self.rate = Rate(host.spec.period, host.spec.phase, self.stall_threshold, host.clock())
+        self.started = host.clock()
         self.listeners: list[object] = [self]  # each gets the inputs for which it has a method
         self.ending = False  # set by the host on a signal, or by the node when its run is over
         self.status: CellStatus | None = None  # the newest, in a node that takes it
@@ -90,7 +91,9 @@ class Component:
         if (now >= self._beat_due or stall != self._told) and self.host.connected:
             self._told = stall
             self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6) - 1e-3
-            self.host.publish(topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall))
+            self.host.publish(
+                topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall, self.started)
+            )
 
     def tick(self, now: float) -> None:
         raise NotImplementedError

@@ -16,7 +16,7 @@ class Recording:
 
     def __init__(self, host: Host, recorder: Recorder) -> None:
         self._host, self.recorder = host, recorder
-        self._start_time, self._score_due = math.inf, 0.0
+        self._start_time, self._score_due = recorder.start_time, 0.0
 
     def add_status(self, now: float, status: CellStatus) -> bool:
         """True when this status begins the run."""
@@ -39,6 +39,8 @@ class Recording:
                 summary["faults"],
                 stream_passed,
                 summary["pauses"],
+                summary["sorted_mass_kg"],
+                summary["missed_mass_kg"],
             )
             self._host.publish(topics.SCORE, score)
 

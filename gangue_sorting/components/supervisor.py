@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host, RunOptions
 from gangue_sorting.components.health import ERROR, OK, WARN, Health
@@ -12,17 +13,21 @@ from gangue_sorting.components.recording import Recording
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.control.monitors import silence_fault
 from gangue_sorting.control.stalls import Stall
-from gangue_sorting.control.supervisor import NODES, Response, Supervisor
+from gangue_sorting.control.supervisor import Response, Supervisor
 from gangue_sorting.model.status import ArmState, CellStatus, State
 from gangue_sorting.runs.recorder import Recorder
 
 STOPPING_TIMEOUT = 15.0  # s that the last picks may take when the run ends by itself
 SIGNAL_SPREAD = 0.2  # s within which a signal to every node has reached them all
+SAVE_PERIOD = 0.5  # s; its memory is also saved at each change
+STALE_REQUEST = 1.0  # s after which a request from the PLC is no longer carried out
 BRAKING_TIMEOUT = 3.0  # s for which a plant's record follows the arms after Ctrl-C
 
 
 class SupervisorComponent(Component):
-    def __init__(self, host: Host, options: RunOptions, recorder: Recorder | None = None) -> None:
+    def __init__(
+        self, host: Host, options: RunOptions, memory: Checkpoint, recorder: Recorder | None = None
+    ) -> None:
         super().__init__(host)
         config, self._duration = host.config, options.duration
         self.supervisor = Supervisor(config, options.autostart)
@@ -37,6 +42,13 @@ class SupervisorComponent(Component):
         self._end_due = self._ended = self._signal_due = math.inf
         self._began = False
         self.completed = False  # the run ended by itself
+        self._beats: dict[str, tuple[float, float]] = {}  # when each node started, and was heard
+        self._memory, self._saved, self._saved_at = memory, self.supervisor.memory, -math.inf
+        self._predecessor_ran = math.inf
+        if earlier := memory.load():
+            self._saved, self._predecessor_ran, self._end_due = earlier
+            self._saved_at = self._predecessor_ran
+            self.supervisor.take_over(self._saved, self._predecessor_ran)
 
     @property
     def finished(self) -> bool:
@@ -49,28 +61,47 @@ class SupervisorComponent(Component):
             self._waiting_for.remove(beat.node)
         if beat.stall:
             self.supervisor.stalls.add(Stall(beat.node, beat.stall_end, beat.stall))
-        if self._began and beat.node in NODES:
-            self.supervisor.mark_alive(beat.node, self.host.clock())
+        now = self.host.clock()
+        started, heard = self._beats.get(beat.node, (beat.started, now))
+        self._beats[beat.node] = beat.started, now
+        if started != beat.started and beat.node != "view":
+            self.supervisor.on_restart(beat.node, heard, now)
+        if self._began:
+            self.supervisor.mark_alive(beat.node, now)
+
+    def on_plc_heartbeat(self, beat: topics.PlcHeartbeat) -> None:
+        self.supervisor.mark_plc_alive(beat.time)
+
+    def on_plc_request(self, request: topics.PlcRequest) -> None:
+        """DDS gives a new reader the old ones too."""
+        fresh = request.time > max(self.started, self.host.clock() - STALE_REQUEST)
+        if fresh or (request.time > self._saved_at and request.action in ("stop", "abort")):
+            self.request(request.action, from_plc=True)
 
     def on_arm_state(self, state: ArmState) -> None:
         self._moving[state.arm] = not state.at_rest
         if state.fault.code == "shutdown":
             self._signal_due = min(self._signal_due, self.host.clock() + SIGNAL_SPREAD)
+        elif not self.status.fault and self._signal_due < self.status.time:
+            self._signal_due = math.inf  # that driver has been started again
 
     def on_score(self, score: topics.Score) -> None:
         if score.stream_passed:
             self._end_due = min(self._end_due, self.host.clock())
 
-    def request(self, action: str, arm: int = 0) -> Response:
-        """`home`, `start`, `stop` or `reset`; or `in` or `out` for an arm, counted from 1."""
-        now = self.host.clock()
-        if action != "stop" and now >= self._end_due:
-            return False, "the run is ending"
-        if action != "stop" and self._waiting_for:
-            return False, f"still waiting for {', '.join(self._waiting_for)} to start"
-        if action in ("in", "out"):
-            return self.supervisor.set_in_service(now, arm - 1, action == "in")
-        return self.supervisor.request(now, action)
+    def request(self, action: str, arm: int = 0, from_plc: bool = False) -> Response:
+        """`home`, `start`, `stop`, `reset` or `abort`; or `in` or `out` for an arm, from 1."""
+        now, halts = self.host.clock(), action in ("stop", "abort")
+        if not halts and now >= self._end_due:
+            response = False, "the run is ending"
+        elif not halts and self._waiting_for:
+            response = False, f"still waiting for {', '.join(self._waiting_for)} to start"
+        elif action in ("in", "out"):
+            response = self.supervisor.set_in_service(now, arm - 1, action == "in")
+        else:
+            response = self.supervisor.request(now, action)
+        self.host.publish(topics.ANSWERS, topics.Answer(now, action, from_plc, *response))
+        return response
 
     def tick(self, now: float) -> None:
         if self.ending:
@@ -84,7 +115,14 @@ class SupervisorComponent(Component):
         if self._began and now - self.status.time > self.config.safety.node_timeout:
             # Waking from a freeze, it would otherwise blame whoever it has not heard since.
             supervisor.report(silence_fault(self.host.spec.name, now, self.status.time))
-        self.status = supervisor.step(now) if self._began else CellStatus(now)
+        if self._predecessor_ran < now and not supervisor.missing:
+            supervisor.on_restart(self.host.spec.name, self._predecessor_ran, now)
+            self._predecessor_ran = math.inf
+        watching = self._began and self._predecessor_ran == math.inf
+        self.status = supervisor.step(now) if watching else supervisor.status(now)
+        if watching and (supervisor.memory != self._saved or now > self._saved_at + SAVE_PERIOD):
+            self._saved, self._saved_at = supervisor.memory, now
+            self._memory.save((self._saved, now, self._end_due))
         if waiting_for := self._waiting_for or supervisor.missing:
             self.status = replace(self.status, waiting_for=tuple(waiting_for))
         self.host.publish(topics.CELL, self.status)

@@ -49,13 +49,16 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     drops = (events,) * config.solid
     beats = Input(t.HEARTBEATS, depth=64, required=False)
     camera_speed = Input(t.CAMERA_SPEED, depth=4, required=False)
-    record = (gangue, Input(t.FRAMES, depth=8, required=False), events, *left)
-    watched = (beats, belt, plans, score, *all_states, *obstacles)
+    changes, answers = Input(t.PARAMETERS, required=False), Input(t.ANSWERS, required=False)
+    record = (gangue, Input(t.FRAMES, depth=8, required=False), events, changes, *left)
+    has_plc = config.plc.tcp_port is not None
+    from_plc = (Input(t.PLC_REQUESTS), Input(t.PLC_HEARTBEAT, required=False)) * has_plc
+    watched = (beats, belt, plans, score, *all_states, *obstacles, *from_plc)
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
                  (plans, Input(t.VERDICTS), events, gangue, *obstacles, belt, cell),
-                 (t.PROPOSALS, t.UNGRASPABLE)),
+                 (t.PROPOSALS, t.UNGRASPABLE, t.PARAMETERS)),
         NodeSpec("coordinator", cycle, 0.75, 20,
                  (belt, cell, Input(t.PROPOSALS), *drops, *newest_states), (t.PLANS, t.VERDICTS)),
         NodeSpec("vision", 1.5 * cycle, 0.0, 10,
@@ -64,14 +67,18 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
         NodeSpec("belt", period, 0.5, 48, (cell, camera_speed), (t.BELT,)),
         # On a plant it also keeps the record.
         NodeSpec("supervisor", cycle, 0.6, 40,
-                 watched if mock else watched + record, (t.CELL,) if mock else (t.CELL, t.SCORE)),
+                 watched if mock else watched + record,
+                 (t.CELL, t.ANSWERS) if mock else (t.CELL, t.ANSWERS, t.SCORE)),
         *(NodeSpec(t.arm_name(arm), period, 0.0, 50,
                    (plans, cell, belt, *(newest_states[other] for other in (arm - 1, arm + 1)
-                                         if 0 <= other < count)), (arms[arm], t.EVENTS))
+                                         if 0 <= other < count)),
+                   (arms[arm], t.EVENTS, t.PARAMETERS))
           for arm in range(count)),
+        *[NodeSpec("plc", cycle, 0.9, 0, (cell, score, answers),
+                   (t.PLC_REQUESTS, t.PLC_HEARTBEAT))] * has_plc,
         NodeSpec("view", 2 * cycle, 0.3, 0,
                  (Input(t.CELL, depth=4), belt, gangue, *obstacles, score, plans, events,
-                  *newest_states)),
+                  changes, answers, *newest_states)),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
-from gangue_sorting.model.status import ArmState, CellStatus, PickEvent
+from gangue_sorting.model.status import ArmState, CellStatus, ParameterChange, PickEvent
 from gangue_sorting.model.values import BeltState, LumpList, Obstacles, Ungraspable
 
 Value = TypeVar("Value")
@@ -24,6 +24,29 @@ class Heartbeat:
     node: str
     stall_end: float = 0.0
     stall: float = 0.0
+    started: float = 0.0  # a new value means that the node was started again
+
+
+@dataclass(frozen=True, slots=True)
+class PlcRequest:
+    time: float
+    action: str
+
+
+@dataclass(frozen=True, slots=True)
+class PlcHeartbeat:
+    time: float  # when the PLC last changed its register
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """The supervisor's, to a request."""
+
+    time: float
+    action: str
+    from_plc: bool
+    accepted: bool
+    message: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +64,8 @@ class Score:
     faults: int
     stream_passed: bool = False
     pauses: int = 0
+    sorted_mass: float = 0.0
+    missed_mass: float = 0.0
 
 
 def arm_name(arm: int) -> str:
@@ -57,6 +82,10 @@ OBSTACLES = Topic("obstacles", Obstacles, "on_obstacles")
 UNGRASPABLE = Topic("ungraspable", Ungraspable, "on_ungraspable")
 HEARTBEATS = Topic("heartbeats", Heartbeat, "on_heartbeat")
 SCORE = Topic("score", Score, "on_score")
+PLC_HEARTBEAT = Topic("plc_heartbeat", PlcHeartbeat, "on_plc_heartbeat")
+PLC_REQUESTS = Topic("plc_requests", PlcRequest, "on_plc_request", lossless=True)
+ANSWERS = Topic("answers", Answer, "on_answer", lossless=True)
+PARAMETERS = Topic("parameter_changes", ParameterChange, "on_parameter", lossless=True)
 PROPOSALS = Topic("proposals", Proposal, "on_proposal", lossless=True)
 VERDICTS = Topic("verdicts", Verdict, "on_verdict", lossless=True)
 PLANS = Topic("trajectories", Plan, "on_plan", lossless=True)

@@ -2,20 +2,30 @@
 
 from collections import deque
 from itertools import pairwise
-from typing import Protocol
+from typing import Literal, Protocol
 
 from gangue_sorting.components.component import Component, Host
-from gangue_sorting.components.topics import Score
+from gangue_sorting.components.topics import Answer, Score, arm_name
 from gangue_sorting.model.plan import Plan
-from gangue_sorting.model.status import ArmState, CellStatus, Outcome, PickEvent, State
+from gangue_sorting.model.status import (
+    ArmState,
+    CellStatus,
+    Outcome,
+    ParameterChange,
+    PickEvent,
+    State,
+)
 from gangue_sorting.model.values import Lump, LumpList, Obstacles
 
 TICKS_PER_DRAWING = 3
 REMEMBERED_GRASPS = 256
 
+Level = Literal["debug", "info", "warn", "error"]
+LEVELS: dict[Outcome, Level] = {Outcome.GRASPED: "debug", Outcome.PLACED: "info"}
+
 
 class Display(Protocol):
-    def log(self, text: str, error: bool = False) -> None: ...
+    def log(self, text: str, level: Level = "info") -> None: ...
 
     def show_arms(self, arms: list[ArmState], gap: float | None) -> None: ...
 
@@ -46,7 +56,7 @@ class ViewComponent(Component):
             news = f"paused: {status.fault.cause}" if status.fault else self._said
         if news != self._said:
             self._said = news
-            self._display.log(news, stopped)
+            self._display.log(news, "error" if stopped else "info")
 
     def on_score(self, score: Score) -> None:
         if score.run_time >= self._progress_due:
@@ -73,6 +83,23 @@ class ViewComponent(Component):
     def on_pick_event(self, event: PickEvent) -> None:
         if event.outcome is Outcome.GRASPED:
             self._grasped.append(event.lump_id)
+        text = f"{arm_name(event.arm)}: lump {event.lump_id} {event.outcome.value}"
+        self._log_news(event.time, text, LEVELS.get(event.outcome, "warn"))
+
+    def on_parameter(self, change: ParameterChange) -> None:
+        self._display.log(f"{change.node}: {change.name} is {change.value}")
+
+    def on_answer(self, answer: Answer) -> None:
+        asker, verdict = (
+            "PLC" if answer.from_plc else "operator",
+            "" if answer.accepted else " refused",
+        )
+        text = f"{asker}'s {answer.action}{verdict}: {answer.message}"
+        self._log_news(answer.time, text, "info" if answer.accepted else "warn")
+
+    def _log_news(self, time: float, text: str, level: Level) -> None:
+        if time > self.started:  # DDS gives a new reader the old ones too
+            self._display.log(text, level)
 
     def tick(self, now: float) -> None:
         # Nothing is shown in a silent arm's name, so that its silence shows too.

@@ -73,7 +73,7 @@ class ArmController:
         self._fault = Fault()
         self._epoch = self._resets = 0
         self._reset_deadline = math.inf
-        self._following = self._resting = False
+        self._following = self._resting = self._joined = False
         self._homing = self._homed_step = HomingStep.NONE
         self._last_motion = -math.inf
         self._unseen_start = math.inf  # of the first plan received since the last cycle
@@ -108,6 +108,11 @@ class ArmController:
     ) -> ArmCommand:
         self._watch_clock(now)
         self._last_command = now
+        if status and not self._joined:
+            self._joined, self._resets = True, status.resets
+            if status.epoch:  # the plans that it gets are for a driver that has ended
+                self._latch(self._own_fault("node-restarted", "it ended", now, transient=True))
+                self._epoch = status.epoch
         if self._fault.transient and self._epoch == 0 and (not status or status.waiting_for):
             self._fault = Fault()  # while the other nodes load, only a lasting silence counts
         if self._fault.transient and belt:  # the supervisor may be the one that has stalled

@@ -11,7 +11,7 @@ REMEDIES = {
     "soft-limit": "Check the axis with `gangue-sorting jog`, then reset",
     "too-close": "Look for a jam or a slipping axis, then reset",
     "neighbour": "Clear that arm's fault, then reset",
-    "node-silent": "If it has ended, restart the stack; if it runs again, reset",
+    "node-silent": "If it has ended, start it again; once it runs, reset",
     "plan-lost": "Check the host's load, then reset",
     "belt-off-plan": "Check that belt.max_acceleration covers the belt's starts and stops; reset",
     "belt": "Then reset",
@@ -23,8 +23,13 @@ REMEDIES = {
     "homing": "Check the home switches and the drives' homing settings, then reset",
     "picks-abandoned": "Tune that axis with `gangue-sorting tune`, or lower its limits; then reset",
     "host-stall": "Lighten the computer's load, or raise arms.reaction_time; then reset",
-    "shutdown": "Start the stack again",
+    "shutdown": "Start that node or the stack again",
+    "node-restarted": "Look in the log for why it ended, then reset",
+    "aborted": "Give the command Clear, or reset",
+    "plc-silent": "Check the PLC and its cable, then reset",
 }
+# For a PLC. The numbers are public: add to the end.
+NUMBERS = {code: number for number, code in enumerate(REMEDIES, start=1)}
 
 
 def fault(code: str, source: str, cause: str, time: float, transient: bool = False) -> Fault:

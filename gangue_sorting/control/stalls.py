@@ -10,8 +10,9 @@ from gangue_sorting.schema.config import Config
 
 AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
-OFF_THE_WIRE = ("vision", "allocator", "coordinator", "view")  # their stalls upset no drive
+OFF_THE_WIRE = ("vision", "allocator", "coordinator", "plc", "view")  # their stalls upset no drive
 CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
+RESTARTED = "node-restarted"
 HOUR = 3600.0
 
 
@@ -19,6 +20,7 @@ class Stall(NamedTuple):
     node: str
     end: float
     length: float
+    restart: bool = False  # the node had died, and was started again
 
 
 class StallLog:
@@ -37,7 +39,7 @@ class StallLog:
         if not all(each.transient for each in faults):
             return None
         first = min(faults, key=lambda each: each.time)
-        silent = {each.source for each in faults if each.code == "node-silent"}
+        silent = {each.source for each in faults if each.code in ("node-silent", RESTARTED)}
         silent |= {"coordinator" for each in faults if each.code == "plan-lost"}
         window = AFTERMATH if first.code in CATCHING_UP else self._silence_window
         # It takes a long stall to silence a node that is off the wire.
@@ -48,7 +50,7 @@ class StallLog:
             if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
             and (stall.node in silent or (stall.node not in OFF_THE_WIRE and stall.length > least))
         ]
-        return max(near, key=lambda stall: stall.length, default=known)
+        return max(near, key=lambda stall: (stall.restart, stall.length), default=known)
 
     def refusal(self, now: float, stall: Stall, counted: bool) -> str:
         """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""
@@ -59,11 +61,19 @@ class StallLog:
             return f"safety.max_pauses ({self._safety.max_pauses} an hour) is used up"
         return ""
 
+    @property
+    def pauses(self) -> tuple[float, ...]:
+        return tuple(self._pauses)
+
     def count_pause(self, now: float) -> None:
         self._pauses.append(now)
 
 
 def stall_fault(stall: Stall, first: Fault, note: str = "") -> Fault:
+    if stall.restart:
+        cause = f"it ended, and runs again after {stall.length:.1f} s"
+        cause = f"{cause}; {note}" if note else cause
+        return fault(RESTARTED, stall.node.replace("_", " "), cause, first.time, True)
     cause = f"a stall of about {1000 * stall.length:.0f} ms, measured by {stall.node}"
     if first.code != "host-stall":
         cause += f" and first seen as {first.code} ({first.source})"

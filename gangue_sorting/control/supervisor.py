@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
-from gangue_sorting.control.stalls import Stall, StallLog, stall_fault
+from gangue_sorting.control.stalls import RESTARTED, Stall, StallLog, stall_fault
 from gangue_sorting.model.geometry import cruise_height, highest_grasp
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
@@ -17,6 +18,7 @@ from gangue_sorting.schema.config import Config
 NODES = ("vision", "allocator", "coordinator")
 STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
 PAUSE_DWELL = 0.2  # s in which any other cause of the same stop shows itself
+RESTART_DWELL = 1.0  # s more after a restart, in which the other nodes find the new one
 RESET_TIMEOUT = 8.0
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
@@ -26,12 +28,26 @@ RESUMED_BY = {State.SORTING: "start", State.READY: "home", State.STOPPING: ""}
 Response = tuple[bool, str]
 
 
+class Memory(NamedTuple):
+    """What a supervisor that is started again must know."""
+
+    epoch: int
+    resets: int
+    blocks: tuple[Blockage, ...]
+    fault: Fault
+    resumed_by: str | None  # the request that would bring the cell back; None if none may
+    pauses: tuple[float, ...]
+    belt_held: bool
+
+
 class Supervisor:
     def __init__(self, config: Config, autostart: bool) -> None:
         self._config, self._autostart = config, autostart
         self._state, self._fault = State.IDLE, Fault()
         self._epoch = self._resets = 0
         self._heard: dict[str, float] = {}
+        self._nodes = (*NODES, "plc") if config.plc.tcp_port else NODES
+        self._plc_heard = -math.inf
         self._arms: dict[int, ArmState] = {}
         self._belt: BeltState | None = None
         self._plan: Plan | None = None
@@ -53,10 +69,44 @@ class Supervisor:
     def missing(self) -> list[str]:
         arms = [f"arm {n + 1}" for n in range(self._config.arms.count) if n not in self._arms]
         belt = [] if self._belt else ["belt"]
-        return [name for name in NODES if name not in self._heard] + belt + arms
+        return [name for name in self._nodes if name not in self._heard] + belt + arms
+
+    @property
+    def memory(self) -> Memory:
+        stopped = self._state is State.FAULT
+        resumed_by = self._resumed_by() if not stopped else self._interrupted
+        blocks, pauses = tuple(self._blocks.values()), self.stalls.pauses
+        return Memory(
+            self._epoch, self._resets, blocks, self._fault, resumed_by, pauses, self._belt_held
+        )
+
+    def take_over(self, memory: Memory, last_ran: float) -> None:
+        """From one that has ended. Call `on_restart` once every node is heard."""
+        # It may have begun a homing after it last saved.
+        self._epoch, self._resets, self._belt_held = (
+            memory.epoch + 1,
+            memory.resets,
+            memory.belt_held,
+        )
+        self._blocks = {block.arm: block for block in memory.blocks}
+        for time in memory.pauses:
+            self.stalls.count_pause(time)
+        self.report(memory.fault or fault(RESTARTED, "supervisor", "it ended", last_ran, True))
+        self._interrupted = memory.resumed_by
+        if memory.fault and not self._config.safety.auto_resume:
+            self._interrupted = None
+
+    def on_restart(self, node: str, last_heard: float, now: float) -> None:
+        """A new node knows nothing of the picks under way, so even a quick one stops the cell."""
+        self.stalls.add(Stall(node, now, now - last_heard, restart=True))
+        self.report(fault(RESTARTED, node, "it ended", last_heard, True))
 
     def mark_alive(self, name: str, now: float) -> None:
-        self._heard[name] = now
+        if name in self._nodes:
+            self._heard[name] = now
+
+    def mark_plc_alive(self, time: float) -> None:
+        self._plc_heard = max(self._plc_heard, time)
 
     def on_belt(self, belt: BeltState) -> None:
         self._belt = belt
@@ -86,9 +136,7 @@ class Supervisor:
     def report(self, found: Fault) -> None:
         """Latch a fault."""
         if self._state is not State.FAULT:
-            self._interrupted = RESUMED_BY.get(
-                self._state, "start" if self._autostart else self._wanted
-            )
+            self._interrupted = self._resumed_by()
             self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
             self._stall, self._refusal = None, ""
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
@@ -102,10 +150,16 @@ class Supervisor:
             return self._reset(now)
         if action == "stop":
             return self._stop(now)
+        if action == "abort":
+            self.report(fault("aborted", "plc", "it gave the command Abort", now))
+            self._reset_at, self._wanted, self._interrupted = math.inf, "", None
+            return True, "stopping at once"
         if action not in ("home", "start"):
             return False, f"unknown request {action!r}"
         if self.missing:
             return False, f"still waiting for {', '.join(self.missing)}"
+        if self._plc_silent(now):
+            return False, "the PLC's heartbeat is not running"
         state = self._state
         if state is State.FAULT and self._reset_at == math.inf:
             return False, f"reset the fault first. {self._fault}"
@@ -150,13 +204,16 @@ class Supervisor:
 
     def step(self, now: float) -> CellStatus:
         self._watch(now)
-        if self._autostart and not self.missing:
+        if self._autostart and not self.missing and not self._plc_silent(now):
             self._autostart = False
             self.request(now, "start")
         if self._homing:
             self._advance_homing(now, self._homing)
         elif self._state is State.STOPPING and self._has_stopped(now):
             self._state = State.READY
+        return self.status(now)
+
+    def status(self, now: float) -> CellStatus:
         stage = self._homing.stage if self._homing else Stage(HomingStep.NONE)
         return CellStatus(
             now,
@@ -169,7 +226,17 @@ class Supervisor:
             self._belt_permit(now),
             self._fault,
             tuple(self._blocks.values()),
+            moving=not all(state.at_rest for state in self._working().values()),
+            resetting=self._reset_at < math.inf,
+            starting=self._wanted == "start",
         )
+
+    def _resumed_by(self) -> str:
+        return RESUMED_BY.get(self._state, "start" if self._autostart else self._wanted)
+
+    def _plc_silent(self, now: float) -> bool:
+        timeout = self._config.plc.heartbeat_timeout
+        return timeout is not None and now - self._plc_heard > timeout
 
     def _working(self) -> dict[int, ArmState]:
         return {arm: state for arm, state in self._arms.items() if arm not in self._blocks}
@@ -191,6 +258,9 @@ class Supervisor:
         arms = self._working().values()
         found = [arm.fault for arm in arms if arm.fault and arm.resets == self._resets]
         found += self.cell_faults(now)
+        if self._plc_silent(now) and self._state not in (State.IDLE, State.FAULT):
+            # Its heartbeat also seems to cease while this computer stalls.
+            found.append(fault("plc-silent", "plc", "its heartbeat has ceased", now, True))
         if self._reset_at == math.inf:
             for each in sorted(found, key=_symptom_rank):
                 self.report(each)
@@ -216,7 +286,7 @@ class Supervisor:
         first = min(found, key=lambda each: each.time)
         if stall is None:
             close = [each for each in found if each.time < first.time + CAUSE_WINDOW]
-            if self._fault.code == "host-stall":
+            if self._fault.code in ("host-stall", RESTARTED):
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
             return
@@ -229,7 +299,8 @@ class Supervisor:
         self._fault = stall_fault(stall, first, self._refusal)
         if self._paused and not was_paused:
             self.stalls.count_pause(now)
-        settled = now > stall.end + PAUSE_DWELL and all(a.at_rest for a in self._working().values())
+        dwell = PAUSE_DWELL + RESTART_DWELL * stall.restart
+        settled = now > stall.end + dwell and all(a.at_rest for a in self._working().values())
         if self._paused and settled and self._reset(now)[0]:
             self._wanted = self._interrupted or ""
 
@@ -247,7 +318,7 @@ class Supervisor:
         self._fault = remaining or Fault()
         if not remaining:
             self._state, self._belt_held = State.IDLE, False
-            if wanted:
+            if wanted and not self._plc_silent(now):
                 self._home(now, wanted)
         else:
             self._found, self._interrupted = {(remaining.code, remaining.source): remaining}, None

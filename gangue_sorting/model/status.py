@@ -64,6 +64,9 @@ class CellStatus:
     fault: Fault = Fault()
     out_of_service: tuple[Blockage, ...] = ()
     waiting_for: tuple[str, ...] = ()  # nodes not yet heard; nothing moves until this is empty
+    moving: bool = False  # an arm in service is
+    resetting: bool = False
+    starting: bool = False  # it will sort once it is reset or homed
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,3 +117,11 @@ class PickEvent:
     lump_id: int
     outcome: Outcome
     error: float = math.nan  # m in the plane, as measured when the valve was due to close
+
+
+@dataclass(frozen=True, slots=True)
+class ParameterChange:
+    time: float
+    node: str
+    name: str
+    value: str

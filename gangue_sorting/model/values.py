@@ -136,6 +136,7 @@ class BeltState:
     emergency_stop: bool = False
     air_ok: bool = True
     fault: str = ""  # why the estimate cannot be trusted, with the remedy
+    counting_since: float = 0.0  # belt coordinates are no use across a change of this
 
     def travel_at(self, time: float) -> float:
         """Predicted travel if the speed holds."""

@@ -20,7 +20,7 @@ class BeltEstimator:
     def __init__(self, config: Config) -> None:
         self._source = EncoderBelt(config) if config.belt.encoder else CameraBelt(config)
         self._timeout = 2 * config.arms.reaction_time
-        self._answer_due = math.nan
+        self._answer_due, self._since = math.nan, math.inf
         self._peaks: deque[tuple[float, float]] = deque()  # time, acceleration; falling
         self._slips: deque[float] = deque(maxlen=9)
         self._state = BeltState(-math.inf, 0.0, 0.0)
@@ -50,7 +50,7 @@ class BeltEstimator:
 
     def update(self, now: float, reading: BeltReading, permit: bool) -> BeltState:
         driven = permit and not reading.emergency_stop and reading.belt_running is not False
-        source = self._source
+        source, self._since = self._source, min(self._since, now)
         travel, speed, acceleration = source.update(now, reading, driven)
         self._state = BeltState(
             now,
@@ -61,6 +61,7 @@ class BeltEstimator:
             reading.emergency_stop,
             reading.air_ok,
             self._silence(now, reading) or source.fault,
+            self._since,
         )
         return self._state
 

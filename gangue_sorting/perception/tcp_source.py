@@ -1,7 +1,6 @@
 """JSON lines over TCP, for a detector with no ROS. No client can block it or make it grow."""
 
 import json
-import os
 import selectors
 import socket
 import time
@@ -9,7 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
-from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.listening import listen
 from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.json_lines import parse_line
 from gangue_sorting.schema.config import Config
@@ -51,16 +50,7 @@ class TcpSource:
         self.last_refusal = (-float("inf"), "")  # when, and why
         self._homography = config.camera.homography
         self._line_rate = max(LINE_RATE, 2 * config.camera.frame_rate)
-        address, port = config.detector.tcp_address, config.detector.tcp_port
-        family = socket.AF_INET6 if ":" in address else socket.AF_INET
-        try:
-            self._listener = socket.create_server((address, port), family=family)
-        except OSError as error:
-            raise InputError(
-                f"detector.tcp_port: cannot listen on {address} port {port}: "
-                f"{os.strerror(error.errno or 0)}. Choose another port or detector.tcp_address"
-            ) from None
-        self._listener.setblocking(False)
+        self._listener = listen("detector", config.detector.tcp_address, config.detector.tcp_port)
         self._selector = selectors.DefaultSelector()
         self._clients: dict[socket.socket, _Client] = {}
         self._accept_at: float | None = 0.0  # None while the listener is watched

@@ -62,7 +62,7 @@ class Tracker:
 
     def on_belt(self, belt: BeltState) -> None:
         states, times = self._belt, self._belt_times
-        if belt.fault:
+        if belt.fault or (states and states[-1].counting_since != belt.counting_since):
             # Belt coordinates mean nothing across a gap in the travel.
             for known in (states, times, self._in_view, self._downstream, self._coal):
                 known.clear()

@@ -14,7 +14,7 @@ from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.registry import create_strategy
 from gangue_sorting.planning.strategies.strategy import Choice, Strategy
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.motion import STRATEGIES, chase_complaint
+from gangue_sorting.schema.motion import STRATEGIES
 
 VERDICT_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
 PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
@@ -50,10 +50,6 @@ class Allocator:
             self._strategy(name)
 
     def set_strategy(self, name: str) -> None:
-        if name not in STRATEGIES:
-            raise ValueError(f"unknown strategy {name!r}; choose from {', '.join(STRATEGIES)}")
-        if complaint := chase_complaint(name, self._config.planning.trajectory):
-            raise ValueError(complaint)
         self._name, self._next_round = name, -math.inf
 
     def on_lumps(self, lumps: LumpList) -> None:
@@ -92,7 +88,7 @@ class Allocator:
 
     def step(self, now: float, belt: BeltState, status: CellStatus) -> Proposal | None:
         if self.scene:
-            self.scene.forget_past(self._config.rail.x_max - belt.travel)
+            self.scene.forget_past(belt)
             if status.fault:
                 self.scene.on_stop(now)
         if self._changed:

@@ -10,7 +10,7 @@ from gangue_sorting.model.bodies import Tool
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import Grasp, Lump, NoGrasp, Obstacles, Ungraspable
+from gangue_sorting.model.values import BeltState, Grasp, Lump, NoGrasp, Obstacles, Ungraspable
 from gangue_sorting.planning.grasp import GraspPlanner, Neighbours, assumed_height
 from gangue_sorting.schema.config import Config
 
@@ -30,6 +30,7 @@ class Scene:
         self._unfinished: dict[int, Pick] = {}  # by lump
         self._disturbed: list[tuple[float, float]] = []  # stretches of belt
         self._found: dict[int, tuple[object, Grasp | NoGrasp]] = {}  # with what each rests on
+        self._counting_since = math.nan
         self.ungraspable = Ungraspable()
 
     def on_obstacles(self, obstacles: Obstacles) -> None:
@@ -98,8 +99,11 @@ class Scene:
         self.ungraspable = Ungraspable(tuple(left), tuple(left.values()))
         return tuple(usable)
 
-    def forget_past(self, position: float) -> None:
-        """The belt beyond this coordinate has left the cell."""
+    def forget_past(self, belt: BeltState) -> None:
+        """Whatever has left the cell, or was placed by an earlier count of the belt's travel."""
+        if belt.counting_since != self._counting_since:
+            self._counting_since, self._disturbed = belt.counting_since, []
+        position = self._config.rail.x_max - belt.travel
         self._disturbed = [stretch for stretch in self._disturbed if stretch[0] < position]
         for key, pick in list(self._unfinished.items()):
             if pick.lump.position > position + 2 * AROUND_DROP:

@@ -28,7 +28,8 @@ class BeltHistory:
     def add(self, state: BeltState) -> None:
         previous, self.state = self.state, state
         times, travels = self._times, self._travels
-        if previous and (jump := state.travel - previous.travel) < -NEW_ORIGIN:
+        jump = state.travel - previous.travel if previous else 0.0
+        if previous and (jump < -NEW_ORIGIN or previous.counting_since != state.counting_since):
             travels[:] = [travel + jump for travel in travels]
             self.shift += jump
             self.on_encoder_count = False

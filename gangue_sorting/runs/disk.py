@@ -14,6 +14,7 @@ from gangue_sorting.runs.folder import SUMMARY, older_part
 BATCH = 256  # lines per write; the GIL is released between batches
 BACKLOG = 50_000  # lines that one file may keep waiting for a stalled disk
 WRITE_PERIOD = 0.05  # s
+LONGEST_LINE = 100_000  # bytes
 CLOSE_TIMEOUT = 5.0  # s
 
 
@@ -65,7 +66,8 @@ class LogFile:
             self._size = 0
             self.path.replace(older_part(self.path))
         if self._descriptor is None:
-            self._descriptor = os.open(self.path, os.O_WRONLY | os.O_CREAT, 0o666)
+            self._descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
+            self._size = _whole_lines(self._descriptor)
         if not self._size:
             data = self._header + data
         written = 0
@@ -77,6 +79,15 @@ class LogFile:
                 os.ftruncate(self._descriptor, self._size)
             raise
         self._size += written
+
+
+def _whole_lines(descriptor: int) -> int:
+    """The size of a file that an earlier writer left, once a last line cut short is taken off."""
+    if size := os.fstat(descriptor).st_size:
+        start = max(0, size - LONGEST_LINE)
+        size = start + os.pread(descriptor, LONGEST_LINE, start).rfind(b"\n") + 1
+        os.ftruncate(descriptor, size)
+    return size
 
 
 class Disk:

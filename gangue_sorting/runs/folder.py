@@ -19,6 +19,8 @@ TRACKING = "tracking.csv"
 DETECTIONS = "detections.csv"
 STREAM = "stream.csv"
 BELT = "belt.csv"
+PICK_EVENTS = "pick_events.csv"
+PARAMETERS = "parameters.csv"
 
 HEADERS = {
     PICKS: "id,time_s,y_m,size_m,mass_kg,angle_rad,outcome,reason,arm,"
@@ -29,6 +31,8 @@ HEADERS = {
     DETECTIONS: "time_s,x_m,y_m,size_m,mass_kg,angle_rad,label,score",
     STREAM: "id,time_s,y_m,size_m,mass_kg,angle_rad",
     BELT: "time_s,speed_m_s",
+    PICK_EVENTS: "time_s,arm,track,event,error_mm",
+    PARAMETERS: "time_s,node,name,value",
 }
 # A solid cell's files have these columns too, after the others.
 SOLID_COLUMNS = {

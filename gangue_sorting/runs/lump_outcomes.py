@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.plan import Plan
@@ -52,11 +53,20 @@ class LumpOutcomes:
     ) -> None:
         self.origin = 0.0  # the run's time 0 on the controller's clock
         self.sorting = True
-        self._config, self._belt, self._truth = config, belt, truth
+        self._config, self.belt, self._truth = config, belt, truth
         self._on_record, self._on_track = on_record, on_track
         self._tracks: dict[int, _Track] = {}
         self._retired: dict[int, float] = {}  # recent ids and positions, against late messages
         self._coal: set[int] = set()
+
+    @property
+    def memory(self) -> tuple[Any, ...]:
+        """What its successor needs, so as to record no lump twice."""
+        return self.origin, self._tracks, self._retired, self._coal
+
+    @memory.setter
+    def memory(self, values: tuple[Any, ...]) -> None:
+        self.origin, self._tracks, self._retired, self._coal = values
 
     def on_lumps(self, lumps: LumpList) -> None:
         for lump in lumps.lumps:
@@ -70,7 +80,7 @@ class LumpOutcomes:
 
     def on_obstacles(self, obstacles: Obstacles) -> None:
         """Each piece of coal goes to `on_track` once, when the camera has done with it."""
-        passed = self._config.camera.x_max + COAL_SETTLED - self._belt.travel_at(obstacles.time)
+        passed = self._config.camera.x_max + COAL_SETTLED - self.belt.travel_at(obstacles.time)
         places = zip(obstacles.id, obstacles.position, strict=True)
         settled = {key for key, position in places if key < 0 and position > passed}
         for lump in obstacles.coal() if settled - self._coal else ():
@@ -82,7 +92,7 @@ class LumpOutcomes:
 
     def on_ungraspable(self, left: Ungraspable) -> None:
         reasons = dict(zip(left.lump_id, left.reason, strict=True))
-        travel = self._belt.state.travel if self._belt.state else 0.0
+        travel = self.belt.state.travel if self.belt.state else 0.0
         middle = (self._config.rail.x_min + self._config.rail.x_max) / 2
         for key, track in self._tracks.items():
             if track.lump.position + travel < middle:  # a grasp that comes later is of no use
@@ -109,7 +119,7 @@ class LumpOutcomes:
 
     def advance(self, now: float) -> None:
         """Record and forget the lumps that have left the cell."""
-        travel, rail = self._belt.travel_at(now), self._config.rail
+        travel, rail = self.belt.travel_at(now), self._config.rail
         surplus = len(self._tracks) - MAX_TRACKS
         for index, track in enumerate(list(self._tracks.values())):
             x = track.lump.position + travel
@@ -155,7 +165,7 @@ class LumpOutcomes:
         if abs(self._retired.get(lump.id, math.inf) - lump.position) < OTHER_LUMP:
             return None
         if track:
-            self._retire(track, self._belt.state.time if self._belt.state else self.origin)
+            self._retire(track, self.belt.state.time if self.belt.state else self.origin)
         track = self._tracks[lump.id] = _Track(lump)
         return track
 
@@ -165,8 +175,8 @@ class LumpOutcomes:
         refined = moved > 0 and (moved < MATCH_DISTANCE or not track.lump.settled)
         track.lump = lump
         if refined or math.isnan(track.arrival):
-            arrived = lump.position + self._belt.travel_at(now) > 0
-            track.arrival = self._belt.time_at(-lump.position) if arrived else math.nan
+            arrived = lump.position + self.belt.travel_at(now) > 0
+            track.arrival = self.belt.time_at(-lump.position) if arrived else math.nan
 
     def _match(self, fate: TrueFate) -> _Track | None:
         """By arrival, or by belt coordinate while both sides count from the same origin."""
@@ -176,10 +186,8 @@ class LumpOutcomes:
         for track in self._tracks.values():
             if track.recorded or abs(track.lump.y - lump.y) >= nearest:
                 continue
-            along = abs(
-                self._belt.travel_between(origin + self._arrival(track), origin + lump.time)
-            )
-            if self._belt.on_encoder_count:
+            along = abs(self.belt.travel_between(origin + self._arrival(track), origin + lump.time))
+            if self.belt.on_encoder_count:
                 along = min(abs(track.lump.position - fate.position), along)
             distance = math.hypot(along, track.lump.y - lump.y)
             if distance < nearest:
@@ -188,11 +196,11 @@ class LumpOutcomes:
 
     def _arrival(self, track: _Track) -> float:
         if math.isnan(track.arrival):
-            return self._belt.time_at(-track.lump.position) - self.origin
+            return self.belt.time_at(-track.lump.position) - self.origin
         return track.arrival - self.origin
 
     def _had_a_chance_left(self, track: _Track, now: float) -> bool:
-        x = track.lump.position + self._belt.travel_at(now)
+        x = track.lump.position + self.belt.travel_at(now)
         return x <= self._config.rail.x_max
 
     def _reason(self, track: _Track | None, mass: float) -> Reason:

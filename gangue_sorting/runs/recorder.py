@@ -6,10 +6,19 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.inputs.csv_format import number_cell, text_cell
 from gangue_sorting.inputs.streams import stream_line
 from gangue_sorting.model.plan import Plan
-from gangue_sorting.model.status import ArmState, CellStatus, Fault, Outcome, PickEvent, State
+from gangue_sorting.model.status import (
+    ArmState,
+    CellStatus,
+    Fault,
+    Outcome,
+    ParameterChange,
+    PickEvent,
+    State,
+)
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import BeltState, LumpList, Obstacles, StreamLump, Ungraspable
 from gangue_sorting.runs import folder as names
@@ -29,6 +38,12 @@ Mode = Literal["simulate", "mock", "plant"]
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
+RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS)  # their rows wait for a full disk
+REMEMBERED = (
+    *("_begun", "_started", "_origin", "_now", "_sorting_time", "_travel", "_start_travel"),
+    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "_stop_kind", "_last_fault"),
+    *("_earlier_fault", "_strategy", "_early_changes"),
+)
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
 
@@ -39,9 +54,20 @@ class Recorder:
     trace rows and fates, which count from `begin`.
     """
 
-    def __init__(self, config: Config, folder: Path | None, mode: Mode, physics: str = "") -> None:
-        """`physics`: what the lumps are, where MuJoCo judges them."""
-        if folder and (folder / names.SUMMARY).exists():  # a restarted node must not overwrite
+    def __init__(
+        self,
+        config: Config,
+        folder: Path | None,
+        mode: Mode,
+        physics: str = "",
+        memory: Checkpoint | None = None,
+    ) -> None:
+        """`physics`: what the lumps are, where MuJoCo judges them.
+
+        With the `memory` of a recorder that has ended, it goes on with that one's files.
+        """
+        self._memory, earlier = memory, memory and memory.load()
+        if folder and not earlier and (folder / names.SUMMARY).exists():  # never overwrite
             folder = names.create_run_folder(names.unused_folder(folder / "restarted"), config)
         self.folder = folder
         self._config, self._mode, self._physics = config, mode, physics
@@ -55,6 +81,7 @@ class Recorder:
         self._sorting_time = self._travel = self._start_travel = 0.0
         self._status: CellStatus | None = None
         self._early_changes: deque[CellStatus] = deque(maxlen=1000)
+        self._early_parameters: deque[ParameterChange] = deque(maxlen=1000)
         self._failed_grasps = self._crashes = 0
         self._jam = self._earlier_jam = ""  # the axis of the last stop, until the cell sorts again
         self._stops: Counter[str] = Counter()  # faults and pauses
@@ -66,7 +93,18 @@ class Recorder:
         self._tracking = TrackingLog(lambda line: self._write(names.TRACKING, line))
         on_plant = mode == "plant"
         self._fault_traces = FaultTraces(config, self._disk) if self._disk and on_plant else None
+        self._strategy: str = config.planning.strategy
+        self._logged_until = -math.inf  # DDS gives a new reader the old events too
+        if earlier:
+            own, self._outcomes.memory = earlier
+            vars(self).update(own)
+            self._outcomes.belt, self._logged_until = self._belt, self._now
         self._save_summary()
+
+    @property
+    def start_time(self) -> float:
+        """Infinite until it has begun."""
+        return self._origin if self._begun else math.inf
 
     @property
     def problem(self) -> str:
@@ -83,6 +121,16 @@ class Recorder:
         self._start_travel = self._belt.travel_at(now) - self._belt.shift
         while self._early_changes:
             self._write_change(self._early_changes.popleft())
+        while self._early_parameters:
+            self.on_parameter(self._early_parameters.popleft())
+
+    def on_parameter(self, change: ParameterChange) -> None:
+        if not self._begun:
+            self._early_parameters.append(change)
+            self._strategy = change.value if change.name == "strategy" else self._strategy
+        elif change.time > self._logged_until:
+            words = map(text_cell, (change.node, change.name, change.value))
+            self._write(names.PARAMETERS, f"{change.time - self._origin:.3f},{','.join(words)}\n")
 
     def on_lumps(self, lumps: LumpList) -> None:
         if self._begun:
@@ -97,6 +145,8 @@ class Recorder:
 
     def on_belt(self, state: BeltState) -> None:
         previous = self._belt.state
+        if previous and previous.counting_since != state.counting_since and self._mode == "plant":
+            self._outcomes.finish(previous.time)  # their places mean nothing in the new count
         self._belt.add(state)
         if not self._begun:
             return
@@ -111,6 +161,12 @@ class Recorder:
         self._outcomes.on_plan(plan)
 
     def on_pick_event(self, event: PickEvent) -> None:
+        if event.time <= self._logged_until:
+            return
+        if self._begun and self._disk:
+            time, error = event.time - self._origin, number_cell(1000 * event.error, 2)
+            line = f"{time:.3f},{event.arm + 1},{event.lump_id},{event.outcome.value},{error}\n"
+            self._write(names.PICK_EVENTS, line)
         self._failed_grasps += event.outcome is Outcome.EMPTY
         if event.outcome is Outcome.GRASPED and self._outcomes.sorting:
             self._jam = ""
@@ -184,7 +240,7 @@ class Recorder:
             "closed": self._closed,
             # Left out of `simulate`, whose folder is the same every time for a seed.
             "started": None if self._mode == "simulate" else self._started,
-            "strategy": config.planning.strategy,
+            "strategy": self._strategy,
             "arms": config.arms.count,
             "belt_speed_mean": round(self._travel / belt_time, 4) if moved else None,
             "duration_s": round(duration, 2),
@@ -209,6 +265,7 @@ class Recorder:
             if self._mode != "plant":
                 self._failed_grasps = failed_grasps
             self._closed = True
+            self._remember()
             if self._disk:
                 self._disk.summary = self.summary()
                 self._disk.close()
@@ -221,7 +278,7 @@ class Recorder:
             header = names.header(name, self._config)
             megabytes = record.trace_megabytes if name == names.TRACE else record.file_megabytes
             limit = 1e6 * megabytes if self._mode == "plant" else math.inf
-            files[name] = disk.open(name, header, limit, retry=name in (names.PICKS, names.EVENTS))
+            files[name] = disk.open(name, header, limit, retry=name in RETRIED)
         return files
 
     def _count_stop(self, status: CellStatus, is_new: bool) -> None:
@@ -281,3 +338,9 @@ class Recorder:
         if self._disk and not self._closed:
             self._disk.summary = self.summary()
             self._disk.nudge()
+            self._remember()
+
+    def _remember(self) -> None:
+        if self._memory:
+            own = {name: value for name, value in vars(self).items() if name in REMEMBERED}
+            self._memory.save((own, self._outcomes.memory))

@@ -9,6 +9,7 @@ from gangue_sorting.schema.host import Host
 from gangue_sorting.schema.mock import Mock
 from gangue_sorting.schema.motion import Control, Planning, Safety
 from gangue_sorting.schema.plant import Arms, Belt, Drives, Gripper, Homing, Placement, Rail
+from gangue_sorting.schema.plc import Plc
 from gangue_sorting.schema.record import Record
 from gangue_sorting.schema.section import Section
 from gangue_sorting.schema.vision import Camera, Detector
@@ -31,6 +32,7 @@ class Config(Section):
     control: Control = Control()
     safety: Safety = Safety()
     hardware: Hardware = Hardware()
+    plc: Plc = Plc()
     host: Host = Host()
     record: Record = Record()
     mock: Mock = Mock()

@@ -1,8 +1,9 @@
 """The base of every configuration section."""
 
-from typing import Any
+from ipaddress import ip_address
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
@@ -18,3 +19,13 @@ class Section(BaseModel):
         if isinstance(value, bool) and annotation in (int, float, int | None, float | None):
             raise ValueError("should be a number, not true or false")
         return value
+
+
+def _require_an_address(address: str) -> str:
+    try:
+        return str(ip_address(address))
+    except ValueError:
+        raise ValueError("should be an IP address, such as 127.0.0.1") from None
+
+
+IpAddress = Annotated[str, AfterValidator(_require_an_address)]

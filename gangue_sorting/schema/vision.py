@@ -1,10 +1,8 @@
 """The camera, the detector that reads it, and the tracker."""
 
-from ipaddress import ip_address
-
 from pydantic import ConfigDict, Field, field_validator
 
-from gangue_sorting.schema.section import Section
+from gangue_sorting.schema.section import IpAddress, Section
 
 MatrixRow = tuple[float, float, float]
 Homography = tuple[MatrixRow, MatrixRow, MatrixRow]
@@ -93,7 +91,7 @@ class Detector(Section):
     tcp_port: int | None = Field(
         None, ge=1, le=65535, description="Listen here for JSON lines. None: do not listen."
     )
-    tcp_address: str = Field(
+    tcp_address: IpAddress = Field(
         "127.0.0.1", description="The address of this computer on which to listen."
     )
     replay_file: str | None = Field(
@@ -104,11 +102,3 @@ class Detector(Section):
     @classmethod
     def _accept_a_single_name(cls, names: object) -> object:
         return (names,) if isinstance(names, str | int) else names
-
-    @field_validator("tcp_address")
-    @classmethod
-    def _require_an_address(cls, address: str) -> str:
-        try:
-            return str(ip_address(address))
-        except ValueError:
-            raise ValueError("should be an IP address, such as 127.0.0.1") from None

@@ -24,11 +24,13 @@ class Holder:
     """What a claim's owner tells whoever asks."""
 
     stack: int
-    launcher: int
+    process: int
     mock: bool
     domain: int
     namespace: str
     arms: int
+    manifest: str  # its file
+    nodes: str  # their names, between spaces
 
     def __str__(self) -> str:
         kind = "mock cell" if self.mock else "real cell"
@@ -55,6 +57,14 @@ def cell_name(domain: int, namespace: str) -> str:
     return f"ROS domain {domain}, namespace {namespace}"
 
 
+def node_name(cell: Holder, node: str) -> str:
+    return f"the node {node} in {cell_name(cell.domain, cell.namespace)}"
+
+
+class InUse(InputError):
+    pass
+
+
 class Lock:
     def __init__(self, thing: str, holder: Holder, remedy: str) -> None:
         self._socket = socket.socket(socket.AF_UNIX)
@@ -66,8 +76,8 @@ class Lock:
                 raise
             other = holder_of(thing)
             kind = "another stack" if not other else "a mock run" if other.mock else "a real cell"
-            process = f" (process {other.launcher})" if other else ""
-            raise InputError(f"{thing} is in use by {kind}{process}: {remedy}") from None
+            process = f" (process {other.process})" if other else ""
+            raise InUse(f"{thing} is in use by {kind}{process}: {remedy}") from None
         self._socket.listen()
         answer = json.dumps(asdict(holder)).encode()
         threading.Thread(target=self._tell, args=(answer,), daemon=True).start()
@@ -92,6 +102,13 @@ def holder_of(thing: str) -> Holder | None:
             return Holder(**json.loads(asker.recv(4096)))
         except (OSError, ValueError, TypeError):
             return None
+
+
+def is_held(thing: str) -> bool:
+    """Unlike `holder_of`, it needs no answer, so a frozen process counts too."""
+    with socket.socket(socket.AF_UNIX) as asker:
+        asker.setblocking(False)
+        return asker.connect_ex(_address(thing)) != errno.ECONNREFUSED
 
 
 def _address(thing: str) -> str:

@@ -1,10 +1,12 @@
 """What a launcher tells its nodes. It writes this once, before any of them starts."""
 
+import hashlib
 from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
 from gangue_sorting.components.component import RunOptions
+from gangue_sorting.ros.bringup.locks import Holder
 from gangue_sorting.schema.config import Config
 
 MANIFEST_VARIABLE = "GANGUE_SORTING_MANIFEST"
@@ -23,6 +25,8 @@ class Request(BaseModel):
     belt_profile: Path | None = None
     seed: int = 0
     faults: tuple[str, ...] = ()
+    respawn: bool = False
+    without: tuple[str, ...] = ()  # nodes that the user starts
 
     @property
     def options(self) -> RunOptions:
@@ -32,10 +36,19 @@ class Request(BaseModel):
 class Manifest(Request):
     """One running stack. In a mock run its config is wired to the fake devices."""
 
-    stack: int  # its identity, carried by every message that can lead to motion
-    launcher: int  # process id
+    holder: Holder  # `stack` is its identity, carried by every message that can lead to motion
+    fingerprint: str  # of the config as it was given
+    environment: dict[str, str]  # to be laid over each node's
     scratch: Path  # private to this stack, and removed with it
     folder: Path  # the run's record
+
+    @property
+    def stack(self) -> int:
+        return self.holder.stack
+
+    @property
+    def label(self) -> str:
+        return cell_label(self.holder.namespace)
 
     @property
     def ports_ready(self) -> Path:
@@ -51,3 +64,12 @@ class Manifest(Request):
     def last_fault(self) -> Path:
         """Holds the fault, if any, that was latched when the run ended."""
         return self.scratch / "last-fault"
+
+
+def cell_label(namespace: str) -> str:
+    """What a message begins with, so that those of several cells can be told apart."""
+    return "" if namespace == "/" else f"[{namespace}] "
+
+
+def fingerprint(config: Config) -> str:
+    return hashlib.sha256(config.model_dump_json().encode()).hexdigest()

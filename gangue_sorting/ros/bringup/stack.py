@@ -7,20 +7,22 @@ import shutil
 import signal
 import socket
 import tempfile
+import time
+from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.feasibility import body_warnings
+from gangue_sorting.cell.listening import listen
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget, drive_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.addressing import Line
-from gangue_sorting.hardware.preflight import check_ports
+from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.hardware.wiring import all_devices
-from gangue_sorting.inputs.streams import sample_stream
 from gangue_sorting.model.geometry import axis_limits
-from gangue_sorting.perception.tcp_source import TcpSource
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
     is_open,
@@ -30,43 +32,55 @@ from gangue_sorting.ros.bringup.environment import (
     udp_only,
 )
 from gangue_sorting.ros.bringup.locks import Holder, Lock, cell_name, ros_domain, ros_namespace
-from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest, Request
+from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest, Request, fingerprint
 from gangue_sorting.runs.folder import SUMMARY, create_run_folder
 from gangue_sorting.runs.summary import format_summary
 from gangue_sorting.schema.config import Config
 
-LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
-NO_STREAM = "none"
+MOST_RESPAWNS, RESPAWN_WINDOW = 5, 60.0  # of one node, in so many seconds
+BAD_INPUT = 2  # a node's exit code; starting it again would not help
 
 
-def stream_for(config: Config, mock: bool, given: Path | None) -> Path | None:
-    """A mock run plays the sample stream unless it is given another, or told to play none."""
-    if not mock:
-        return given
-    if given is None:
-        return sample_stream(config)
-    return None if str(given) == NO_STREAM else given
+class Reaction(NamedTuple):
+    """What a launcher must do about a node that has ended."""
+
+    action: Literal["nothing", "respawn", "end"]
+    delay: float = 0.0  # s until the end
+    message: str = ""
 
 
 class Stack:
     """Making one checks everything that can be checked, and raises InputError if it must."""
 
-    def __init__(self, request: Request, out: Path | None, namespace: str, log_level: str) -> None:
-        config = request.config
-        self.nodes = cell_nodes(config, request.mock)
+    def __init__(
+        self,
+        request: Request,
+        out: Path | None,
+        namespace: str,
+        log_level: str = "info",
+        try_ports: bool = True,
+    ) -> None:
+        config, specs = request.config, cell_nodes(request.config, request.mock)
+        names = [spec.name for spec in specs]
+        if unknown := [name for name in request.without if name not in names]:
+            raise InputError(f"without: no node is called {unknown[0]}; use {', '.join(names)}")
+        self.nodes = [spec for spec in specs if spec.name not in request.without]
         self.namespace, self._log_level = ros_namespace(namespace), log_level
-        self.holder = Holder(
-            stack=1 + secrets.randbelow(2**32 - 1),
-            launcher=os.getpid(),
-            mock=request.mock,
-            domain=ros_domain(),
-            namespace=self.namespace,
-            arms=config.arms.count,
-        )
         self._deaths: list[str] = []
+        self._respawns: dict[str, list[float]] = {name: [] for name in names}
         with ExitStack() as held:
             scratch = Path(tempfile.mkdtemp(prefix="gangue_sorting-"))
             held.callback(shutil.rmtree, scratch, ignore_errors=True)
+            self.holder = Holder(
+                stack=1 + secrets.randbelow(2**32 - 1),
+                process=os.getpid(),
+                mock=request.mock,
+                domain=ros_domain(),
+                namespace=self.namespace,
+                arms=config.arms.count,
+                manifest=str(scratch / "manifest.json"),
+                nodes=" ".join(names),
+            )
             self._asked = ros_environment(config.host)
             environment = udp_only(self._asked, scratch)
             check_budget(config)
@@ -74,29 +88,43 @@ class Stack:
             name = cell_name(self.holder.domain, self.namespace)
             remedy = "end that run, or give this one another namespace or ROS_DOMAIN_ID"
             held.callback(Lock(name, self.holder, remedy).release)
-            wired = _mock_up(request, scratch) if request.mock else self._lock_plant(request, held)
-            if config.detector.tcp_port:
-                TcpSource(config).close()
+            if request.mock:
+                wired = _mock_up(request, scratch)
+            else:
+                wired = self._lock_plant(request, held, try_ports)
+            for section, keys in (("detector", config.detector), ("plc", config.plc)):
+                if keys.tcp_port:
+                    listen(section, keys.tcp_address, keys.tcp_port).close()
+            title = "-".join([*filter(None, self.namespace.split("/")), config.planning.strategy])
             self.manifest = Manifest(
                 **{**dict(request), "config": wired},
-                stack=self.holder.stack,
-                launcher=os.getpid(),
+                holder=self.holder,
+                fingerprint=fingerprint(config),
+                environment=environment,
                 scratch=scratch,
-                folder=create_run_folder(out, config).absolute(),
+                folder=create_run_folder(out, config, title).absolute(),
             )
-            file = scratch / "manifest.json"
-            file.write_text(self.manifest.model_dump_json(), encoding="utf-8")
-            self.environment = environment | {MANIFEST_VARIABLE: str(file)}
+            # Whole or not at all, as a node that runs alone may be waiting for it.
+            (scratch / "draft").write_text(self.manifest.model_dump_json(), encoding="utf-8")
+            (scratch / "draft").replace(self.holder.manifest)
+            self.environment = environment | {MANIFEST_VARIABLE: self.holder.manifest}
             self._held = held.pop_all()
 
-    def ros_arguments(self, node: NodeSpec) -> list[str]:
+    def ros_arguments(self, node: NodeSpec, parameters: Mapping[str, object]) -> list[str]:
         # No process that the arms depend on may wait for a log file's disk.
-        no_files = ["--disable-external-lib-logs"] if node.essential else []
-        return ["--log-level", f"{self._logger(node)}:={self._log_level}", *no_files]
+        words = ["--disable-external-lib-logs"] if node.essential else []
+        for name, value in parameters.items():
+            words += ["-p", f"{name}:={value}"]
+        return ["--log-level", f"{self.title(node.name)}:={self._log_level}", *words]
+
+    def title(self, node: str) -> str:
+        """As ROS names its logger."""
+        return f"{self.namespace}/{node}".strip("/").replace("/", ".")
 
     def greeting(self) -> list[str]:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
-        config, mock = self.manifest.config, self.manifest.mock
+        manifest = self.manifest
+        config, mock = manifest.config, manifest.mock
         warnings = drive_warnings(config) + ([] if mock else body_warnings(config))
         lines += [f"Warning: {text}" for text in warnings]
         if is_open(self._asked):
@@ -108,41 +136,48 @@ class Stack:
                 f"With the profile {profile}, the nodes use shared memory, so a tool that joins "
                 'can stop the cell with a fault. See "Discovery" in docs/ros.md.'
             )
-        return lines
+        lines += [f"Nothing moves until you start the node {name}." for name in manifest.without]
+        return [manifest.label + line for line in lines]
 
-    def exited(self, node: NodeSpec, code: int, asked: bool) -> float | None:
-        """A node has ended. Returns the time until the rest must be told to; None: never.
-
-        After a death they run on for long enough to latch the fault and brake.
-        """
-        if not node.essential:
-            return None
-        if code == 0 and (asked or self.manifest.completed.exists()):
-            return 0.0
+    def exited(self, node: NodeSpec, code: int, asked: bool) -> Reaction:
+        """After a death, the others run on for long enough to latch the fault and brake."""
+        manifest, now = self.manifest, time.monotonic()
+        ending = asked or manifest.completed.exists()
+        if ending and (code == 0 or not node.essential):
+            return Reaction("end" if node.essential else "nothing")
         how = _signal_name(-code) if code < 0 else f"exit code {code}" if code else "told to end"
+        said, recent = f"{manifest.label}{node.name} has ended ({how})", self._respawns[node.name]
+        recent[:] = [when for when in recent if when > now - RESPAWN_WINDOW]
+        # The fake hardware is the machine itself, which a new process would not be.
+        possible = not (ending or self._deaths or code == BAD_INPUT or node.name == "fake_hardware")
+        if manifest.respawn and possible:
+            if len(recent) < MOST_RESPAWNS:
+                recent.append(now)
+                return Reaction("respawn", message=f"{said}, and is started again.")
+            how += f", {MOST_RESPAWNS + 1} times in {RESPAWN_WINDOW:g} s"
+        if not node.essential:
+            return Reaction("nothing", message=f"{said}. The cell carries on without it.")
         self._deaths.append(f"{node.name} ({how})")
-        config = self.manifest.config
+        config = manifest.config
         braking = max(axis.speed / axis.acceleration for axis in axis_limits(config))
-        return config.safety.node_timeout + braking + 1
+        return Reaction("end", config.safety.node_timeout + braking + 1)
 
     def finish(self) -> tuple[list[str], str]:
         """Once every node has ended: the lines to print, and why the run failed, if it did."""
         manifest = self.manifest
         fault = manifest.last_fault.read_text() if manifest.last_fault.exists() else ""
         self.release()
-        lines = _describe(manifest)
+        label = manifest.label
+        lines = [label + line for text in _describe(manifest) for line in text.splitlines()]
         if self._deaths:
-            return lines, f"the cell was stopped by the death of {', '.join(self._deaths)}"
-        ending = fault and f"the cell ended in a fault. {fault}"
+            return lines, f"{label}the cell was stopped by the death of {', '.join(self._deaths)}"
+        ending = fault and f"{label}the cell ended in a fault. {fault}"
         return lines, "" if manifest.faults else ending
 
     def release(self) -> None:
         self._held.close()
 
-    def _logger(self, node: NodeSpec) -> str:
-        return f"{self.namespace}/{node.name}".strip("/").replace("/", ".")
-
-    def _lock_plant(self, request: Request, held: ExitStack) -> Config:
+    def _lock_plant(self, request: Request, held: ExitStack, try_ports: bool) -> Config:
         if request.stream or request.belt_profile or request.faults:
             raise InputError(
                 "a stream, a belt profile and injected faults need mock hardware: "
@@ -154,7 +189,8 @@ class Stack:
         lines = {device.line for device in all_devices(request.config)}
         for port in sorted({_true_name(line) for line in lines}):
             held.callback(Lock(port, self.holder, "one cell takes one stack; end that one").release)
-        check_ports(request.config)
+        if try_ports:
+            check_ports(request.config, advice=NO_HARDWARE)
         return request.config
 
 

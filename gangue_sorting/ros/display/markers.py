@@ -12,9 +12,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from gangue_sorting.model.bodies import Tool, tool_of
 from gangue_sorting.model.plan import ArmPlan, Pick, Plan
 from gangue_sorting.model.values import Lump
+from gangue_sorting.ros.runtime.pubsub import FRAME
 from gangue_sorting.schema.config import Config
 
-FRAME = "world"
 PATH_POINTS = 60
 GREY, BLACK = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09)
 ARM_COLOURS = (

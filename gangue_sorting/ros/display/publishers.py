@@ -9,6 +9,7 @@ from visualization_msgs.msg import MarkerArray
 
 from gangue_sorting.cell.urdf import joint_names
 from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.components.view import Level
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState
 from gangue_sorting.model.values import Lump, Obstacles
@@ -22,6 +23,7 @@ from gangue_sorting.ros.workarounds import Reader
 class RosDisplay:
     def __init__(self, node: CellNode) -> None:
         self._ros = ros = node.ros
+        self._cell = node.manifest.label
         self._config, self._joint_names = node.config, joint_names(node.config)
         self._aggregate = Aggregate(s.name for s in cell_nodes(node.config, node.manifest.mock))
         self._reports = Reader(ros, DiagnosticArray, "diagnostics", best_effort(64))
@@ -30,11 +32,17 @@ class RosDisplay:
         self._markers = advertise(ros, MarkerArray, "markers", 1)
         self._tree = advertise(ros, DiagnosticArray, "diagnostics_agg", 1)
 
-    def log(self, text: str, error: bool = False) -> None:
-        if error:  # rclpy ties a severity to each line that logs
-            self._ros.get_logger().error(text)
-        else:
-            self._ros.get_logger().info(text)
+    def log(self, text: str, level: Level = "info") -> None:
+        logger, text = self._ros.get_logger(), self._cell + text
+        match level:  # rclpy ties a severity to each line that logs
+            case "debug":
+                logger.debug(text)
+            case "info":
+                logger.info(text)
+            case "warn":
+                logger.warning(text)
+            case "error":
+                logger.error(text)
 
     def show_arms(self, arms: list[ArmState], gap: float | None) -> None:
         if self._joints.get_subscription_count():

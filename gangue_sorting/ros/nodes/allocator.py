@@ -1,10 +1,11 @@
-"""The `allocator` executable."""
+"""Proposes which arm takes which lump."""
 
 from concurrent.futures import ThreadPoolExecutor
 
 from gangue_sorting.components.allocator import AllocatorComponent
 from gangue_sorting.ros.parameters import offer_strategy
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 
 
 def run(node: CellNode) -> None:
@@ -18,4 +19,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("allocator", run)
+    run_node("allocator", __doc__, run)

@@ -1,10 +1,11 @@
-"""The `belt` executable."""
+"""Reads the encoder and the cell's inputs, and holds the belt's permit."""
 
 from contextlib import closing
 
 from gangue_sorting.components.belt import BeltComponent
 from gangue_sorting.hardware.cell_ports import CellPorts
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 
 
 def run(node: CellNode) -> None:
@@ -14,4 +15,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("belt", run)
+    run_node("belt", __doc__, run)

@@ -1,7 +1,8 @@
-"""The `coordinator` executable."""
+"""Checks each proposal, and commits the motion of all arms."""
 
 from gangue_sorting.components.coordinator import CoordinatorComponent
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 
 
 def run(node: CellNode) -> None:
@@ -9,4 +10,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("coordinator", run)
+    run_node("coordinator", __doc__, run)

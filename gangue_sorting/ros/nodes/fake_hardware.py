@@ -1,10 +1,11 @@
-"""The `fake_hardware` executable."""
+"""The simulated machine and its camera, behind real ports."""
 
 from contextlib import closing
 
 from gangue_sorting.msg import DetectionArray
 from gangue_sorting.ros.bringup.mock_inputs import read_scenario
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 from gangue_sorting.ros.runtime.pubsub import advertise
 from gangue_sorting.ros.vision_messages import MOCK_DETECTIONS, frame_to_message
 from gangue_sorting.runs.recorder import Recorder
@@ -28,4 +29,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("fake_hardware", run)
+    run_node("fake_hardware", __doc__, run)

@@ -1,22 +1,29 @@
-"""The `supervisor` executable."""
+"""The cell's state, the operator's services and, on a plant, the record."""
 
 from contextlib import suppress
 
 from gangue_sorting.components.supervisor import SupervisorComponent
 from gangue_sorting.model.status import State
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 from gangue_sorting.ros.services import Services
 from gangue_sorting.runs.recorder import Recorder
 
 
 def run(node: CellNode) -> None:
     manifest = node.manifest
-    recorder = None if manifest.mock else Recorder(node.config, manifest.folder, "plant")
-    component = SupervisorComponent(node, manifest.options, recorder)
+    memory, record = node.checkpoint("state"), node.checkpoint("record")
+    recorder = (
+        None if manifest.mock else Recorder(node.config, manifest.folder, "plant", "", record)
+    )
+    component = SupervisorComponent(node, manifest.options, memory, recorder)
+    manifest.last_fault.unlink(missing_ok=True)
     Services(node, component)
     try:
         node.run(component)
     finally:
+        memory.flush()
+        record.flush()
         with suppress(OSError):
             if component.completed:
                 manifest.completed.touch()
@@ -25,4 +32,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("supervisor", run)
+    run_node("supervisor", __doc__, run)

@@ -1,8 +1,9 @@
-"""The `view` executable."""
+"""The log, and the topics that are only for looking at."""
 
 from gangue_sorting.components.view import ViewComponent
 from gangue_sorting.ros.display.publishers import RosDisplay
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 
 
 def run(node: CellNode) -> None:
@@ -12,4 +13,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("view", run)
+    run_node("view", __doc__, run)

@@ -1,9 +1,10 @@
-"""The `vision` executable."""
+"""Tracks detections into lumps."""
 
 from contextlib import closing
 
 from gangue_sorting.components.vision import VisionComponent
-from gangue_sorting.ros.runtime.node import CellNode, run_node
+from gangue_sorting.ros.runtime.node import CellNode
+from gangue_sorting.ros.runtime.process import run_node
 from gangue_sorting.ros.vision_sources import Sources
 
 
@@ -14,4 +15,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("vision", run)
+    run_node("vision", __doc__, run)

@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PR_SET_PDEATHSIG = 1
@@ -19,11 +20,18 @@ def catch_stop_signals(handler: Callable[[int], None]) -> None:
             signal.signal(number, lambda received, frame: handler(received))
 
 
+def _is_running(process: int) -> bool:
+    try:
+        return Path(f"/proc/{process}/stat").read_text().rpartition(") ")[2][0] not in "ZX"
+    except OSError:
+        return False
+
+
 class Lifetime:
-    def __init__(self, launcher: int) -> None:
+    def __init__(self, launcher: int, manifest: str) -> None:
+        """The manifest's file goes when its stack ends, which a launcher may outlive."""
         self.ending = False
-        self.orphaned = False
-        self._launcher, self._parent = launcher, os.getppid()
+        self._launcher, self._parent, self._manifest = launcher, os.getppid(), manifest
         catch_stop_signals(lambda number: self.end())
         # Launchers hold these back while Python starts, which would answer with a traceback.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
@@ -31,15 +39,17 @@ class Lifetime:
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGCONT)
         threading.Thread(target=self._watch, name="lifetime", daemon=True).start()
 
+    @property
+    def orphaned(self) -> bool:
+        return not _is_running(self._launcher)
+
     def end(self) -> None:
         self.ending = True
 
     def _watch(self) -> None:
         while not self.ending:
-            self.orphaned = os.getppid() != self._parent or not os.path.exists(
-                f"/proc/{self._launcher}"
-            )
-            self.ending |= self.orphaned
+            stack_ended = self.orphaned or not os.path.exists(self._manifest)
+            self.ending |= stack_ended or os.getppid() != self._parent
             time.sleep(0.1)
         time.sleep(GRACE)
         os._exit(1)

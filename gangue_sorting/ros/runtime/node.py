@@ -1,35 +1,28 @@
 """Runs one node's class in real time, in a process of its own."""
 
 import gc
-import os
-import shutil
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
-from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import EXCHANGE_SHARE, Component
 from gangue_sorting.components.health import WARN, Health
-from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.components.table import NodeSpec
 from gangue_sorting.components.topics import Topic, Value
-from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
+from gangue_sorting.ros.bringup.manifest import Manifest
 from gangue_sorting.ros.conversions import to_status
 from gangue_sorting.ros.runtime.lifetime import Lifetime
 from gangue_sorting.ros.runtime.pubsub import Publisher, Subscriber, advertise
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time
-from gangue_sorting.ros.workarounds import keep_participant
 
 DIAGNOSTICS_PERIOD = 1.0
 FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
@@ -44,13 +37,10 @@ class CellNode:
 
     clock = staticmethod(time.monotonic)
 
-    def __init__(self, ros: Node, manifest: Manifest, lifetime: Lifetime) -> None:
+    def __init__(self, ros: Node, manifest: Manifest, spec: NodeSpec, lifetime: Lifetime) -> None:
         self.ros, self.manifest, self.lifetime = ros, manifest, lifetime
         self.config, self.name = manifest.config, str(ros.get_name())
-        specs = {spec.name: spec for spec in cell_nodes(self.config, manifest.mock)}
-        if self.name not in specs:
-            raise InputError(f"a node must be named one of {', '.join(specs)}")
-        self.spec = spec = specs[self.name]
+        self.spec = spec
         self.lock = threading.Lock()  # held by the loop, except while it sleeps; services take it
         self.reporters: list[Callable[[float], Iterable[Health]]] = []  # beside the component's
         self._subscribers = {i: Subscriber(ros, i, manifest.stack) for i in spec.inputs}
@@ -71,6 +61,9 @@ class CellNode:
 
     def publish(self, topic: Topic[Value], value: Value) -> None:
         self._publishers[topic].send(value)
+
+    def checkpoint(self, what: str) -> Checkpoint:
+        return Checkpoint(self.manifest.scratch / f"{self.name}-{what}")
 
     def hears_another_stack(self, now: float) -> bool:
         if (count := sum(each.foreign for each in self._subscribers.values())) > self._foreign:
@@ -148,30 +141,3 @@ class CellNode:
         array = DiagnosticArray(status=[to_status(self.name, kind, part) for part in parts])
         array.header.stamp = self.ros.get_clock().now().to_msg()
         self._diagnostics.publish(array)
-
-
-def run_node(name: str, run: Callable[[CellNode], None]) -> NoReturn:
-    """Make this process's node, call `run` with it, then exit."""
-    if MANIFEST_VARIABLE not in os.environ:
-        sys.exit(f"{name}: start the nodes together, with `gangue-sorting up` or plant.launch.py")
-    try:
-        manifest = Manifest.model_validate_json(Path(os.environ[MANIFEST_VARIABLE]).read_bytes())
-    except FileNotFoundError:
-        sys.exit(f"{name}: its launcher has ended")
-    lifetime = Lifetime(manifest.launcher)
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    ros, code = Node(name), 0
-    try:
-        run(CellNode(ros, manifest, lifetime))
-    except InputError as error:
-        print(f"{ros.get_name()}: {error}", file=sys.stderr)
-        code = 2
-    except Exception:
-        traceback.print_exc()
-        code = 1
-    lifetime.end()
-    _last_node = keep_participant(ros)
-    ros.destroy_node()
-    if lifetime.orphaned:
-        shutil.rmtree(manifest.scratch, ignore_errors=True)
-    os._exit(code)  # a compiler warming up in a side thread must not hold the process

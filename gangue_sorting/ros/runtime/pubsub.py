@@ -1,5 +1,7 @@
 """Topics for a fixed-rate loop, which takes what has arrived and never blocks."""
 
+import math
+import time
 from typing import Any, Generic
 
 from rclpy.event_handler import PublisherEventCallbacks
@@ -11,6 +13,7 @@ from gangue_sorting.components.topics import Topic, Value
 from gangue_sorting.ros.conversions import from_message, message_type, to_message
 from gangue_sorting.ros.workarounds import Reader
 
+FRAME = "world"  # the URDF's root link
 # A reader that matches late still gets what it missed.
 LOSSLESS = QoSProfile(depth=32, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # States are offered reliably because rqt asks for that. The nodes read them best-effort.
@@ -58,8 +61,15 @@ class Publisher(Generic[Value]):
         qos = LOSSLESS if topic.lossless else OFFERED
         self._publisher = advertise(node, message_type(topic.carries), topic.name, qos)
         self._stack = stack
+        self._stamped = "header" in message_type(topic.carries).get_fields_and_field_types()
 
     def send(self, value: Value) -> None:
         message = to_message(value)
         message.stack = self._stack
+        if self._stamped:
+            # ROS time is the wall clock, as `use_sim_time` is refused.
+            age = time.monotonic() - getattr(value, "time", -math.inf)
+            header, stamp = message.header, time.time() - (age if age < math.inf else 0.0)
+            header.frame_id = FRAME
+            header.stamp.sec, header.stamp.nanosec = int(stamp), int(stamp % 1 * 1e9)
         self._publisher.publish(message)

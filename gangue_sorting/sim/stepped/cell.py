@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.components.allocator import AllocatorComponent
 from gangue_sorting.components.arm import ArmComponent
 from gangue_sorting.components.belt import BeltComponent
 from gangue_sorting.components.component import Component, RunOptions
 from gangue_sorting.components.coordinator import CoordinatorComponent
 from gangue_sorting.components.mock_operator import MockOperator
+from gangue_sorting.components.plc import PlcComponent
 from gangue_sorting.components.supervisor import SupervisorComponent
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.components.topics import arm_name
@@ -48,39 +50,39 @@ class SteppedCell:
     ) -> None:
         check_budget(config)
         self.config, self.recorder, self._scheduler = config, recorder, Scheduler()
-        graph: Queues = {}
-        self.nodes = nodes = {
-            spec.name: SteppedNode(config, spec, self._scheduler, graph)
+        self._graph: Queues = {}
+        self.nodes = {
+            spec.name: SteppedNode(config, spec, self._scheduler, self._graph)
             for spec in cell_nodes(config, mock=True)
             if spec.essential
         }
-        options = RunOptions(True, autostart, duration)
+        self._options = RunOptions(True, autostart, duration)
         self._frames: deque[Frame] = deque()
+        self._memories = {name: Checkpoint() for name in self.nodes}
         self._fake = FakeHardwareComponent(
-            nodes["fake_hardware"], options, scenario, recorder, self._frames.append
+            self.nodes["fake_hardware"], self._options, scenario, recorder, self._frames.append
         )
         self.world, self.plant = self._fake.world, self._fake.plant
         self.injector = self.plant.injector
-        self.supervisor = SupervisorComponent(nodes["supervisor"], options)
-        self.supervisor.operator = MockOperator(self.supervisor.supervisor) if autostart else None
-        self.allocator = AllocatorComponent(nodes["allocator"], live=False)
-        self.allocator.allocator.warm_up()
-        self.coordinator = CoordinatorComponent(nodes["coordinator"])
-        self.arms = [
-            ArmComponent(node, arm, ArmPorts(config, arm, partial(node.open_bus, self.plant)))
-            for arm in range(config.arms.count)
-            for node in [nodes[arm_name(arm)]]
-        ]
-        belt_ports = CellPorts(config, partial(nodes["belt"].open_bus, self.plant))
-        components: list[Component] = [
-            *(self._fake, self.supervisor, self.allocator, self.coordinator, *self.arms),
-            BeltComponent(nodes["belt"], belt_ports),
-            VisionComponent(nodes["vision"], self._arrived_frames),
-        ]
+        self._arms: dict[int, ArmComponent] = {}
         self._scheduler.start(self._run_plant())
-        for component in components:
-            start = START_UP_TIME if component is self.supervisor else 0.0
-            self._scheduler.start(nodes[component.host.spec.name].run(component, start))
+        self._scheduler.start(self.nodes["fake_hardware"].run(self._fake))
+        self._start("supervisor", START_UP_TIME)
+        arms = [arm_name(arm) for arm in range(config.arms.count)]
+        for name in ("allocator", "coordinator", *arms, "belt", "vision", "plc"):
+            if name in self.nodes:
+                self._start(name, 0.0)
+
+    def restart(self, name: str) -> None:
+        """Kill that node, unless it is dead already, and start a new one in its place."""
+        old = self.nodes[name]
+        old.end()
+        self.nodes[name] = SteppedNode(self.config, old.spec, self._scheduler, self._graph)
+        self._start(name, self.now)
+
+    @property
+    def arms(self) -> list[ArmComponent]:
+        return list(self._arms.values())
 
     @property
     def now(self) -> float:
@@ -117,6 +119,31 @@ class SteppedCell:
     def close(self) -> dict[str, Any]:
         self._fake.close()
         return self.recorder.summary()
+
+    def _start(self, name: str, time: float) -> None:
+        node, config, memory = self.nodes[name], self.config, self._memories[name]
+        opener = partial(node.open_bus, self.plant)
+        component: Component
+        match node.spec.executable:
+            case "supervisor":
+                self.supervisor = component = SupervisorComponent(node, self._options, memory)
+                operator = MockOperator(self.supervisor.supervisor)
+                self.supervisor.operator = operator if self._options.autostart else None
+            case "allocator":
+                self.allocator = component = AllocatorComponent(node, live=False)
+                self.allocator.allocator.warm_up()
+            case "coordinator":
+                self.coordinator = component = CoordinatorComponent(node)
+            case "arm":
+                arm = int(name.removeprefix("arm_")) - 1
+                self._arms[arm] = component = ArmComponent(node, arm, ArmPorts(config, arm, opener))
+            case "belt":
+                component = BeltComponent(node, CellPorts(config, opener))
+            case "vision":
+                component = VisionComponent(node, self._arrived_frames)
+            case _:
+                self.plc = component = PlcComponent(node, memory)
+        self._scheduler.start(node.run(component, time))
 
     def _run_plant(self) -> Process:
         """What the mock's server does while it waits for the fake hardware's tick."""

@@ -53,6 +53,12 @@ class SteppedNode:
         for bus in self._buses:
             bus.frozen_until = self._frozen_until
 
+    def end(self) -> None:
+        """As SIGKILL would."""
+        self.freeze(math.inf)
+        for topic, own in self.queues.items():
+            self._graph[topic] = [queue for queue in self._graph[topic] if queue is not own]
+
     def run(self, component: Component, start: float = 0.0) -> Process:
         scheduler, rate, period = self._scheduler, component.rate, self.spec.period
         inputs = [(topic, queue, component.handlers(topic)) for topic, queue in self.queues.items()]

@@ -1,0 +1,7 @@
+# The supervisor's answer to a request, from an operator or the PLC.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+string action
+bool from_plc
+bool accepted
+string message

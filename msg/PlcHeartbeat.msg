@@ -1,0 +1,3 @@
+# `time` is when the PLC last changed its heartbeat register.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time

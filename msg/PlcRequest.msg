@@ -1,0 +1,4 @@
+# A PLC's command, as a request to the supervisor.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+string action

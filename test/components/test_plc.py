@@ -1,0 +1,124 @@
+"""PackML through the registers, on a stepped cell."""
+
+import re
+
+import pytest
+from package.checkout import ROOT
+from sim.bench_run import Bench, config_with, lump
+
+from gangue_sorting.control.faults import NUMBERS
+from gangue_sorting.control.packml import Command, PackState
+
+RESULT = 4
+
+
+class Plant(Bench):
+    def __init__(self, **plc):
+        stream = [lump(1.5 * n, mass=3.0 if n % 2 else 50.0) for n in range(40)]
+        super().__init__(config_with(plc={"tcp_port": 5020, **plc}), stream, autostart=False)
+        self.scan, self.passed = lambda: None, []
+        self.wait(2)
+
+    def step(self, seconds=None):
+        self.scan()
+        super().step(seconds)
+        if self.passed[-1:] != [state := self.plc.inputs()[0]]:
+            self.passed.append(state)
+
+    def give(self, command, then):
+        self.passed = self.passed[-1:]
+        assert self.plc.write(0, command)
+        self.until(lambda: self.passed[-1] == then)
+        return self.passed
+
+    def start(self):
+        self.give(Command.RESET, 4)
+        self.give(Command.START, 6)
+        self.wait(5)
+        return self
+
+
+def test_the_commands_lead_through_the_packml_states():
+    plant = Plant()
+    assert plant.give(Command.RESET, 4) == [2, 15, 4]
+    assert plant.give(Command.STOP, 2) == [4, 2]
+    plant.start()
+    assert plant.give(Command.STOP, 2) == [6, 7, 2]
+    plant.start().until(lambda: plant.status.moving and plant.world.arms[0].holding)
+    assert plant.give(Command.ABORT, 9) == [6, 8, 9]
+    assert plant.plc.inputs()[1] == NUMBERS["aborted"]
+    assert plant.give(Command.CLEAR, 2) == [9, 1, 2]
+    assert plant.broken_rules(faults=True) == {}
+
+
+def test_a_command_out_of_turn_is_refused_and_an_unknown_one_is_not_taken():
+    plant = Plant()
+    assert plant.plc.write(0, Command.START) and not plant.plc.write(0, 7)
+    plant.wait(1)
+    assert (plant.passed, plant.plc.inputs()[RESULT], plant.plc.holding[0]) == ([2], 2, 2)
+
+
+def test_a_start_written_every_scan_never_restarts_the_cell():
+    plant = Plant().start()
+    plant.scan = lambda: plant.plc.write(0, Command.START)
+    plant.inject("lost-air")
+    plant.wait(2.5)
+    plant.restart("plc")
+    plant.wait(1)
+    plant.ask("reset")
+    plant.ask("home")
+    plant.wait(8)
+    assert plant.passed[-1] == PackState.IDLE
+
+
+def test_a_reset_written_every_scan_moves_nothing_again_even_through_a_new_node():
+    plant = Plant()
+    plant.scan = lambda: plant.plc.write(0, Command.RESET)
+    plant.until(lambda: plant.passed[-1] == 4)
+    plant.restart("plc")
+    plant.wait(2)
+    plant.ask("reset")
+    plant.wait(3)
+    assert plant.passed[-1] == PackState.STOPPED
+
+
+def test_a_clear_may_be_given_again_but_not_by_repeating_it_every_scan():
+    plant = Plant().start()
+    plant.inject("drive-alarm", arm=1)
+    plant.inject("lost-air")
+    plant.until(lambda: plant.passed[-1] == 9)
+    plant.scan = lambda: plant.plc.write(0, Command.CLEAR)
+    plant.wait(5)
+    assert (plant.passed[-1], plant.plc.inputs()[RESULT]) == (9, 2)
+    plant.scan = lambda: None
+    plant.wait(2.1)
+    plant.give(Command.CLEAR, 2)
+
+
+def test_the_registers_name_the_fault_and_count_the_rock():
+    plant = Plant().start()
+    plant.wait(30)
+    plant.inject("drive-alarm", arm=1)
+    plant.wait(1.5)
+    words, summary = plant.plc.inputs(), plant.seen.summary()
+    assert words[1:4] == [NUMBERS["drive-alarm"], 2, 0b11]
+    totals = [summary[key] for key in ("sorted", "missed", "sorted_mass_kg", "missed_mass_kg")]
+    assert words[11::2] == pytest.approx(totals, abs=0.5) and min(totals) > 5
+    assert words[6] == pytest.approx(60 * sum(totals[2:]) / summary["duration_s"], rel=0.05)
+    assert words[8] == pytest.approx(10 * summary["sorting_rate_percent"], abs=1)
+
+
+def test_the_cell_runs_only_while_the_heartbeat_does():
+    plant = Plant(heartbeat_timeout=0.5)
+    assert plant.supervisor.request("start") == (False, "the PLC's heartbeat is not running")
+    plant.scan = lambda: plant.plc.write(1, int(10 * plant.now))
+    plant.wait(0.3)
+    plant.start()
+    plant.scan = lambda: plant.plc.write(1, 7)
+    plant.wait(2)
+    assert (plant.passed[-1], plant.status.fault.code, plant.moving) == (9, "plc-silent", False)
+
+
+def test_the_manual_has_each_faults_number():
+    rows = re.findall(r"^\| (\d+) \| `([\w-]+)`", (ROOT / "docs/faults.md").read_text(), re.M)
+    assert {code: int(number) for number, code in rows} == NUMBERS
