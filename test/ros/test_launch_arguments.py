@@ -1,5 +1,7 @@
 """What the launch file decides, without `launch`."""
 
+import json
+
 import pytest
 from live_run import unique_namespace
 from package.checkout import ROOT
@@ -70,10 +72,9 @@ def test_a_bad_argument_is_named(plan, given, message):
 
 
 def test_a_missing_port_suggests_mock_hardware(plan, tmp_path):
-    (config := tmp_path / "cell.yaml").write_text(
-        f"hardware: {{drives: {{port: '{tmp_path}/{{arm}}{{axis}}'}}, cell_io: {{port: {tmp_path}/c}},"
-        f" arm_io: {{port: '{tmp_path}/{{arm}}'}}}}"
-    )
+    ports = {"drives": "{arm}{axis}", "arm_io": "{arm}", "cell_io": "cell"}
+    hardware = {key: {"port": f"{tmp_path}/{name}"} for key, name in ports.items()}
+    (config := tmp_path / "cell.yaml").write_text(json.dumps({"hardware": hardware}))
     with pytest.raises(InputError, match="use_mock_hardware:=true"):
         Stack(plan(config=str(config)).request, tmp_path / "run", unique_namespace())
 

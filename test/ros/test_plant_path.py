@@ -1,5 +1,6 @@
 """The real plant's launch path, rehearsed over serial ptys against `mock-hardware`."""
 
+import os
 import signal
 import subprocess
 
@@ -28,6 +29,7 @@ def wiring(tmp_path, patient_on_ptys):
 def test_a_plant_waits_to_be_asked_and_admits_no_second_stack(tmp_path, wiring, capsys):
     folder, namespace = tmp_path / "run", unique_namespace()
     command = [*COMMAND, "up", *wiring, "--namespace", namespace, "--out", folder, "--duration", 1]
+    command.append("--respawn")
     with LiveRun(folder, command=command, namespace=namespace) as run:
         assert "fake_hardware" not in run.pids
         rivals = [
@@ -40,7 +42,11 @@ def test_a_plant_waits_to_be_asked_and_admits_no_second_stack(tmp_path, wiring, 
             assert reason in capsys.readouterr().err
         assert run.statuses.newest().state is State.IDLE, run.output
         assert not any(run.wait_for(arm.newest, "an arm").enabled for arm in run.arms)
+        os.kill(run.pids["supervisor"], signal.SIGKILL)
+        run.wait_for(lambda: "runs again" in run.statuses.newest().fault.cause, "a new supervisor")
+        run.wait_for(lambda: run.client.request("reset")[0], "a reset", poll=0.3)
         assert run.client.call(Trigger, "start").success
         assert run.wait() == 0, run.output
     assert (run.summary()["mode"], run.summary()["closed"]) == ("plant", True)
+    assert run.summary()["faults"] == 1 and not (folder / "restarted").exists()
     assert set(run.trace()[:, 2]) == {1, 2}

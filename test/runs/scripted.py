@@ -17,10 +17,10 @@ JAM = Fault("following_error", "arm 1", "x fell behind", "Free the axis", ORIGIN
 class Script:
     """Times given to it count from the start of the run."""
 
-    def __init__(self, folder, mode="simulate", config=None):
+    def __init__(self, folder, mode="simulate", config=None, memory=None):
         self.config = config or Config()
         self.folder = folder and create_run_folder(folder, self.config)
-        self.recorder = Recorder(self.config, self.folder, mode)
+        self.recorder = Recorder(self.config, self.folder, mode, memory=memory)
         self.time = 0.0
         self.recorder.on_belt(BeltState(ORIGIN, TRAVEL, SPEED))
         self.recorder.begin(ORIGIN)

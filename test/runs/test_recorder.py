@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from runs.scripted import JAM, ORIGIN, TRAVEL, Script
 
+from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
@@ -250,6 +251,29 @@ def test_an_earlier_run_is_never_overwritten(tmp_path, monkeypatch):
         with pytest.raises(InputError, match=str(first)):
             create_run_folder(taken, Config())
     assert load_config([first / "config.yaml"]) == config
+
+
+def test_a_respawned_recorder_goes_on_with_the_files_and_counts_no_lump_twice(tmp_path):
+    script = Script(tmp_path, "plant", memory=(memory := Checkpoint()))
+
+    def sort(number):
+        script.see(number, arrival=script.time)
+        script.run_to(script.time + 1)
+        script.event(number, Outcome.GRASPED)
+        script.event(number, Outcome.PLACED)
+
+    sort(1)
+    script.recorder._disk.close()  # as a kill would, but once the row is written
+    with (tmp_path / "picks.csv").open("a") as file:
+        file.write("half a li")
+    script.recorder = Recorder(script.config, tmp_path, "plant", memory=memory)
+    script.see(1)
+    script.event(1, Outcome.PLACED)  # DDS gives it again
+    sort(2)
+    script.run_to(20)
+    assert (script.close()["lumps"], script.close()["duration_s"]) == (2, 20)
+    assert [pick.lump.id for pick in open_run(tmp_path).picks()] == ["1", "2"]
+    assert len(script.rows("pick_events.csv")) == 4
 
 
 def test_a_restarted_recorder_leaves_the_first_ones_files(tmp_path):
