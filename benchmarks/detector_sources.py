@@ -105,8 +105,7 @@ def feed(
     source: str, folder: Path, lump_count: int, configs: Sequence[Path] = ()
 ) -> tuple[LiveRun, dict[str, Any]]:
     """The finished run, and its last diagnostics."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     overlay = {
         "camera": {"homography": [[PIXEL, 0, 0], [0, PIXEL, 0], [0, 0, 1]]},
         "detector": {"tcp_port": port if source == "tcp" else None},

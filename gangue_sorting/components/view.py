@@ -48,12 +48,12 @@ class ViewComponent(Component):
         self._grasped: deque[int] = deque(maxlen=REMEMBERED_GRASPS)
 
     def on_status(self, status: CellStatus) -> None:
-        self.status, stopped = status, status.state is State.FAULT
+        self.status, stopped, fault = status, status.state is State.FAULT, status.fault
         news = "waiting for the nodes to start" if status.waiting_for else status.state.value
         if stopped:
             news = f"fault: {status.fault}"
         elif status.state is State.PAUSED:
-            news = f"paused: {status.fault.cause}" if status.fault else self._said
+            news = f"paused: {fault.source}: {fault.cause}" if fault else self._said
         if news != self._said:
             self._said = news
             self._display.log(news, "error" if stopped else "info")

@@ -1,6 +1,7 @@
 """Parameters that may change while the cell runs."""
 
 from collections.abc import Callable, Mapping
+from itertools import product
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
@@ -18,15 +19,14 @@ def offer_gains(node: CellNode, apply: Callable[[int, Gains], None]) -> None:
     """`x.position_p` and so on, with the descriptions and ranges of the config's own keys."""
     gains: dict[str, Gains] = {axis: getattr(node.config.control, axis) for axis in AXES}
     offered = {}
-    for key, schema in Gains.model_json_schema()["properties"].items():
+    for axis, (key, schema) in product(AXES, Gains.model_json_schema()["properties"].items()):
         bounds = FloatingPointRange(
             from_value=float(schema["minimum"]), to_value=float(schema["maximum"])
         )
-        for axis in AXES:
-            about = ParameterDescriptor(
-                description=schema["description"], floating_point_range=[bounds]
-            )
-            offered[f"{axis}.{key}"] = getattr(gains[axis], key), about
+        about = ParameterDescriptor(
+            description=schema["description"], floating_point_range=[bounds]
+        )
+        offered[f"{axis}.{key}"] = getattr(gains[axis], key), about
 
     def commit(name: str, value: float) -> None:
         axis, _, key = name.partition(".")

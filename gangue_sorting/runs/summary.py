@@ -135,7 +135,7 @@ def format_summary(summary: Mapping[str, Any]) -> str:
         ),
         "Not counted": s["unfinished"] and f"{s['unfinished']} still on their way at the end",
         "Faults": s["faults"] and f"{s['faults']}, the last being {s['last_fault']}",
-        "Pauses": s.get("pauses") and f"{s['pauses']}, for stalls of the computer",
+        "Pauses": s.get("pauses") and f"{s['pauses']}, for stalls of the computer or restarts",
         "Record": s["record_problem"] and f"INCOMPLETE: {s['record_problem']}",
     }
     return "\n".join(f"{name:<15}{text}" for name, text in rows.items() if text)

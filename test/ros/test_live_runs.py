@@ -90,7 +90,7 @@ def test_after_a_stall_of_every_node_the_cell_resumes_by_itself(tmp_path, patien
     with LiveRun(tmp_path / "run", *options, "--stream", stream_of(40, 1.0)) as run:
         run.wait_for(lambda: max(run.x_speeds()) > 0.5, "a move")
         stall(run, 1.0)
-        run.wait_for(lambda: "paused: a stall of about" in run.output, "the pause")
+        run.wait_for(lambda: "paused: computer: a stall of about" in run.output, "the pause")
         run.wait_for_state(State.SORTING)
         run.wait_for(lambda: any(arm.newest().valve_closed for arm in run.arms), "a grasp")
     assert (run.summary()["faults"], run.summary()["pauses"] > 0) == (0, True), run.output
