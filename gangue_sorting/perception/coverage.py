@@ -14,7 +14,14 @@ class Coverage:
         self._config = config
         self._travels: deque[float] = deque(maxlen=config.detector.min_frames)
         self._missed: deque[tuple[float, float]] = deque()
-        self.seen_from = math.inf  # belt coordinate
+        self._lowest = math.inf  # belt coordinate of a centre that would have been seen
+        # A lump whose centre was not seen reaches this far beyond it, if it is at all flat.
+        self._radius = config.gripper.clear_height
+
+    @property
+    def seen_from(self) -> float:
+        """The belt coordinate from which no part of an unseen lump can lie."""
+        return self._lowest + self._radius
 
     def add_frame(self, travel: float) -> None:
         camera, travels = self._config.camera, self._travels
@@ -22,10 +29,10 @@ class Coverage:
         low, high = camera.x_min - min(travels), camera.x_max - max(travels)
         if len(travels) < self._config.detector.min_frames or low >= high:
             return
-        if high < self.seen_from:
-            first = self.seen_from == math.inf
-            self._missed.append((high, high + BEFORE_FIRST_FRAME if first else self.seen_from))
-        self.seen_from = min(self.seen_from, low)
+        if high < self._lowest:
+            end = high + BEFORE_FIRST_FRAME if self._lowest == math.inf else self._lowest
+            self._missed.append((high - self._radius, end + self._radius))
+        self._lowest = min(self._lowest, low)
 
     def missed(self, last_position: float) -> list[Lump]:
         """Each stretch that is still in the cell, as a body that covers the belt."""

@@ -62,4 +62,6 @@ def test_belt_that_passed_while_the_camera_was_blind_is_an_obstacle():
         return any(key == 0 and abs(at - position) < size / 2 for key, at, size in stretches)
 
     assert covered(tracked(blind=range(55, 95))[1], -1.4)
+    # The last centre that it missed was at -1.62, and that lump may reach well past it.
+    assert covered(tracked(blind=range(55, 95))[1], -1.8)
     assert not covered(tracked()[1], -1.4)
