@@ -17,7 +17,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from live_run import LiveRun
+from live_run import LiveRun, free_port
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.inputs.streams import write_stream

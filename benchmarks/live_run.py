@@ -23,9 +23,9 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.components import topics
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.status import State
+from gangue_sorting.ros.bringup.lifetime import PR_SET_PDEATHSIG
 from gangue_sorting.ros.bringup.locks import cell_name, holder_of, ros_domain
 from gangue_sorting.ros.client import connect
-from gangue_sorting.ros.runtime.lifetime import PR_SET_PDEATHSIG
 from gangue_sorting.ros.runtime.pubsub import best_effort
 from gangue_sorting.ros.workarounds import Reader
 from gangue_sorting.runs.rules import violations

@@ -33,9 +33,9 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.urdf import robot_description
 from gangue_sorting.ros.bringup.arguments import namespace_of, plan_launch, truth
+from gangue_sorting.ros.bringup.lifetime import GRACE
 from gangue_sorting.ros.bringup.manifest import cell_label
 from gangue_sorting.ros.bringup.stack import Stack
-from gangue_sorting.ros.runtime.lifetime import GRACE
 
 # name: default, description
 ARGUMENTS = {

@@ -14,11 +14,11 @@ from pathlib import Path
 from gangue_sorting.cli.options import add_run_options, config_from
 from gangue_sorting.components.table import NodeSpec
 from gangue_sorting.ros.bringup.arguments import LOG_LEVELS, node_parameters, stream_for
+from gangue_sorting.ros.bringup.lifetime import GRACE, STOP_SIGNALS, catch_stop_signals
 from gangue_sorting.ros.bringup.locks import ros_namespace
 from gangue_sorting.ros.bringup.manifest import Request
 from gangue_sorting.ros.bringup.parameter_files import read_parameter_file
 from gangue_sorting.ros.bringup.stack import Stack
-from gangue_sorting.ros.runtime.lifetime import GRACE, STOP_SIGNALS, catch_stop_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

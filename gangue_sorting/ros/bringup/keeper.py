@@ -13,6 +13,7 @@ from contextlib import suppress
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.ros.bringup.arguments import path, request_of
+from gangue_sorting.ros.bringup.lifetime import catch_stop_signals
 from gangue_sorting.ros.bringup.locks import (
     cell_name,
     holder_of,
@@ -21,7 +22,6 @@ from gangue_sorting.ros.bringup.locks import (
     ros_domain,
 )
 from gangue_sorting.ros.bringup.stack import Stack
-from gangue_sorting.ros.runtime.lifetime import catch_stop_signals
 from gangue_sorting.runs.folder import CONFIG
 
 FIRST_NODE_TIME = 10.0  # s that the node which asked has, to take its own lock

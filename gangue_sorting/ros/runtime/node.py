@@ -18,9 +18,9 @@ from gangue_sorting.components.component import EXCHANGE_SHARE, Component
 from gangue_sorting.components.health import WARN, Health
 from gangue_sorting.components.table import NodeSpec
 from gangue_sorting.components.topics import Topic, Value
+from gangue_sorting.ros.bringup.lifetime import Lifetime
 from gangue_sorting.ros.bringup.manifest import Manifest
 from gangue_sorting.ros.conversions import to_status
-from gangue_sorting.ros.runtime.lifetime import Lifetime
 from gangue_sorting.ros.runtime.pubsub import Publisher, Subscriber, advertise
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time
 

@@ -21,10 +21,10 @@ from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.ros.bringup.arguments import NO_SIM_TIME, node_parameters
 from gangue_sorting.ros.bringup.joining import find_stack
+from gangue_sorting.ros.bringup.lifetime import Lifetime
 from gangue_sorting.ros.bringup.locks import Lock, node_name
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.ros.bringup.parameter_files import Setting, parse_ros_arguments
-from gangue_sorting.ros.runtime.lifetime import Lifetime
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.workarounds import keep_participant
 
