@@ -46,7 +46,8 @@ function(install_executable name module destination)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/${name}" DESTINATION ${destination})
 endfunction()
 
-foreach(node vision belt allocator coordinator arm supervisor fake_hardware view plc detector)
+foreach(node vision belt allocator coordinator arm supervisor fake_hardware view plc detector
+  fake_camera)
   install_executable(${node} ros.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_executable(gangue-sorting cli.main lib/${PROJECT_NAME})

@@ -1,5 +1,6 @@
 """The checks that span a configuration's sections."""
 
+import math
 from itertools import pairwise
 
 from gangue_sorting.model.bodies import GRAVITY, tool_of
@@ -70,6 +71,14 @@ def why_infeasible(config: Config) -> str:
         (
             config.plc.tcp_port is None or config.plc.tcp_port != config.detector.tcp_port,
             "plc.tcp_port and detector.tcp_port must differ",
+        ),
+        (
+            not config.images.depth_topic or camera.height is not None,
+            "images.depth_topic needs camera.height",
+        ),
+        (
+            (camera.height or math.inf) > 2 * max(config.gripper.clear_height, camera.marks_height),
+            "camera.height must be over twice gripper.clear_height and camera.marks_height",
         ),
         *_body_rules(config),
     ]

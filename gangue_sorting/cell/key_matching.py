@@ -84,7 +84,8 @@ def _conform_scalar(value: Any, kinds: list[Any]) -> Any:
         return int(value)
     if not isinstance(value, str):
         return value
-    text = unicodedata.normalize("NFKC", value).replace("\u2212", "-").strip(" “”‘’")
+    text = unicodedata.normalize("NFKC", value).replace("\u2212", "-").replace("。", ".")
+    text = text.strip(" “”‘’")
     for choice in choices:
         if _spelling(str(choice)) == _spelling(text):
             return choice

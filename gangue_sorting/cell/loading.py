@@ -17,6 +17,7 @@ from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
 from gangue_sorting.schema.config import Config
 
 FORMAT_VERSION = 1
+PATH_KEYS = ("replay_file", "calibration_file", "video")
 COMMAND_LINE = "the command line"
 
 _CAUSES = {
@@ -107,7 +108,9 @@ def _anchor_paths(section: dict[str, Any], folder: Path) -> None:
         if isinstance(value, dict):
             _anchor_paths(value, folder)
         elif isinstance(value, str) and (
-            key == "replay_file" or (key == "profile" and re.search(r"[/.]", value))
+            key in PATH_KEYS
+            or (key == "model" and "." in value)
+            or (key == "profile" and re.search(r"[/.]", value))
         ):
             section[key] = str(folder / os.path.expanduser(value))
 

@@ -1,7 +1,9 @@
 """Text files in whatever encoding Excel or Notepad gave them."""
 
 import codecs
+import logging
 import re
+from functools import cache
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
@@ -24,6 +26,7 @@ _NOT_TEXT = {
 # In Western text a letter with an accent stands beside plain letters. Read as GBK, it swallows
 # its neighbour and gives a rare character; Chinese text is nearly all in the common range.
 _COMMON_CHINESE = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
+_NAMES = {"gb18030": "GBK", "cp1252": "Windows-1252", "cp1251": "Windows-1251"}
 _ASCII = bytes(range(128))
 
 
@@ -51,6 +54,24 @@ def read_text(path: Path, limit: int = MEGABYTE) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
+@cache
+def warn_once(text: str) -> None:
+    logging.getLogger(__name__).warning("Warning: %s", text)
+
+
+def _is_cyrillic(data: bytes) -> bool:
+    """Its words are runs of high bytes, as in Chinese, but of any length and in a narrow range."""
+    words = set(re.findall(rb"[\x80-\xff]+", data[:MEGABYTE]))
+    letters = b"".join(word for word in words if len(word) > 2)
+    if not letters or not re.fullmatch(rb"[\xc0-\xff\xa8\xb8\xb2\xb3\xaf\xbf\xaa\xba]+", letters):
+        return False
+    lower_case = sum(byte >= 0xE0 for byte in letters) / len(letters)
+    odd = any(len(word) % 2 for word in words if len(word) > 2)
+    return (
+        odd or lower_case > 0.75 or (lower_case == 0 and min(letters) >= 0xC0 and len(letters) > 5)
+    )
+
+
 def _decode(path: Path, data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "")
     head = data[:4096]
@@ -64,9 +85,16 @@ def _decode(path: Path, data: bytes) -> str:
     # UTF-8 with a stray byte would read as nonsense in any other encoding.
     if not encoding and data.decode(errors="replace").count("\ufffd") > foreign / 10:
         chinese = 2 * len(_COMMON_CHINESE.findall(data)) >= 0.6 * foreign
-        for legacy in ("gb18030", "cp1252") if chinese else ("cp1252", "gb18030"):
+        guesses = ["gb18030", "cp1252"] if chinese else ["cp1252", "gb18030"]
+        for legacy in ["cp1251"] if _is_cyrillic(data) else guesses:
             try:
-                return data.decode(legacy)
+                text = data.decode(legacy)
             except UnicodeDecodeError:
                 continue
+            word = re.findall(r"\w{0,12}[^\0-\x7f]\w{0,12}", text[:MEGABYTE] + "…")[0]
+            warn_once(
+                f"{path}: it is not UTF-8, so it is read as {_NAMES[legacy]}. "
+                f"If {word!r} looks wrong, save it as UTF-8"
+            )
+            return text
     raise InputError(f"{path}, line {line}: the text's encoding is damaged; save it as UTF-8")

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.text import read_text
+from gangue_sorting.cell.text import read_text, warn_once
 
 KeyPath = tuple[str | int, ...]
 
@@ -21,6 +21,15 @@ _REAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FULL_WIDTH_COLON = re.compile(r"^([ -]*\w+) *： *", re.MULTILINE)
 _ODD_SPACES = {"\u3000": "  ", "\xa0": " ", "\u200b": ""}
 _QUOTED_OR_ODD_SPACE = re.compile(r'"(?:[^"\\\n]|\\.)*"|[\u3000\xa0\u200b]')
+_OPENING = {"[": "[", "{": "{", "【": "[", "［": "[", "｛": "{"}
+_CLOSING = {"]": "]", "}": "}", "】": "]", "］": "]", "｝": "}"}
+_SEPARATORS = {"，": ", ", "、": ", ", "；": ", ", "：": ": "}
+_PUNCTUATION = re.compile(
+    r"""(?<![^\s\[{,:])(?:"(?:[^"\\\n]|\\.)*"|'[^'\n]*')|“[^”\n]*”|‘[^’\n]*’|(?<!\S)[#＃].*"""
+    r"|[\[\]{}【】［］｛｝，、；：－]"
+)
+_WITH_EQUALS = re.compile(r"\s*([A-Za-z_][\w.]*)\s*[=＝]\s*([^#]*?)\s*(#.*)?")
+_WITH_SPACE = re.compile(r"\s*([a-z_]+(?:\.\w+)+|[a-z_]+(?= +[-\d.]+ *$)) +(\S+)\s*")
 _TITLE = re.compile(r"[^:#{\[\-%]+")
 
 
@@ -37,7 +46,7 @@ class YamlFile:
 
 
 def read_yaml(path: Path) -> YamlFile:
-    text = _tidy(read_text(path, SIZE_LIMIT))
+    text = _tidy(path, read_text(path, SIZE_LIMIT))
     file = YamlFile(path)
     try:
         documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if node.value]
@@ -71,19 +80,54 @@ def read_yaml(path: Path) -> YamlFile:
     return file
 
 
-def _tidy(text: str) -> str:
+def _tidy(path: Path, text: str) -> str:
     """Undo what a Chinese input method, a word processor or the Tab key did, line for line."""
     text = _QUOTED_OR_ODD_SPACE.sub(lambda found: _ODD_SPACES.get(found[0], found[0]), text)
-    lines = _FULL_WIDTH_COLON.sub(r"\1: ", text).split("\n")
+    lines = _plain_punctuation(_FULL_WIDTH_COLON.sub(r"\1: ", text)).split("\n")
     indents = {char for line in lines if line.strip() for char in line[: -len(line.lstrip())]}
     if indents != {" ", "\t"}:  # with both, a tab's width would be a guess
         lines = [line.replace("\t", "  ") for line in lines]
     filled = [n for n, line in enumerate(lines) if line.strip() and line.lstrip()[0] != "#"]
+    for number in filled:
+        first = number == filled[0]
+        if typed := _WITH_EQUALS.fullmatch(lines[number]) or (
+            first and _WITH_SPACE.fullmatch(lines[number])
+        ):
+            *sections, key = typed[1].split(".")
+            right = "".join(f"{each}: {{" for each in sections) + f"{key}: {typed[2]}"
+            raise InputError(
+                f"{path}, line {number + 1}: a setting takes a colon; write "
+                f"`{right}{'}' * len(sections)}`" + first * ", or put # before a title"
+            )
     if len(filled) > 1 and _TITLE.fullmatch(lines[filled[0]]) and lines[filled[1]][0] not in " \t":
-        title = lines[filled[0]]
-        if not re.fullmatch(r"\s*[a-z_.]+\s*[= ]\s*[\d.]+\s*", title):  # a key that lost its colon
-            lines[filled[0]] = ""
+        title, lines[filled[0]] = lines[filled[0]].strip()[:60], ""
+        warn_once(f"{path}, line {filled[0] + 1}: {title!r} is taken for a title; put # before it")
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _plain_punctuation(text: str) -> str:
+    """Only where it can be nothing but YAML's own: a name or a path may hold any of these."""
+    depth = 0
+
+    def plain(found: re.Match[str]) -> str:
+        nonlocal depth
+        token, before = found[0], text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
+        starts_value = re.search(r"(^|[:：]|^ *-) *$", before) is not None
+        if token[0] in "#＃":
+            return "#" + token[1:]
+        if token[0] in "“‘" and (depth or starts_value):
+            return "'" + token[1:-1].replace("'", "''") + "'"
+        if token in _OPENING and (depth or starts_value):
+            depth += 1
+            return _OPENING[token]
+        if token in _CLOSING and depth:
+            depth -= 1
+            return _CLOSING[token]
+        if token == "－" and not before.strip():
+            return "-"
+        return _SEPARATORS.get(token, token) if depth else token
+
+    return _PUNCTUATION.sub(plain, text)
 
 
 def _value(file: YamlFile, node: yaml.Node, keys: KeyPath) -> Any:
@@ -97,6 +141,11 @@ def _value(file: YamlFile, node: yaml.Node, keys: KeyPath) -> Any:
     if isinstance(node, yaml.SequenceNode):
         return [_value(file, item, (*keys, index)) for index, item in enumerate(node.value)]
     assert isinstance(node, yaml.ScalarNode)
+    if not node.style and node.end_mark.line > node.start_mark.line and node.value:
+        raise InputError(
+            f"{file.path}, line {node.start_mark.line + 2}: this would be read as more of the "
+            "line above. Give it a key and a colon, or put # before it"
+        )
     return _scalar(node)
 
 
@@ -108,6 +157,8 @@ def _mapping(file: YamlFile, node: yaml.MappingNode, keys: KeyPath) -> dict[str,
         if not isinstance(key_node, yaml.ScalarNode):
             raise InputError(f"{file.path}, line {line}: a key must be a plain name")
         key = key_node.value
+        if type(number := _scalar(key_node)) is int:
+            key = str(number)  # so that 0x10 and 16 are one key
         if key in values:
             name, first = dotted((*keys, key)), file.lines[(*keys, key)]
             raise InputError(
@@ -133,8 +184,10 @@ def _scalar(node: yaml.ScalarNode) -> Any:
         return int(text)
     if _REAL.fullmatch(text):
         return float(text)
-    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
-        return int(text, 16)
+    if re.fullmatch(r"[-+]?0([xX](_?[0-9a-fA-F]){1,16}|b(_?[01]){1,64})", text):
+        return int(text, 0)
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(_\d{3}){1,9}", text):
+        return int(text)
     if node.tag == _TAG + "null":
         return None
     if node.tag == _TAG + "bool":

@@ -25,6 +25,7 @@ COMMANDS = {
     "tune": ("tune", "measure one axis and propose PID gains"),
     "mock-hardware": ("mock_hardware", "serve the fake devices alone"),
     "calibrate": ("calibrate", "fit the camera, the encoder, the offset and the latency"),
+    "detect": ("detect", "find the lumps in an image or a video"),
     "track": ("track", "turn recorded detections into a stream"),
     "report": ("report", "write one or more runs as an HTML page"),
     "study": ("study", "compare strategies, or size a cell"),

@@ -10,7 +10,6 @@ from statistics import median
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_config_option, config_from, positive_number
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
-from gangue_sorting.inputs.detection_files import read_detections
 from gangue_sorting.inputs.streams import (
     EARLIEST_LUMP,
     describe_stream,
@@ -18,6 +17,7 @@ from gangue_sorting.inputs.streams import (
     write_stream,
 )
 from gangue_sorting.perception.offline import Tracked, track_frames
+from gangue_sorting.perception.recordings import read_recording
 
 SPEED_DOUBT = 0.03
 
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV of time_s,x_m,y_m, and optionally size_m,mass_kg,angle_rad,label,score",
+        help="CSV of time_s,x_m,y_m, and optionally size_m,mass_kg,angle_rad,label,score; or JSON lines",
     )
     add("--out", type=Path, required=True, metavar="STREAM.csv", help="the stream to write")
     add_config_option(parser)
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
     profile = [(0.0, speed or config.belt.speed)]
     if arguments.belt_profile:
         profile = read_belt_profile(arguments.belt_profile, config)
-    recording = read_detections(arguments.file, config)
+    recording = read_recording(arguments.file, config, median(each for _, each in profile))
     tracked = track_frames(config, recording.frames(), profile)
     tracked.skipped["not a number"] += recording.untimed
 
@@ -76,13 +76,15 @@ def _report_doubts(tracked: Tracked, profile: list[tuple[float, float]], rows: i
         encoding = sys.stdout.encoding or "ascii"
         labels = labels.encode(encoding, "backslashreplace").decode(encoding)
         print(f"Left out, as not among detector.gangue_labels: {labels}")
+    for warning in tracked.warnings:
+        print(f"Warning: {warning}.", file=sys.stderr)
     ratio = median(tracked.speed_ratios or [1.0])
     if abs(ratio - 1) > SPEED_DOUBT:
         seen = f"{ratio:.0%} of the profile's speed"
         if len(profile) == 1:
             seen = f"{ratio * profile[0][1]:.2f} m/s, not {profile[0][1]:g}; give --belt-speed"
         print(f"Warning: the lumps move at about {seen}.", file=sys.stderr)
-    elif rows and all(lump.coal for lump in tracked.lumps):
+    elif rows and not tracked.warnings and all(lump.coal for lump in tracked.lumps):
         print(
             "Warning: no gangue was found. Check the labels, the belt's speed, and that x grows "
             "with the belt's travel.",

@@ -10,7 +10,7 @@ from gangue_sorting.components.component import Component, Host, RunOptions
 from gangue_sorting.components.health import ERROR, OK, WARN, Health
 from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.components.recording import Recording
-from gangue_sorting.components.table import cell_nodes
+from gangue_sorting.components.table import UNWATCHED, cell_nodes
 from gangue_sorting.control.monitors import silence_fault
 from gangue_sorting.control.stalls import Stall
 from gangue_sorting.control.supervisor import Response, Supervisor
@@ -34,7 +34,7 @@ class SupervisorComponent(Component):
         self._recording = Recording(host, recorder) if recorder else None
         self.listeners += [self.supervisor, recorder]
         others = (spec for spec in cell_nodes(config, options.mock) if spec.name != host.spec.name)
-        self._waiting_for = [spec.name for spec in others if spec.essential]
+        self._waiting_for = [spec.name for spec in others if spec.watched]
         plays_operator = options.mock and options.autostart and config.mock.operator
         self.operator = MockOperator(self.supervisor) if plays_operator else None
         self.status: CellStatus = CellStatus(host.clock())
@@ -64,7 +64,7 @@ class SupervisorComponent(Component):
         now = self.host.clock()
         started, heard = self._beats.get(beat.node, (beat.started, now))
         self._beats[beat.node] = beat.started, now
-        if started != beat.started and beat.node != "view":
+        if started != beat.started and beat.node not in UNWATCHED:
             self.supervisor.on_restart(beat.node, heard, now)
         if self._began:
             self.supervisor.mark_alive(beat.node, now)

@@ -6,6 +6,8 @@ from typing import Any
 from gangue_sorting.components import topics as t
 from gangue_sorting.schema.config import Config
 
+UNWATCHED = ("view", "detector", "fake_camera")
+
 
 @dataclass(frozen=True)
 class Input:
@@ -34,6 +36,11 @@ class NodeSpec:
         """Whether the cell stops without it."""
         return self.name != "view"
 
+    @property
+    def watched(self) -> bool:
+        """Whether the supervisor waits for it. Without images, the belt is merely not picked from."""
+        return self.name not in UNWATCHED
+
 
 def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     count, period = config.arms.count, config.period
@@ -54,6 +61,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     has_plc = config.plc.tcp_port is not None
     from_plc = (Input(t.PLC_REQUESTS), Input(t.PLC_HEARTBEAT, required=False)) * has_plc
     watched = (beats, belt, plans, score, *all_states, *obstacles, *from_plc)
+    images = config.reads_images(mock)
+    draws = images and mock and config.mock.camera.enabled
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
@@ -76,6 +85,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
           for arm in range(count)),
         *[NodeSpec("plc", cycle, 0.9, 0, (cell, score, answers),
                    (t.PLC_REQUESTS, t.PLC_HEARTBEAT))] * has_plc,
+        *[NodeSpec("detector", 0.01, 0.0, 0, (Input(t.CELL, required=False),))] * images,
+        *[NodeSpec("fake_camera", 0.01, 0.0, 0, (Input(t.SCENES, required=False),))] * draws,
         NodeSpec("view", 2 * cycle, 0.3, 0,
                  (Input(t.CELL, depth=4), belt, gangue, *obstacles, score, plans, events,
                   changes, answers, *newest_states)),
@@ -83,6 +94,6 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,
                     (Input(t.CELL, depth=4), belt, *all_states, plans, *record, *obstacles),
-                    (t.SCORE,))
+                    (t.SCORE, t.SCENES))
     # fmt: on
     return [fake, *nodes] if mock else nodes

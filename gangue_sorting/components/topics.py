@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, ParameterChange, PickEvent
+from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import BeltState, LumpList, Obstacles, Ungraspable
 
 Value = TypeVar("Value")
@@ -82,6 +83,7 @@ OBSTACLES = Topic("obstacles", Obstacles, "on_obstacles")
 UNGRASPABLE = Topic("ungraspable", Ungraspable, "on_ungraspable")
 HEARTBEATS = Topic("heartbeats", Heartbeat, "on_heartbeat")
 SCORE = Topic("score", Score, "on_score")
+SCENES = Topic("mock/scene", Scene, "on_scene")
 PLC_HEARTBEAT = Topic("plc_heartbeat", PlcHeartbeat, "on_plc_heartbeat")
 PLC_REQUESTS = Topic("plc_requests", PlcRequest, "on_plc_request", lossless=True)
 ANSWERS = Topic("answers", Answer, "on_answer", lossless=True)

@@ -45,5 +45,6 @@ class VisionComponent(Component):
         values: dict[str, object] = {"lumps": len(lumps)}
         if lumps and self.belt:
             values["newest_lump_x_m"] = lumps[-1].position + self.belt.travel
+            values["newest_lump_y_m"] = lumps[-1].y
         values |= {f"skipped: {cause}": count for cause, count in self._tracker.counts.items()}
         yield Health("detector", WARN if warnings else OK, "; ".join(warnings) or "OK", values)

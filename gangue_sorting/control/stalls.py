@@ -10,7 +10,15 @@ from gangue_sorting.schema.config import Config
 
 AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
-OFF_THE_WIRE = ("vision", "allocator", "coordinator", "plc", "view")  # their stalls upset no drive
+OFF_THE_WIRE = (
+    "vision",
+    "allocator",
+    "coordinator",
+    "plc",
+    "view",
+    "detector",
+    "fake_camera",
+)  # their stalls upset no drive
 CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
 RESTARTED = "node-restarted"
 HOUR = 3600.0

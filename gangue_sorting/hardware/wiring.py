@@ -90,6 +90,11 @@ def _device(name: str, owner: str, port: str, keys: dict[str, Any], facts: Seria
         keys.get("stop_bits", facts.stop_bits),
     )
     _refuse_bad_line(name, line, facts)
+    if line.scheme != "tcp" and not 1 <= (number := keys.get("device_id", 1)) <= 247:
+        raise InputError(
+            f"hardware: {name} has device_id {number}, which is only for a tcp:// port. "
+            "On a serial line 0 is a broadcast, and 248 to 255 are reserved"
+        )
     silence = max(3.5 * line.character, _SHORTEST_SILENCE, facts.silence) if line.baud_rate else 0
     pause = max(silence, facts.pause)
     timing = Timing(line.character, silence, facts.reply_wait, pause, keys.get("latency", 0.0))

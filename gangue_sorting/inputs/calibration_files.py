@@ -14,7 +14,10 @@ from gangue_sorting.schema.config import Config
 CALIBRATION_LIMIT = MEGABYTE
 POINT_COLUMNS = (Column("u", PIXELS), Column("v", PIXELS), Column("x", LENGTH), Column("y", LENGTH))
 ENCODER_COLUMNS = (Column("counts", PLAIN, aliases=("count",)), Column("distance", LENGTH))
-MARK_COLUMNS = (Column("speed", SPEED), Column("tracked_x", LENGTH), Column("arm_x", LENGTH))
+MARK_COLUMNS = (
+    *(Column("speed", SPEED), Column("tracked_x", LENGTH), Column("arm_x", LENGTH)),
+    *(Column("tracked_y", LENGTH, required=False), Column("arm_y", LENGTH, required=False)),
+)
 
 
 def read_points(path: Path, config: Config) -> Table:
@@ -50,6 +53,8 @@ def read_marks(path: Path, config: Config) -> Table:
     speed, rail = table.numbers["speed"], config.rail
     too_fast = "no belt's speed" + table.unit_hint("speed", 5, "mm_s")
     table.refuse("speed", (speed < 0) | (speed > 5), too_fast)
+    if ("tracked_y" in table.numbers) != ("arm_y" in table.numbers):
+        raise InputError(f"{path}: give both tracked_y_m and arm_y_m, or neither")
     for name in ("tracked_x", "arm_x"):
         x, cause = table.numbers[name], f"far from the rail ({rail.x_min:g} to {rail.x_max:g} m)"
         far = (x < rail.x_min - 5) | (x > rail.x_max + 5)

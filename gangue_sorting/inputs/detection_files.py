@@ -9,6 +9,7 @@ import numpy as np
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import original_text
+from gangue_sorting.inputs.stamps import with_sound_stamps
 from gangue_sorting.inputs.streams import (
     LABEL_COLUMN,
     LONGEST_RUN,
@@ -20,7 +21,7 @@ from gangue_sorting.inputs.streams import (
 )
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SHARE, Column
 from gangue_sorting.inputs.tables import CHUNK, Table, read_table
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import SMALLEST_SIZE, Detection, Frame
 from gangue_sorting.schema.config import Config
 
 DETECTIONS_LIMIT = 250 * MEGABYTE
@@ -40,13 +41,14 @@ SOLID_COLUMNS = (Column("length", LENGTH, required=False, aliases=("长度",)), 
 class Recording:
     """A file's detections, held as columns and handed out frame by frame."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, start: float | None = None) -> None:
         times = table.numbers["time"]
         timed = np.flatnonzero(np.isfinite(times))
         self.rows, self.untimed = len(table), len(table) - len(timed)
         keys = (table.numbers["y"][timed], table.numbers["x"][timed], times[timed])
         self._table, self._order = table, timed[np.lexsort(keys)]
         first = float(times[self._order[0]]) if len(timed) else 0.0
+        first = first if start is None else min(first, start)
         # Stamps since 1970 count from the first frame; times since the start of a run stay.
         self.origin = 0.0 if 0 <= first <= 86400 else first
         self.times = (times[self._order] - self.origin).round(6)
@@ -79,10 +81,20 @@ class Recording:
             yield from zip(self.times[start : start + CHUNK].tolist(), detections, strict=True)
 
 
-def read_detections(path: Path, config: Config) -> Recording:
-    """A few impossible rows are left for the tracker to skip. Mostly impossible is a wrong unit."""
+def read_detections(path: Path, config: Config, speed: float | None = None) -> Recording:
     table = read_table(path, COLUMNS + SOLID_COLUMNS * config.solid, DETECTIONS_LIMIT)
-    camera, width = config.camera, config.belt.width
+    return recording_of(table, config, speed)
+
+
+def recording_of(
+    table: Table, config: Config, speed: float | None, start: float | None = None
+) -> Recording:
+    """A few impossible rows are left for the tracker to skip. Mostly impossible is a wrong unit.
+
+    `speed` is the belt's, where it is not belt.speed. `start` is the time of the first frame,
+    where that may have been empty.
+    """
+    camera, width, path = config.camera, config.belt.width, table.path
     reach = max(abs(camera.x_min), abs(camera.x_max)) + 0.1
     for name, limit, cause in (
         ("y", width, f"far off the belt, which is {width:g} m wide"),
@@ -95,10 +107,15 @@ def read_detections(path: Path, config: Config) -> Recording:
             table.refuse(name, wrong, cause + table.unit_hint(name, 2 * limit, "mm"))
     scores = table.column("score")
     if (scores > 1).sum() > np.isfinite(scores).sum() / 2:
-        table.refuse("score", scores > 1, "above 1. If it is a percentage, call it score_percent")
+        remedy = "call it score_percent" if table.renamable else "divide it by 100"
+        table.refuse("score", scores > 1, f"above 1. If it is a percentage, {remedy}")
     refuse_wrong_units_of_mass_and_angle(table)
 
-    recording = Recording(table)
+    sizes = table.column("size")
+    if (specks := (sizes > 0) & (sizes < SMALLEST_SIZE)).sum() > np.isfinite(sizes).sum() / 2:
+        table.refuse("size", specks, "far too small for a lump. Check the units")
+
+    recording = Recording(with_sound_stamps(table, config, speed or config.belt.speed), start)
     if len(table) and not len(recording.times):
         table.require_values("time")
     table.refuse(

@@ -39,6 +39,7 @@ class Table:
     found: dict[str, Found]
     numbers: dict[str, Numbers]
     texts: dict[str, list[str]]
+    renamable: bool = True  # whether a heading may name another unit
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -70,6 +71,8 @@ class Table:
             return ""
         if math.isfinite(limit) and np.mean(values > limit) < 0.3:
             return ""  # one odd row, such as a total
+        if not self.renamable:
+            return f". It seems to be in {_UNIT_NAMES[unit]}; convert it"
         return f". If the column is in {_UNIT_NAMES[unit]}, call it {name}_{unit}"
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+SMALLEST_SIZE = 0.002  # m; anything less is in other units
+
 
 class Detection(NamedTuple):
     """One object in one frame. NaN stands for a value that the detector does not give."""

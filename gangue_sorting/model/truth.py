@@ -24,3 +24,11 @@ class TrueFate:
     grasp_slip: float = math.nan  # m/s, mean over the closing
     tool_offset: tuple[float, float] = (math.nan, math.nan)  # x and y from it, as the valve closed
     left_belt: bool = False  # in a solid cell: it went into a chute, or was spilled
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """What lies under the simulated camera at one exposure. Only that camera's drawing sees it."""
+
+    time: float
+    blocks: tuple[float, ...] = ()  # for each: x, y, length, width, height, angle and shade

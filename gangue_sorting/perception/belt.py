@@ -38,7 +38,7 @@ class BeltEstimator:
             return []
         return [
             f"belt slip: the camera sees {speed + slip:.3f} m/s and the encoder {speed:.3f} m/s. "
-            "Check the encoder wheel, then its scale with `gangue-sorting calibrate`"
+            f"{_slip_cause(speed + slip, speed)}"
         ]
 
     def on_camera_speed(self, time: float, speed: float) -> None:
@@ -84,3 +84,11 @@ class BeltEstimator:
         while peaks and peaks[0][0] < now - PEAK_HOLD:
             peaks.popleft()
         return peaks[0][1] if peaks else 0.0
+
+
+def _slip_cause(seen: float, counted: float) -> str:
+    if abs(seen) < 0.2 * abs(counted):
+        return "The belt may stand while its drum turns, or the camera's image may have frozen"
+    if abs(seen - counted) > 0.25 * abs(counted):
+        return "So large a difference is a wrong scale: calibrate the camera and the encoder again"
+    return "Check the encoder wheel, then its scale with `gangue-sorting calibrate`"

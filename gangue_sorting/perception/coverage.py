@@ -17,6 +17,8 @@ class Coverage:
         self._lowest = math.inf  # belt coordinate of a centre that would have been seen
         # A lump whose centre was not seen reaches this far beyond it, if it is at all flat.
         self._radius = config.gripper.clear_height
+        if config.images.source or config.mock.camera.draws_images:
+            self._radius *= 2  # the built-in detector waits until a lump is wholly in view
 
     @property
     def seen_from(self) -> float:

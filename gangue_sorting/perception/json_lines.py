@@ -6,20 +6,20 @@ from collections.abc import Collection
 from typing import Any
 
 from gangue_sorting.model.detections import Detection
-from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, enclosing, to_belt
+from gangue_sorting.perception.projection import Box, Projection, enclosing
 from gangue_sorting.perception.screening import MOST_DETECTIONS
-from gangue_sorting.schema.vision import Homography
 
 FRAME_KEYS = ("time_s", "detections")
 SHAPE_KEYS = ("length_m", "width_m", "height_m")
 DETECTION_KEYS = (
     *("x_m", "y_m", "box_px", "size_m", "mass_kg", "angle_rad", "label", "score"),
     *SHAPE_KEYS,
+    "outline_px",
 )
 LONGEST_LABEL = 64
 
 
-def parse_line(line: bytes, homography: Homography | None) -> tuple[float, tuple[Detection, ...]]:
+def parse_line(line: bytes | str, projection: Projection) -> tuple[float, tuple[Detection, ...]]:
     """The stamp, NaN if there is none, and the detections. ValueError says what is wrong."""
     try:
         frame = json.loads(line, parse_int=float)
@@ -31,10 +31,10 @@ def parse_line(line: bytes, homography: Homography | None) -> tuple[float, tuple
         raise ValueError('a line needs "detections", a list that may be empty')
     if len(entries) > MOST_DETECTIONS:
         raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
-    return _number(frame, "time_s"), tuple(_detection(entry, homography) for entry in entries)
+    return _number(frame, "time_s"), tuple(to_detection(entry, projection) for entry in entries)
 
 
-def _detection(entry: Any, homography: Homography | None) -> Detection:
+def to_detection(entry: Any, projection: Projection) -> Detection:
     _check_keys(entry, DETECTION_KEYS, "a detection")
     label = entry.get("label")
     if not isinstance(label, str | float | None):
@@ -48,26 +48,34 @@ def _detection(entry: Any, homography: Homography | None) -> Detection:
     if math.isnan(size):
         size = length
     given = [key for key in DETECTION_KEYS[:3] if key in entry]
+    if "outline_px" in entry and given in ([], ["box_px"]):
+        corners = entry["outline_px"]
+        if not (isinstance(corners, list) and corners and all(_are_numbers(c, 2) for c in corners)):
+            raise ValueError('"outline_px" must be a list of corners, each a column and a row')
+        box = Box(0, 0, mass=mass, label=name, score=score, top=height, outline=tuple(corners))
+        return projection.detection(box)
     if given == ["x_m", "y_m"]:
         x, y = _number(entry, "x_m"), _number(entry, "y_m")
         return Detection(x, y, size, mass, angle, name, score, length, width, height)
     if given != ["box_px"]:
-        raise ValueError('a detection needs either "x_m" and "y_m", or "box_px"')
+        raise ValueError('a detection needs either "x_m" and "y_m", or "box_px" or "outline_px"')
     corners = entry["box_px"]
-    if not isinstance(corners, list) or [type(corner) for corner in corners] != [float] * 4:
+    if not _are_numbers(corners, 4):
         raise ValueError('"box_px" must be four numbers: left, top, right, bottom')
     left, top, right, bottom = corners
     if right < left or bottom < top:
         raise ValueError('"box_px" is left, top, right, bottom, not a centre and a size')
-    if homography is None:
-        raise ValueError(NOT_CALIBRATED)
     box = Box((left + right) / 2, (top + bottom) / 2, right - left, bottom - top)
-    seen = to_belt(box._replace(mass=mass, label=name, score=score), homography)
+    seen = projection.detection(box._replace(mass=mass, label=name, score=score, top=height))
     if math.isnan(length + width):  # the lump may fill the upright box
         turn = angle if math.isfinite(angle) else 0.0
         length, width = enclosing(((1.0, 0.0), (0.0, 1.0)), (seen.length, seen.width), turn)
     size = seen.size if math.isnan(size) else size
     return seen._replace(size=size, angle=angle, length=length, width=width, height=height)
+
+
+def _are_numbers(value: Any, count: int) -> bool:
+    return isinstance(value, list) and [type(each) for each in value] == [float] * count
 
 
 def _check_keys(value: Any, known: Collection[str], what: str) -> None:

@@ -21,11 +21,10 @@ LAG_FRAMES = 3  # missed frames over which that lag is allowed for
 
 
 class Matches(NamedTuple):
-    """A second box on an object that is already matched appears nowhere in here."""
-
     pairs: list[tuple[Track, Detection]]
     new: list[Detection]
     twins: set[Track]  # second tracks of an object, to be dropped
+    doubles: list[tuple[Track, Detection]]  # second boxes on an object, which only vote
 
 
 def match(
@@ -35,7 +34,8 @@ def match(
     least_gate = max(LEAST_GATE, 6 * config.camera.position_noise)
     least_apart = least_gate * 2 / 3
     winners: dict[int, Track] = {}
-    taken, doubles, losers = set(), set(), []
+    taken, losers = set(), []
+    doubles: dict[int, Track] = {}
     for _, distance, row, column in _bids(config, tracks, detections, travel, least_gate):
         if column in winners:
             losers.append((row, winners[column]))
@@ -43,7 +43,7 @@ def match(
             taken.add(row)
             winners[column] = tracks[row]
         elif distance < max(least_apart, DOUBLE_BOX * tracks[row].extent) ** 2:
-            doubles.add(column)
+            doubles.setdefault(column, tracks[row])
     twins = {
         loser
         for row, winner in losers
@@ -56,7 +56,8 @@ def match(
         d for column, d in enumerate(detections) if not (column in winners or column in doubles)
     ]
     pairs = [(track, detections[column]) for column, track in winners.items()]
-    return Matches(pairs, _without_doubles(left, least_apart), twins)
+    seconds = [(track, detections[n]) for n, track in doubles.items() if n not in winners]
+    return Matches(pairs, _without_doubles(left, least_apart), twins, seconds)
 
 
 def _bids(
@@ -97,11 +98,15 @@ def _bids(
 
 
 def _without_doubles(detections: Sequence[Detection], least_reach: float) -> list[Detection]:
+    """Of two boxes on one new object the surer stays."""
     kept: list[Detection] = []
     for detection in sorted(detections, key=lambda each: each.y):
         reach = max(least_reach, DOUBLE_BOX * detection.size)
         beside = kept[bisect_left(kept, detection.y - reach, key=lambda each: each.y) :]
-        if all(math.hypot(detection.x - d.x, detection.y - d.y) >= reach for d in beside):
+        same = [d for d in beside if math.hypot(detection.x - d.x, detection.y - d.y) < reach]
+        if same and detection.score > same[0].score:
+            kept.remove(same.pop(0))
+        if not same:
             kept.append(detection)
     return kept
 

@@ -21,6 +21,7 @@ class Tracked:
     frames: int = 0
     skipped: Counter[str] = field(default_factory=Counter)
     other_labels: list[str] = field(default_factory=list)  # seen, and not gangue
+    warnings: list[str] = field(default_factory=list)
     speed_ratios: list[float] = field(default_factory=list)  # the camera's over the belt's
 
 
@@ -68,6 +69,7 @@ def track_frames(
             time, speed = measured = tracker.camera_speed
             if (assumed := belt.state(time).speed) > 0.05:
                 result.speed_ratios.append(speed / assumed)
+    result.warnings = tracker.findings()
     tracker.finish()
     lumps.sort(key=lambda lump: -lump.position)
     result.lumps = [

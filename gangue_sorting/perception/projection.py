@@ -3,15 +3,26 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.profile import Floats
+from gangue_sorting.perception.lens import lens_of, undistorted
+from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.vision import Homography
 
 Point = tuple[float, float]
 
 NOT_CALIBRATED = (
     "detections are in pixels, but camera.homography is not set. "
-    "Fit it with `gangue-sorting calibrate --points`"
+    "Fit it with `gangue-sorting calibrate --points` or `--board`"
 )
+NORMALISED = (
+    "the box is within one pixel of the image's corner, so it is in shares of the image. "
+    "Multiply it by the image's width and height"
+)
+MOST_CORNERS = 500
+EVEN_ANGLES = np.linspace(0, math.pi / 2, 30, endpoint=False)
 
 
 class Box(NamedTuple):
@@ -27,6 +38,109 @@ class Box(NamedTuple):
     label: str = ""
     score: float = math.nan
     top: float = math.nan  # the lump's height above the belt, always in metres
+    outline: tuple[Point, ...] = ()  # it replaces the place, the sides and the angle
+
+
+class Projection:
+    """From pixels to the belt, through the lens's distortion, the homography and parallax."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._camera = config, config.camera
+        self.lens = None if config.camera.info_topic else lens_of(config.camera)
+        middle = (config.camera.x_min + config.camera.x_max) / 2, config.belt.width / 2
+        self._above = config.camera.above or middle
+
+    def places(self, pixels: Floats) -> Floats:
+        """In the plane of the calibration. Like `detection`, it raises ValueError with a reason."""
+        if self._camera.homography is None:
+            raise ValueError(NOT_CALIBRATED)
+        if self._camera.info_topic and self.lens is None:
+            raise ValueError(f"no calibration has come on the topic {self._camera.info_topic}")
+        pixels = undistorted(self.lens, pixels) if self.lens else pixels
+        with np.errstate(all="ignore"):
+            mapped = (
+                np.column_stack((pixels, np.ones(len(pixels))))
+                @ np.array(self._camera.homography).T
+            )
+            return np.asarray(mapped[:, :2] / mapped[:, 2:])
+
+    def detection(self, box: Box) -> Detection:
+        if box.outline:
+            seen = self._from_outline(box)
+        else:
+            if 0 <= box.x <= 1 and 0 <= box.y <= 1 and not max(box.width, box.height) > 1:
+                raise ValueError(NORMALISED)
+            seen = to_belt(box, self._near(box))
+        return self._without_parallax(seen) if self._camera.height else seen
+
+    def _near(self, box: Box) -> Homography:
+        """The whole mapping as a linear one, true across this box."""
+        homography = self._camera.homography
+        if homography and not (self.lens or self._camera.info_topic):
+            return homography
+        du, dv = (side / 2 if side > 2 else 1.0 for side in (box.width, box.height))
+        probes = np.array([(-du, 0), (du, 0), (0, -dv), (0, dv)]) + (box.x, box.y)
+        left, right, top, bottom = self.places(probes)
+        by_u, by_v = (right - left) / (2 * du), (bottom - top) / (2 * dv)
+        origin = (left + right + top + bottom) / 4 - by_u * box.x - by_v * box.y
+        (a, b, c), (d, e, f) = np.column_stack((by_u, by_v, origin)).tolist()
+        return (a, b, c), (d, e, f), (0.0, 0.0, 1.0)
+
+    def _from_outline(self, box: Box) -> Detection:
+        """The least rectangle round it."""
+        if not 3 <= len(box.outline) <= MOST_CORNERS:
+            raise ValueError(f"an outline needs 3 to {MOST_CORNERS} corners")
+        pixels = np.array(box.outline, dtype=float)
+        if pixels.min() >= 0 and pixels.max() <= 1:
+            raise ValueError(NORMALISED)
+        corners = self.places(pixels)
+        if not np.abs(corners).max() < 1e6:
+            return Detection(math.nan, math.nan)
+        edges = np.diff(corners, axis=0, append=corners[:1])
+        angles = np.append(np.arctan2(edges[:, 1], edges[:, 0]), EVEN_ANGLES)
+        axes = np.array([(np.cos(angles), np.sin(angles)), (-np.sin(angles), np.cos(angles))])
+        along = corners @ axes  # by axis, corner and angle
+        low, high = along.min(axis=1), along.max(axis=1)
+        best = int((high - low).prod(axis=0).argmin())
+        x, y = ((low + high)[:, best] / 2 @ axes[:, :, best]).tolist()
+        (length, width), angle = (high - low)[:, best].tolist(), float(angles[best])
+        if width > length:
+            length, width, angle = width, length, angle + math.pi / 2
+        angle = (angle + math.pi / 2) % math.pi - math.pi / 2
+        size = math.sqrt(length * width)
+        return Detection(x, y, size, box.mass, angle, box.label, box.score, length, width, box.top)
+
+    def _without_parallax(self, seen: Detection) -> Detection:
+        """A block's outline is its top on the sides that face away from the camera, else its foot."""
+        camera, detector = self._camera, self._config.detector
+        lens_height, plane = camera.height or math.inf, camera.marks_height
+        angle = seen.angle if math.isfinite(seen.angle) else 0.0
+        cos, sin = math.cos(angle), math.sin(angle)
+        dx, dy = seen.x - self._above[0], seen.y - self._above[1]
+        size = seen.size if seen.size > 0 else detector.default_size
+        outline = (seen.length, seen.width) if seen.width > 0 else (size, size)
+        centres, sides = (0.0, 0.0), outline
+        for _ in range(1 if seen.height > 0 else 3):
+            height = seen.height if seen.height > 0 else detector.height_ratio * min(sides)
+            foot, top = (
+                (lens_height - h) / (lens_height - plane) for h in (0, min(height, lens_height / 2))
+            )
+            ends = []
+            for centre, side in zip(
+                (dx * cos + dy * sin, dy * cos - dx * sin), outline, strict=True
+            ):
+                low, high = centre - side / 2, centre + side / 2
+                low, high = low * (top if low < 0 else foot), high * (top if high > 0 else foot)
+                ends.append(((low + high) / 2, max(high - low, side / 3)))
+            centres, sides = (ends[0][0], ends[1][0]), (ends[0][1], ends[1][1])
+        shrunk = sides[0] / outline[0], sides[1] / outline[1]
+        return seen._replace(
+            x=self._above[0] + centres[0] * cos - centres[1] * sin,
+            y=self._above[1] + centres[0] * sin + centres[1] * cos,
+            size=seen.size * math.sqrt(abs(shrunk[0] * shrunk[1])),
+            length=seen.length * shrunk[0],
+            width=seen.width * shrunk[1],
+        )
 
 
 def to_belt(box: Box, homography: Homography | None = None) -> Detection:

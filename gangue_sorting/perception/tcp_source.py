@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from gangue_sorting.cell.listening import listen
 from gangue_sorting.model.detections import Detection
 from gangue_sorting.perception.json_lines import parse_line
+from gangue_sorting.perception.projection import Projection
 from gangue_sorting.schema.config import Config
 
 MOST_CLIENTS = 4
@@ -45,10 +46,10 @@ class _Client:
 class TcpSource:
     """Listens from construction until `close`."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, projection: Projection) -> None:
         self.refused: Counter[str] = Counter()  # lines and connections, by cause
         self.last_refusal = (-float("inf"), "")  # when, and why
-        self._homography = config.camera.homography
+        self._projection = projection
         self._line_rate = max(LINE_RATE, 2 * config.camera.frame_rate)
         self._listener = listen("detector", config.detector.tcp_address, config.detector.tcp_port)
         self._selector = selectors.DefaultSelector()
@@ -127,7 +128,7 @@ class TcpSource:
     def _parse(self, connection: socket.socket, line: bytes, now: float) -> Arrival | None:
         client = self._clients[connection]
         try:
-            stamp, detections = parse_line(line, self._homography)
+            stamp, detections = parse_line(line, self._projection)
         except ValueError as error:
             client.bad_lines += 1
             self._refuse(connection, "bad line", str(error))

@@ -30,12 +30,16 @@ class Track:
         "first_frame",
         "gangue_votes",
         "id",
+        "inside",
         "last_frame",
         "last_position",
         "last_time",
         "last_x",
+        "lent",
         "lump",
+        "part_of",
         "position",
+        "reach",
         "sightings",
         "timed_until",
         "y",
@@ -50,6 +54,10 @@ class Track:
         self.first_frame = self.last_frame = frame
         self.extent = 0.0  # the largest size seen, or width if that is less
         self.gangue_votes = self.coal_votes = 0.0
+        self.reach = 0.0  # the largest length or size seen
+        self.inside: list[Track] = []  # smaller tracks within its box
+        self.part_of: Track | None = None  # then it is no object of its own
+        self.lent = 0.0, 0.0  # the gangue and coal votes of its parts
         self.timed_until = -math.inf  # sightings up to here have gone into a speed measurement
         self.lump: Lump | None = None
         self.estimated_at = 0  # the count when `lump` was worked out
@@ -66,6 +74,15 @@ class Track:
             self.last_time, self.last_position, self.last_x = time, position, detection.x
         if detection.size > self.extent and not detection.width <= self.extent:
             self.extent = min(detection.size, detection.width)  # NaN leaves the size
+        self.reach = max(self.reach, detection.size, detection.length, detection.width)
+        self.vote(detection, gangue)
+
+    @property
+    def votes(self) -> tuple[float, float]:
+        """For gangue and for coal."""
+        return self.gangue_votes + self.lent[0], self.coal_votes + self.lent[1]
+
+    def vote(self, detection: Detection, gangue: bool) -> None:
         vote = detection.score if detection.score > 0 else 1.0
         if not detection.label:
             vote *= UNLABELLED_VOTE
@@ -89,8 +106,7 @@ class Track:
         mass_per_cube = detector.density * detector.shape_factor
         if math.isnan(size):
             size = detector.default_size if math.isnan(mass) else (mass / mass_per_cube) ** (1 / 3)
-        votes = self.gangue_votes + self.coal_votes
-        sure = inside >= ENOUGH_SIGHTINGS and self.gangue_votes >= CLEAR_MAJORITY * votes
+        sure = inside >= ENOUGH_SIGHTINGS and self.votes[0] >= CLEAR_MAJORITY * sum(self.votes)
         lump = Lump(
             self.id,
             _trimmed_mean(positions, noise),

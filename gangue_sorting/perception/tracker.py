@@ -5,11 +5,14 @@ from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable
 
-from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
 from gangue_sorting.perception.coverage import Coverage
+from gangue_sorting.perception.direction import Direction
 from gangue_sorting.perception.matching import match
+from gangue_sorting.perception.overlaps import resolve_overlaps
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
+from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, StandingSpots
 from gangue_sorting.perception.track import Track, fit_speed
 from gangue_sorting.schema.config import Config
 
@@ -21,6 +24,8 @@ VANISHED_FRAMES = 60  # frames without it after which an object still in view ha
 TIMING_SPAN = 1.0  # s of sightings that measure a slow belt's speed before the lump has left
 MOST_TRACKS = 4000  # in view
 MOST_LUMPS = 500  # listed at once; no cell could pick a tenth of them
+OVERLAP_PERIOD = 3  # frames
+LEAST_SPEED = 0.05  # m/s; what moves backwards faster says nothing of the belt
 REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
 
 
@@ -34,7 +39,8 @@ class Tracker:
     def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None) -> None:
         self.camera_speed: tuple[float, float] | None = None  # time, speed
         self._config, self._on_leave = config, on_leave
-        self._screen = Screen(config)
+        self._screen, self._direction = Screen(config), Direction(config)
+        self._spots, self._seen_travel, self._last_frame = StandingSpots(config), 0.0, math.inf
         self._belt: list[BeltState] = []
         self._belt_times: list[float] = []
         self._memory = config.camera.latency + max(LATEST_FRAME, config.detector.clock_tolerance)
@@ -95,8 +101,9 @@ class Tracker:
         self._retire(time - STRAGGLERS)
         if self._config.solid:
             self._coverage.add_frame(travel)
-        if detections := self._screen.passed(frame.detections):
-            pairs, new, twins = match(self._config, self._in_view, detections, travel)
+        if detections := self._moving(self._screen.passed(frame.detections), time, travel):
+            pairs, new, twins, doubles = match(self._config, self._in_view, detections, travel)
+            self._direction.add_frame(travel, len(pairs), new)
             if twins:
                 self._in_view = [track for track in self._in_view if track not in twins]
             new = [detection for detection in new if detection.x - travel < self._edge]
@@ -107,6 +114,10 @@ class Tracker:
             for track, detection in pairs:
                 track.add(time, detection.x - travel, detection, is_gangue(detection.label))
                 track.last_frame = self._frames
+            for track, detection in doubles:
+                track.vote(detection, is_gangue(detection.label))
+            if self._frames % OVERLAP_PERIOD == 0:
+                self._resolve_overlaps()
         return True
 
     def lumps(self, now: float) -> LumpList:
@@ -129,8 +140,21 @@ class Tracker:
 
     def finish(self) -> None:
         """No more frames will come: settle whatever is still in view."""
+        self._resolve_overlaps()
         leaving, self._in_view = self._in_view, []
         self._settle(leaving)
+
+    def findings(self) -> list[str]:
+        """What is wrong with the images, as far as the objects' motion shows it."""
+        found = [*filter(None, [self._direction.finding])]
+        if spots := self._spots.spots:
+            more = f", and {len(spots) - 1} more" if spots[1:] else ""
+            found.append(
+                f"a spot at x = {spots[0].x:.2f} m, y = {spots[0].y:.2f} m stands still while the "
+                f"belt moves, and is ignored{more}. Clean the lens and its window; if the whole "
+                "view stands, the camera has frozen or the belt slips"
+            )
+        return found
 
     def warnings(self, now: float) -> list[str]:
         """What an operator should look into."""
@@ -138,7 +162,7 @@ class Tracker:
             self._heard_at = now
         if now >= self._review[0] + REVIEW_PERIOD:
             self._complaints = self._review_skips(now)
-        found = list(self._complaints)
+        found = self._complaints + self.findings()
         if (silence := now - self._heard_at) > self._config.detector.silence_timeout:
             found.append(
                 f"the detector is silent: no frame for {silence:.0f} s. Check that it runs, and "
@@ -152,6 +176,30 @@ class Tracker:
                 "Check detector.gangue_labels and detector.class_names"
             )
         return found
+
+    def _moving(self, detections: list[Detection], time: float, travel: float) -> list[Detection]:
+        """Without an encoder, only other objects can show that the belt moves."""
+        if not self._config.belt.encoder:
+            moves = [
+                t.last_x - t.sightings[0][2].x for t in self._in_view if t.last_time > time - 0.2
+            ]
+            if max(moves, default=0.0) > PROOF_TRAVEL:
+                self._seen_travel += max(time - self._last_frame, 0.0) * self._config.belt.speed
+            self._last_frame, travel = time, self._seen_travel
+        moving, proven = self._spots.remove_from(detections, time, travel)
+        for spot in proven:
+            near = 1.5 * self._spots.gate
+            self._in_view = [
+                track
+                for track in self._in_view
+                if sum(math.hypot(d.x - spot.x, d.y - spot.y) < near for _, _, d in track.sightings)
+                <= len(track.sightings) / 2
+            ]
+        return moving
+
+    def _resolve_overlaps(self) -> None:
+        min_frames = self._config.detector.min_frames
+        resolve_overlaps([track for track in self._in_view if track.count >= min_frames])
 
     def _review_skips(self, now: float) -> list[str]:
         _, offered_before, counts_before = self._review
@@ -190,7 +238,8 @@ class Tracker:
 
     def _is_gangue(self, track: Track) -> bool:
         """Whether it is confirmed, and mostly labelled gangue. If so it has an id."""
-        if track.gangue_votes <= track.coal_votes:
+        gangue, coal = track.votes
+        if gangue <= coal or track.part_of:
             return False
         if not (track.id or track.confirmed(self._config.detector.min_frames)):
             return False
@@ -201,6 +250,8 @@ class Tracker:
 
     def _is_body(self, track: Track) -> bool:
         """Whether it is confirmed, whatever its label. If so it has an id."""
+        if track.part_of:
+            return False
         if not (self._is_gangue(track) or track.id) and track.confirmed(
             self._config.detector.min_frames
         ):
@@ -231,6 +282,8 @@ class Tracker:
                 staying.append(track)
                 if max(track.timed_until, track.sightings[0][0]) < time - TIMING_SPAN:
                     lingering.append(track)
+        if leaving:
+            self._resolve_overlaps()
         self._in_view = staying
         if leaving or lingering:
             self._measure_speed(leaving + lingering, time)
@@ -258,7 +311,8 @@ class Tracker:
             fresh = [sighting for sighting in whole if sighting[0] > track.timed_until]
             fit = fit_speed(fresh, self._config.camera.position_noise)
             if fit and (track.timed_until == -math.inf or len(fresh) * 2 > min(len(whole), 30)):
-                fits.append(fit)
+                self._direction.add_speed(fit[1] + LEAST_SPEED, len(fresh))
+                fits += [fit] * (fit[1] > -LEAST_SPEED)
         for track in tracks:
             track.timed_until = max(time, track.last_time)
         if weight := sum(weight for _, _, weight in fits):

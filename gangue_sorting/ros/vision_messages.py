@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -9,8 +10,7 @@ from builtin_interfaces.msg import Time
 import gangue_sorting.msg as messages
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.perception.json_lines import LONGEST_LABEL
-from gangue_sorting.perception.projection import NOT_CALIBRATED, Box, to_belt
-from gangue_sorting.schema.vision import Homography
+from gangue_sorting.perception.projection import Box, Point, Projection, to_belt
 
 MOCK_DETECTIONS = "mock/detections"  # the fake camera's topic, which a real cell does not read
 
@@ -26,8 +26,7 @@ def wall_zero() -> float:
 def frame_to_message(frame: Frame) -> Any:
     """A DetectionArray as a detector would send it, stamped on the wall clock."""
     message = messages.DetectionArray(detections=[_to_message(d) for d in frame.detections])
-    seconds, nanoseconds = divmod(round((frame.time - wall_zero()) * 1e9), 10**9)
-    message.header.stamp = Time(sec=seconds, nanosec=nanoseconds)
+    message.header.stamp = wall_stamp(frame.time)
     return message
 
 
@@ -44,27 +43,26 @@ def stamp_of(message: Any) -> float:
     return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
 
 
-def from_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+def from_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
     """Our own DetectionArray. Like the two below, it raises ValueError with the reason."""
-    projection = _required(homography) if message.in_pixels else None
-    boxes = map(_box, message.detections)
-    if message.in_pixels:
-        boxes = map(_upright_means_no_angle, boxes)
-    return tuple(to_belt(box, projection) for box in boxes)
+    if not message.in_pixels:
+        return tuple(to_belt(_box(each)) for each in message.detections)
+    boxes = (_box(each)._replace(outline=_corners(each.outline)) for each in message.detections)
+    return tuple(projection.detection(_upright_means_no_angle(box)) for box in boxes)
 
 
-def from_2d_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+def from_2d_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
     """vision_msgs/Detection2DArray, whose boxes are in pixels."""
-    projection, found = _required(homography), []
+    found = []
     for detection in message.detections:
         bbox, (label, score) = detection.bbox, _best_guess(detection)
         centre, sides = bbox.center.position, (_given(bbox.size_x), _given(bbox.size_y))
         box = Box(centre.x, centre.y, *sides, angle=bbox.center.theta, label=label, score=score)
-        found.append(to_belt(_upright_means_no_angle(box), projection))
+        found.append(projection.detection(_upright_means_no_angle(box)))
     return tuple(found)
 
 
-def from_3d_array(message: Any, homography: Homography | None) -> tuple[Detection, ...]:
+def from_3d_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
     """vision_msgs/Detection3DArray, whose boxes must be in the belt's frame."""
     if message.header.frame_id.lstrip("/").rpartition("/")[2] not in ("", "world", "belt"):
         raise ValueError(
@@ -93,10 +91,36 @@ def _best_guess(detection: Any) -> tuple[str, float]:
     return best.class_id[:LONGEST_LABEL], best.score
 
 
-def _required(homography: Homography | None) -> Homography:
-    if homography is None:
-        raise ValueError(NOT_CALIBRATED)
-    return homography
+def _corners(numbers: Sequence[float]) -> tuple[Point, ...]:
+    if len(numbers) % 2:
+        raise ValueError("an outline needs a column and a row for each corner")
+    return tuple(zip(numbers[::2], numbers[1::2], strict=True))
+
+
+def boxes_to_message(stamp: Any, boxes: Iterable[Box]) -> Any:
+    """A DetectionArray in pixels."""
+    message = messages.DetectionArray(in_pixels=True)
+    message.header.stamp = stamp
+    message.detections = [
+        messages.Detection(
+            x=box.x,
+            y=box.y,
+            width=box.width,
+            height=box.height,
+            label=box.label,
+            score=box.score,
+            top=box.top if box.top > 0 else 0.0,
+            outline=[number for corner in box.outline for number in corner],
+        )
+        for box in boxes
+    ]
+    return message
+
+
+def wall_stamp(moment: float) -> Any:
+    """Of a moment on the monotonic clock."""
+    seconds, nanoseconds = divmod(round((moment - wall_zero()) * 1e9), 10**9)
+    return Time(sec=seconds, nanosec=nanoseconds)
 
 
 def _given(value: float) -> float:

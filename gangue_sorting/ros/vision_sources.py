@@ -7,24 +7,27 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from sensor_msgs.msg import CameraInfo
+
 import gangue_sorting.msg as messages
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components import topics
 from gangue_sorting.components.health import OK, WARN, Health
 from gangue_sorting.components.table import Input
-from gangue_sorting.inputs.detection_files import read_detections
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.status import State
 from gangue_sorting.perception.frame_clock import FrameClock
+from gangue_sorting.perception.lens import ros_lens
+from gangue_sorting.perception.projection import Projection
+from gangue_sorting.perception.recordings import read_recording
 from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.perception.tcp_source import Arrival, TcpSource
 from gangue_sorting.ros import vision_messages
 from gangue_sorting.ros.runtime.node import CellNode, sleep_until
 from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort
 from gangue_sorting.ros.workarounds import Reader
-from gangue_sorting.schema.vision import Homography
 
-Convert = Callable[[Any, Homography | None], tuple[Detection, ...]]
+Convert = Callable[[Any, Projection], tuple[Detection, ...]]
 
 BACKLOG = 64  # frames waiting for the tracker; beyond it the oldest are lost
 COMPLAINT_MEMORY = 10.0  # s
@@ -46,7 +49,9 @@ class Sources:
             for name, kind, convert in feeds
         ]
         self._budget = node.spec.period / 2
-        self._tcp = TcpSource(config) if config.detector.tcp_port else None
+        self._projection, topic = Projection(config), config.camera.info_topic
+        self._camera_info = topic and Reader(node.ros, CameraInfo, topic, best_effort(1))
+        self._tcp = TcpSource(config, self._projection) if config.detector.tcp_port else None
         self._replay = _Replay(node) if config.detector.replay_file else None
         self._clocks: dict[str, FrameClock] = {}
         self._heard: dict[str, float] = {}
@@ -64,6 +69,11 @@ class Sources:
     def frames(self, now: float) -> Iterator[Frame]:
         """What has come, for as long as half a period allows, but at least one frame."""
         deadline = now + self._budget
+        for info, _ in self._camera_info.take() if self._camera_info else ():
+            try:
+                self._projection.lens = ros_lens(info.distortion_model, list(info.k), list(info.d))
+            except ValueError as error:
+                self._complaint = (now, f"{self._config.camera.info_topic}: {error}")
         for name, convert, reader in self._readers:
             for message, info in reader.take():
                 self._receive(name, convert, message, info)
@@ -102,14 +112,14 @@ class Sources:
         try:
             if len(message.detections) > MOST_DETECTIONS:
                 raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
-            detections = convert(message, self._config.camera.homography)
+            detections = convert(message, self._projection)
         except ValueError as error:
             self._counts[f"{name} refused"] += 1
             self._complaint = (now, f"{name}: {error}")
             return
         received = info["received_timestamp"] * 1e-9 + vision_messages.wall_zero()
         stamp = vision_messages.stamp_of(message)
-        if name == vision_messages.MOCK_DETECTIONS:
+        if name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled:
             stamp += self._config.camera.stamp_delay  # the fake camera's stamps have none
         self._take(Arrival(name, stamp, received if now - 2 < received < now else now, detections))
 
@@ -138,7 +148,7 @@ class _Replay:
                 "detector.replay_file is for mock runs: on a plant the arms would reach for lumps "
                 "that are not there"
             )
-        recording = read_detections(Path(node.config.detector.replay_file or ""), node.config)
+        recording = read_recording(Path(node.config.detector.replay_file or ""), node.config)
         self._frames = recording.frames()
         self._next = next(self._frames, None)
         self._status = Subscriber(node.ros, Input(topics.CELL, depth=32), node.manifest.stack)

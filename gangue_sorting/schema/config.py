@@ -6,6 +6,7 @@ from pydantic import Field
 
 from gangue_sorting.schema.hardware import Hardware
 from gangue_sorting.schema.host import Host
+from gangue_sorting.schema.images import Images
 from gangue_sorting.schema.mock import Mock
 from gangue_sorting.schema.motion import Control, Planning, Safety
 from gangue_sorting.schema.plant import Arms, Belt, Drives, Gripper, Homing, Placement, Rail
@@ -22,6 +23,7 @@ class Config(Section):
     belt: Belt = Belt()
     camera: Camera = Camera()
     detector: Detector = Detector()
+    images: Images = Images()
     rail: Rail = Rail()
     placement: Placement = Placement()
     arms: Arms = Arms()
@@ -41,6 +43,11 @@ class Config(Section):
     def period(self) -> float:
         """Seconds between two commands to an axis."""
         return 1 / self.drives.control_rate
+
+    def reads_images(self, mock: bool) -> bool:
+        """In a mock run, the fake camera takes the place of the real one while it is enabled."""
+        fake = self.mock.camera
+        return fake.draws_images if mock and fake.enabled else bool(self.images.source)
 
     @property
     def solid(self) -> bool:

@@ -22,7 +22,9 @@ class Connection(Section):
         description="A serial port, `tcp://HOST:PORT` or `rtu+tcp://HOST:PORT`. `{arm}` and "
         "`{axis}` are filled in. None: /dev/gangue/arm{arm}_{axis}, arm{arm}_io or cell_io.",
     )
-    device_id: int | None = Field(None, ge=1, le=247, description="Modbus address. None: 1.")
+    device_id: int | None = Field(
+        None, ge=0, le=255, description="Modbus address: 1 to 247, or on tcp:// any. None: 1."
+    )
     baud_rate: int | None = Field(
         None,
         ge=0,

@@ -25,6 +25,16 @@ class MockCamera(Section):
     unseen_coal: float = Field(
         0.0, ge=0, le=1, description="Share of a stream's coal that it never detects."
     )
+    draws_images: bool = Field(
+        False, description="It sends images to the detector, in place of detections to `vision`."
+    )
+    image_size: tuple[int, int] = Field((800, 600), description="Of those images, pixels.")
+    true_x: float = Field(0.3, description="Where its lens is along the belt, m.")
+    true_height: float = Field(2.0, ge=0.8, le=10, description="Of its lens above the belt, m.")
+    tilt: float = Field(0.03, ge=-0.3, le=0.3, description="From looking straight down, rad.")
+    distortion: float = Field(-0.6, ge=-1, le=1, description="Its lens's k1; barrel is negative.")
+    blur: float = Field(0.8, ge=0, le=10, description="Standard deviation, pixels.")
+    pixel_noise: float = Field(3.0, ge=0, le=50, description="The same, in grey levels.")
     x_error: float = Field(0.0, ge=-1, le=1, description="A wrong calibration adds this to x, m.")
     y_error: float = Field(0.0, ge=-1, le=1, description="The same for y, m.")
 

@@ -1,11 +1,25 @@
 """The camera, the detector that reads it, and the tracker."""
 
-from pydantic import ConfigDict, Field, field_validator
+import re
+from typing import Literal
+
+from pydantic import ConfigDict, Field, PositiveFloat, field_validator
 
 from gangue_sorting.schema.section import IpAddress, Section
 
 MatrixRow = tuple[float, float, float]
 Homography = tuple[MatrixRow, MatrixRow, MatrixRow]
+
+
+class Lens(Section):
+    """A camera's intrinsics, as ROS and OpenCV give them."""
+
+    model: Literal["plumb_bob", "rational_polynomial", "equidistant"] = Field(
+        "plumb_bob", description="The distortion model."
+    )
+    focal_length: tuple[PositiveFloat, PositiveFloat] = Field(description="fx and fy, pixels.")
+    centre: tuple[float, float] = Field(description="cx and cy, pixels.")
+    coefficients: tuple[float, ...] = Field((), max_length=8, description="In ROS's order.")
 
 
 class Camera(Section):
@@ -36,6 +50,27 @@ class Camera(Section):
     )
     homography: Homography | None = Field(
         None, description="3 by 3, from pixels to the belt; `calibrate` fits it. None: no pixels."
+    )
+    lens: Lens | None = Field(
+        None, description="Its distortion is removed before the homography; `calibrate` fits it."
+    )
+    calibration_file: str | None = Field(
+        None, description="A ROS camera calibration file, in place of `lens`."
+    )
+    info_topic: str | None = Field(
+        None, description="A sensor_msgs/CameraInfo topic, in place of either."
+    )
+    height: float | None = Field(
+        None, ge=0.3, le=20, description="Of the lens above the belt, m. None: parallax stays."
+    )
+    above: tuple[float, float] | None = Field(
+        None, description="The x and y that the lens is over, m. None: the middle of the view."
+    )
+    marks_height: float = Field(
+        0.0,
+        ge=0,
+        le=0.25,
+        description="Of the marks or board of the homography, above the belt, m.",
     )
 
     @field_validator("homography")
@@ -76,6 +111,9 @@ class Detector(Section):
         description="A lump's volume over length × width × height, where all three are measured. "
         "Solid cells.",
     )
+    height_ratio: float = Field(
+        0.7, gt=0, le=2, description="Height over width, for the parallax of an unmeasured lump."
+    )
     default_size: float = Field(
         0.15, gt=0, le=2, description="Of a lump reported with neither size nor mass, m."
     )
@@ -101,4 +139,6 @@ class Detector(Section):
     @field_validator("gangue_labels", "class_names", mode="before")
     @classmethod
     def _accept_a_single_name(cls, names: object) -> object:
+        if isinstance(names, str) and len(several := re.split(r"\s*[,，、；]\s*", names)) > 1:
+            raise ValueError(f"several names go in brackets: [{', '.join(several)}]")
         return (names,) if isinstance(names, str | int) else names

@@ -10,6 +10,7 @@ from gangue_sorting.components.recording import Recording
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.sim.conveyor import SpeedProfile
@@ -43,7 +44,7 @@ class FakeHardwareComponent(Component):
         options: RunOptions,
         scenario: Scenario,
         recorder: Recorder,
-        send_frame: Callable[[Frame], None],
+        send_frame: Callable[[Frame | Scene], None],
     ) -> None:
         super().__init__(host)
         config, stream, seed = host.config, scenario.stream, scenario.seed

@@ -8,7 +8,7 @@ from package.checkout import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-GROUPS = ("requires", "dependencies", "physics", "test")
+GROUPS = ("requires", "dependencies", "images", "physics", "test")
 NO_ROSDEP_KEY = {"daqp"}
 ROSDEP_KEYS = {"pyserial": "python3-serial", "pyyaml": "python3-yaml", "xacro": "xacro"}
 

@@ -5,6 +5,7 @@ import time
 from contextlib import closing, suppress
 
 import pytest
+from perception.cameras import seen_by
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.perception.json_lines import parse_line
@@ -21,7 +22,7 @@ class Server:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         self.config = Config(detector={"tcp_port": self.port})
-        self.source, self.arrivals, self.clients = TcpSource(self.config), [], []
+        self.source, self.arrivals, self.clients = TcpSource(self.config, seen_by(None)), [], []
 
     def connect(self):
         self.clients.append(socket.create_connection(("127.0.0.1", self.port), timeout=10))
@@ -96,7 +97,7 @@ def test_idle_connections_do_not_lock_a_detector_out(server):
 
 def test_a_port_in_use_is_named(server):
     with pytest.raises(InputError, match=f"port {server.port}: Address already in use"):
-        TcpSource(server.config)
+        TcpSource(server.config, seen_by(None))
 
 
 @pytest.mark.parametrize(
@@ -116,11 +117,13 @@ def test_a_port_in_use_is_named(server):
 )
 def test_a_malformed_detection_is_explained(entry, cause):
     with pytest.raises(ValueError, match=cause):
-        parse_line(f'{{"detections": [{entry}]}}'.encode(), None)
+        parse_line(f'{{"detections": [{entry}]}}'.encode(), seen_by(None))
 
 
 def test_a_box_in_pixels_becomes_metres():
-    stamp, (seen,) = parse_line(b'{"detections": [{"box_px": [300, 100, 390, 260]}]}', TURNED)
+    stamp, (seen,) = parse_line(
+        b'{"detections": [{"box_px": [300, 100, 390, 260]}]}', seen_by(TURNED)
+    )
     assert math.isnan(stamp)
     assert (seen.x, seen.y, seen.size, seen.length) == pytest.approx((0.18, 0.345, 0.12, 0.16))
 

@@ -93,6 +93,8 @@ class _Checkup:
 
     def _search(self, request: Request, problem: str) -> str:
         device, line = self._device, self._device.line
+        if line.scheme and (cause := self._probe.wrong_framing(request)):
+            return f"{device}: {cause}"
         found = self._probe.search(request, [load.device.device_id for load in self._bus.loads])
         if found is None:
             return (

@@ -5,12 +5,11 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import yaml
 from pydantic import Field, ValidationError, model_validator
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cell.text import read_text
+from gangue_sorting.cell.yaml_file import read_yaml
 from gangue_sorting.schema.hardware import Parity, WordOrder
 from gangue_sorting.schema.section import Section
 
@@ -185,8 +184,8 @@ def _shipped() -> dict[str, Path]:
 
 def _with_base(path: Path) -> Any:
     """The keys of a file, over those of the shipped profile that it names as its `base`."""
-    keys = yaml.safe_load(read_text(path))
-    if not isinstance(keys, dict) or "base" not in keys:
+    keys = read_yaml(path).values
+    if "base" not in keys:
         return keys
     shipped, name = _shipped(), str(keys.pop("base"))
     if name not in shipped:
@@ -208,10 +207,11 @@ def _read(name: str) -> DriveProfile:
         )
     try:
         return DriveProfile.model_validate(_with_base(path))
-    except yaml.YAMLError as error:
-        raise InputError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from None
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(str(part) for part in first["loc"])
         cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"{path}: {place}{': ' if place else ''}{cause}") from None
+        file, keys = read_yaml(path), first["loc"]
+        known = (keys[:n] for n in range(len(keys), 0, -1) if keys[:n] in file.lines)
+        where = next(map(file.place, known), path)
+        raise InputError(f"{where}: {place}{': ' if place else ''}{cause}") from None

@@ -75,7 +75,7 @@ class Bus:
         self._frame = self._heard = b""
         self._sent = self._expected = self._looked = self._quiet = self._reopen = -math.inf
         self._overrun = 0.0  # of the latest reply
-        self._echoing = False
+        self._echoing = self._answered = False
         self._link_problem = "not connected yet"
         self._late = {device.device_id: LateReplies(device.device_id) for device in devices}
         self.silent: set[int] = set()  # the ids whose latest request went unanswered
@@ -151,7 +151,7 @@ class Bus:
             return False
         if not data:
             return False
-        self._quiet = now + self._pause
+        self._quiet, self._answered = now + self._pause, True
         self._heard = (self._heard + data)[-MOST_BUFFERED:]
         out, size = self._out, len(self._heard)
         for device_id, late in self._late.items():
@@ -174,7 +174,7 @@ class Bus:
         else:
             self._heard = b""
         self._frame = frames.encode(request, device.device_id, self._number or None)
-        self._out = transaction
+        self._out, self._answered = transaction, False
         self._health.requests += 1
         self._sent = time.monotonic()  # before, as the write may hand the processor to another
         self._expected = self._sent + device.timing.round_trip(request)
@@ -223,7 +223,10 @@ class Bus:
         self._health.timeouts += not garbled
         if not self._numbered:
             self._late[out.device.device_id].expect(out.request, now)
-        self._fail(out, self._sent, "corrupt reply" if garbled else "no reply")
+        cause = "corrupt reply" if garbled else "no reply"
+        if self._numbered and self._answered:
+            cause = "replies came, but none with this request's transaction id and form"
+        self._fail(out, self._sent, cause)
 
     def _drop(self, now: float, cause: str) -> None:
         self._health.disconnects += self.link.descriptor >= 0

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gangue_sorting.inputs.detection_files import read_detections
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.perception.recordings import read_recording
 from gangue_sorting.ros.bringup.manifest import Request
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.server import mock_wiring
@@ -25,5 +25,5 @@ def prepare_mock(request: Request, scratch: Path) -> Config:
     """The config with every port pointed at the fake devices."""
     read_scenario(request)
     if replay := request.config.detector.replay_file:
-        read_detections(Path(replay), request.config)
+        read_recording(Path(replay), request.config)
     return mock_wiring(request.config, scratch / "ports")

@@ -23,6 +23,7 @@ from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.hardware.wiring import all_devices
 from gangue_sorting.model.geometry import axis_limits
+from gangue_sorting.perception.lens import lens_of
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
     is_open,
@@ -85,6 +86,9 @@ class Stack:
             environment = udp_only(self._asked, scratch)
             check_budget(config)
             check_forces(config)
+            lens_of(config.camera)
+            if config.reads_images(request.mock) and try_ports:
+                _check_images(request)
             name = cell_name(self.holder.domain, self.namespace)
             remedy = "end that run, or give this one another namespace or ROS_DOMAIN_ID"
             held.callback(Lock(name, self.holder, remedy).release)
@@ -201,6 +205,13 @@ def _true_name(line: Line) -> str:
     with suppress(OSError):
         host = socket.gethostbyname(host)
     return f"{host}:{port}"
+
+
+def _check_images(request: Request) -> None:
+    from gangue_sorting.imaging.checks import check_source, checked_finder  # an optional extra
+
+    check_source(request.config, request.mock)
+    checked_finder(request.config)
 
 
 def _mock_up(request: Request, scratch: Path) -> Config:

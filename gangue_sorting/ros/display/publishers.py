@@ -1,5 +1,7 @@
 """The `view` node's log and topics. A message that nobody subscribes to is not made."""
 
+import math
+import re
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -8,6 +10,7 @@ from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from gangue_sorting.cell.urdf import joint_names
+from gangue_sorting.components.health import OK
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.components.view import Level
 from gangue_sorting.model.plan import Plan
@@ -19,10 +22,13 @@ from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.pubsub import advertise, best_effort
 from gangue_sorting.ros.workarounds import Reader
 
+REMINDER_PERIOD = 300.0  # s
+
 
 class RosDisplay:
     def __init__(self, node: CellNode) -> None:
         self._ros = ros = node.ros
+        self._warned: dict[str, float] = {}
         self._cell = node.manifest.label
         self._config, self._joint_names = node.config, joint_names(node.config)
         self._aggregate = Aggregate(s.name for s in cell_nodes(node.config, node.manifest.mock))
@@ -65,9 +71,20 @@ class RosDisplay:
         """Called with the node's own diagnostics, to which it adds none."""
         for report, _ in self._reports.take():
             self._aggregate.add(now, report.status)
+            for status in report.status:
+                if status.name.startswith("vision: ") and status.level[0] != OK:
+                    self._warn(now, status.name, status.message)
         if self._tree.get_subscription_count():
             self._tree.publish(self._stamped(DiagnosticArray(status=self._aggregate.tree(now))))
         return ()
+
+    def _warn(self, now: float, part: str, text: str) -> None:
+        """A detector that is misread stops nothing, so nothing else would put it in the log."""
+        gist = re.sub(r"[-+\d.]+", "", text)
+        if now > self._warned.get(gist, -math.inf) + REMINDER_PERIOD:
+            self._warned = {k: t for k, t in self._warned.items() if t > now - REMINDER_PERIOD}
+            self._warned[gist] = now
+            self.log(f"{part}: {text}", "warn")
 
     def _stamped(self, message: Any) -> Any:
         message.header.stamp = self._ros.get_clock().now().to_msg()

@@ -95,7 +95,11 @@ def run_node(name: str, purpose: str | None, run: Callable[[CellNode], None]) ->
 def _spec(manifest: Manifest, name: str, executable: str) -> NodeSpec:
     specs = [s for s in cell_nodes(manifest.config, manifest.mock) if s.executable == executable]
     if not specs:
-        keys = {"plc": "plc.tcp_port", "detector": "detector.images"}
+        keys = {
+            "plc": "plc.tcp_port",
+            "detector": "images.topic, device or video",
+            "fake_camera": "mock.camera.draws_images",
+        }
         need = f"{keys[executable]} in the config" if executable in keys else "mock hardware"
         raise InputError(f"{manifest.holder} has no such node; it needs {need}")
     for spec in specs:

@@ -3,10 +3,12 @@
 import heapq
 import math
 import random
+import zlib
 
 from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.contacts import as_block
@@ -16,6 +18,8 @@ SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
 ANGLE_NOISE = 0.02  # rad, each frame
 LEAST_SIDE = 0.002  # m
 COAL_SIZES = (0.05, 0.2)  # m
+COAL_SHADES, GANGUE_SHADES = (0.08, 0.14), (0.62, 0.8)  # of white
+DRAWN = 0.7  # m either side of the lens
 LONGEST_LOOK_BACK = 0.1  # s; frames due earlier than this, in a stall of the host, are lost
 
 
@@ -30,12 +34,12 @@ class FakeCamera:
         self._rng = random.Random(f"camera {seed}")
         self._first_exposure = world.time
         self._exposures = 0
-        self._in_transit: list[tuple[float, int, Frame]] = []
+        self._in_transit: list[tuple[float, int, Frame | Scene]] = []
         self._coal: list[tuple[StreamLump, float]] = []  # each with its belt coordinate
         self._next_coal = world.belt.travel
 
-    def step(self) -> list[Frame]:
-        """The frames that have arrived by the world's time. Call it after `World.advance`."""
+    def step(self) -> list[Frame | Scene]:
+        """The frames, or scenes to be drawn, that have arrived. Call it after `World.advance`."""
         now, camera, jitter = self._world.time, self._camera, self._flaws.delivery_jitter
         if not self._flaws.enabled:
             return []
@@ -49,7 +53,20 @@ class FakeCamera:
             arrived.append(heapq.heappop(self._in_transit)[2])
         return arrived
 
-    def _expose(self, time: float) -> Frame:
+    def _scene(self, time: float) -> Scene:
+        world, middle = self._world, self._flaws.true_x
+        moved, blocks = world.belt.speed * (world.time - time), []
+        for lump, x in world.lumps_due(DRAWN) + world.lumps_between(middle - DRAWN, middle + DRAWN):
+            if abs(x - middle) < DRAWN and self._shows(lump):
+                lump = lump if lump.height else as_block(lump)
+                dark, light = COAL_SHADES if lump.coal else GANGUE_SHADES
+                shade = dark + (light - dark) * zlib.crc32(lump.id.encode()) / 2**32
+                blocks += [x - moved, lump.y, lump.size, lump.width, lump.height, lump.angle, shade]
+        return Scene(time, tuple(blocks))
+
+    def _expose(self, time: float) -> Frame | Scene:
+        if self._flaws.draws_images:
+            return self._scene(time)
         world, camera, flaws, rng = self._world, self._camera, self._flaws, self._rng
         moved = world.belt.speed * (world.time - time)
         rocks = world.lumps_between(camera.x_min + moved, camera.x_max + moved)

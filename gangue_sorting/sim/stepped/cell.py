@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from gangue_sorting.cell.checkpoint import Checkpoint
+from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.allocator import AllocatorComponent
 from gangue_sorting.components.arm import ArmComponent
 from gangue_sorting.components.belt import BeltComponent
@@ -23,7 +24,9 @@ from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import StreamLump
+from gangue_sorting.perception.projection import Projection
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import SpeedProfile
@@ -54,10 +57,13 @@ class SteppedCell:
         self.nodes = {
             spec.name: SteppedNode(config, spec, self._scheduler, self._graph)
             for spec in cell_nodes(config, mock=True)
-            if spec.essential
+            if spec.watched
         }
         self._options = RunOptions(True, autostart, duration)
-        self._frames: deque[Frame] = deque()
+        self._frames: deque[Frame | Scene] = deque()
+        self._see = (
+            _image_pipeline(config, scenario.seed) if config.mock.camera.draws_images else None
+        )
         self._memories = {name: Checkpoint() for name in self.nodes}
         self._fake = FakeHardwareComponent(
             self.nodes["fake_hardware"], self._options, scenario, recorder, self._frames.append
@@ -155,7 +161,29 @@ class SteppedCell:
 
     def _arrived_frames(self, now: float) -> Iterator[Frame]:
         while self._frames:
-            yield self._frames.popleft()
+            seen = self._frames.popleft()
+            if isinstance(seen, Frame):
+                yield seen
+            elif self._see:
+                yield self._see(seen)
+
+
+def _image_pipeline(config: Config, seed: int) -> Callable[[Scene], Frame]:
+    """What the nodes `fake_camera`, `detector` and `vision` do with one exposure."""
+    from gangue_sorting.imaging.checks import checked_finder  # these need the optional extra
+    from gangue_sorting.sim.devices.drawing import Painter
+
+    painter, finder, projection = Painter(config, seed), checked_finder(config), Projection(config)
+
+    def see(scene: Scene) -> Frame:
+        image, depth = painter.draw(scene)
+        try:
+            boxes = finder.whole(finder.find(image, None if depth is None else depth / 1000))
+            return Frame(scene.time, tuple(map(projection.detection, boxes)))
+        except ValueError as error:
+            raise InputError(f"mock.camera.draws_images: {error}") from None
+
+    return see
 
 
 def simulate(

@@ -1,0 +1,1 @@
+"""From images to lumps in pixels. OpenCV and onnxruntime are an optional extra."""

@@ -1,0 +1,79 @@
+"""Finds lumps with no model: coal is darker than the belt, and gangue lighter.
+
+It has seen only drawn images. It needs an evenly lit belt that shows between the lumps.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gangue_sorting.imaging.opencv import Array, Image, cv2
+from gangue_sorting.imaging.outlines import outlined
+from gangue_sorting.perception.projection import Box
+from gangue_sorting.schema.config import Config
+
+LEAST_SIDE = 0.012  # of the image's longer side; anything smaller is noise
+NOTCH = 0.004  # of the same; a deeper notch in an outline is where two lumps meet
+MOST_SPLITS = 6
+WORKING_SIZE = 1280  # pixels; a larger image is scaled down first
+KERNEL = np.ones((3, 3), np.uint8)
+
+
+class BrightnessDetector:
+    def __init__(self, config: Config) -> None:
+        self._images, self._gangue = config.images, config.detector.gangue_labels[0]
+
+    def find(self, image: Image, belt: Image | None) -> list[Box]:
+        """`belt` is 255 where the image shows the belt; None: everywhere."""
+        grey = image if image.ndim == 2 else cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+        if (scale := max(max(grey.shape) / WORKING_SIZE, 1.0)) > 1:
+            size = tuple(max(round(side / scale), 1) for side in grey.shape[::-1])
+            grey = cv2.resize(grey, size, interpolation=cv2.INTER_AREA)
+            belt = None if belt is None else cv2.resize(belt, size, interpolation=cv2.INTER_NEAREST)
+        grey, longer = cv2.blur(grey, (3, 3)), max(grey.shape)
+        sample = grey[::4, ::4].ravel() if belt is None else grey[::4, ::4][belt[::4, ::4] > 0]
+        level = float(np.median(sample)) if len(sample) else 0.0
+        found = []
+        for label, share, side in (
+            ("coal", self._images.dark, cv2.THRESH_BINARY_INV),
+            (self._gangue, self._images.bright, cv2.THRESH_BINARY),
+        ):
+            mask = cv2.threshold(grey, share * level, 255, side)[1]
+            mask = cv2.morphologyEx(mask if belt is None else mask & belt, cv2.MORPH_OPEN, KERNEL)
+            for contour in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+                for part in _convex_parts(contour, max(NOTCH * longer, 2.5), MOST_SPLITS):
+                    if cv2.contourArea(part) > (LEAST_SIDE * longer) ** 2:
+                        found.append(outlined((_pixel_edges(part) + 0.5) * scale - 0.5, label, 1.0))
+        return found
+
+
+def _pixel_edges(contour: Array) -> Array:
+    """A contour runs through the middle of the lump's outermost pixels."""
+    steps = np.array([(0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5)])
+    return np.asarray((cv2.convexHull(contour) + steps).reshape(-1, 2))
+
+
+def _convex_parts(contour: Array, notch: float, splits: int) -> Iterator[Array]:
+    """Cuts lumps that touch apart, from the deepest notch to the nearest place opposite it."""
+    try:
+        hull = cv2.convexHull(contour, returnPoints=False)
+        defects = cv2.convexityDefects(contour, hull) if splits and len(contour) > 5 else None
+    except cv2.error:  # the outline touches itself
+        defects = None
+    rows = np.empty((0, 4), int) if defects is None else defects.reshape(-1, 4)
+    notches = rows[rows[:, 3] > 256 * notch]
+    if not len(notches):
+        yield contour
+        return
+    points, first = contour[:, 0], int(notches[notches[:, 3].argmax(), 2])
+    around = np.cumsum(np.hypot(*np.diff(points, axis=0, prepend=points[-1:]).T))
+    along = np.abs(around - around[first])
+    apart = np.hypot(*(points - points[first]).T) + 1
+    shortcut = np.minimum(along, around[-1] - along) / apart
+    shortcut[rows[rows[:, 3] > 128 * notch, 2]] *= 2  # two lumps that meet make two notches
+    start, end = sorted((first, int(shortcut.argmax())))
+    if min(end - start, len(points) - end + start) < 2:
+        yield contour
+        return
+    for part in (contour[start : end + 1], np.concatenate((contour[end:], contour[: start + 1]))):
+        yield from _convex_parts(part, notch, splits - 1)

@@ -1,0 +1,90 @@
+"""One image in, the lumps in it out, in pixels."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gangue_sorting.imaging.brightness import BrightnessDetector
+from gangue_sorting.imaging.heights import with_heights
+from gangue_sorting.imaging.opencv import Array, Image, cv2
+from gangue_sorting.imaging.outlines import corners_of
+from gangue_sorting.imaging.yolo import YoloDetector
+from gangue_sorting.perception.projection import Box, Projection
+from gangue_sorting.perception.screening import Screen
+from gangue_sorting.schema.config import Config
+
+OVERHANG = 0.06  # m beyond each edge of the belt, where a lump's top may seem to be
+GRID = 64  # points along each side of the image at which the belt's edges are looked for
+BORDER = 2  # pixels
+GANGUE_COLOUR, OTHER_COLOUR = (80, 220, 60), (255, 160, 40)
+
+
+class LumpFinder:
+    """Making one raises InputError if the model cannot be used."""
+
+    def __init__(self, config: Config) -> None:
+        model, self._config, self._screen = config.images.model, config, Screen(config)
+        self._detector = YoloDetector(config, Path(model)) if model else BrightnessDetector(config)
+        camera = config.camera.model_copy(update={"info_topic": None})  # the edges may be rough
+        self._projection = Projection(config.model_copy(update={"camera": camera}))
+        self._size = 0, 0
+        self._belt: Image | None = None
+        self._travel_axis: int | None = None  # of the image
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        """The model's; none without one."""
+        return self._detector.layout.names if isinstance(self._detector, YoloDetector) else ()
+
+    def find(self, image: Image, depth: Array | None = None) -> list[Box]:
+        """Raises ValueError for an image of another size than the calibration's."""
+        size, wanted = (image.shape[1], image.shape[0]), self._config.images.size
+        if wanted and size != wanted:
+            raise ValueError(
+                f"the image is {size[0]} by {size[1]}, but the calibration is for "
+                f"{wanted[0]} by {wanted[1]} (images.size)"
+            )
+        if size != self._size:
+            self._size = size
+            self._find_belt()
+        boxes = self._detector.find(image, self._belt)
+        if depth is not None and (height := self._config.camera.height):
+            boxes = with_heights(boxes, depth, size, self._belt, height)
+        return boxes
+
+    def whole(self, boxes: list[Box]) -> list[Box]:
+        """Without those that are still coming into view, or leaving it. Very long ones stay."""
+        if (axis := self._travel_axis) is None:
+            return boxes
+        length = self._size[axis]
+        return [
+            box
+            for box in boxes
+            for middle, side in [(box[axis], box[2 + axis])]
+            if side > 0.6 * length or BORDER + side / 2 < middle < length - 1 - BORDER - side / 2
+        ]
+
+    def annotated(self, image: Image, boxes: list[Box]) -> Image:
+        picture = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image.copy()
+        scale = max(picture.shape) / 800
+        for box in boxes:
+            colour = GANGUE_COLOUR if self._screen.is_gangue(box.label) else OTHER_COLOUR
+            corners, pen = np.rint(corners_of(box)).astype(np.int32), max(round(scale), 1)
+            cv2.polylines(picture, [corners], True, colour, 2 * pen, cv2.LINE_AA)
+            words = f"{box.label} {box.score:.2f}" + f" {1000 * box.top:.0f} mm" * (box.top > 0)
+            left, top = corners.min(axis=0).tolist()
+            place, font = (left, max(top - 5 * pen, 14 * pen)), cv2.FONT_HERSHEY_SIMPLEX
+            cv2.putText(picture, words, place, font, 0.5 * scale, colour, pen, cv2.LINE_AA)
+        return np.asarray(picture)
+
+    def _find_belt(self) -> None:
+        if self._config.camera.homography is None:
+            return
+        steps = ((np.arange(GRID) + 0.5) * side / GRID - 0.5 for side in self._size)
+        pixels = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2)
+        x, y = np.nan_to_num(self._projection.places(pixels), nan=-99).T.reshape(2, GRID, GRID)
+        half = self._config.belt.width / 2
+        outside = cv2.resize((np.abs(y - half) - half).astype(np.float32), self._size)
+        self._belt = np.where(outside < OVERHANG, 255, 0).astype(np.uint8)
+        down, across = (np.median(np.abs(np.diff(x, axis=axis))) for axis in (0, 1))
+        self._travel_axis = int(down > across)

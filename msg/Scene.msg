@@ -1,0 +1,4 @@
+# Mock only: the lumps under the fake camera at one exposure, exactly as they lie.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+float64[] blocks  # for each: x, y, length, width, height, angle, and its shade from 0 to 1
