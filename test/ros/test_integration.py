@@ -40,7 +40,7 @@ def kill(run, name):
 def test_each_node_is_respawned_and_the_record_goes_on(tmp_path, patient, stream_of):
     options = ["--config", patient, *overlay(tmp_path, f"plc: {{tcp_port: {free_port()}}}")]
     with LiveRun(tmp_path / "run", *options, "--respawn", "--stream", stream_of(200, 2)) as run:
-        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: "] sorting" in run.output, "the first view's log")
         kill(run, "view")
         run.wait_for(lambda: run.output.count("] sorting") == 2, "the new view's log")
         assert run.summary()["faults"] == 0
