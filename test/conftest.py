@@ -23,6 +23,7 @@ MARKED = {
         "hardware/commissioning/",
         "sim/test_stepped.py::test_gap_and_braking_hold_on_random_cells",
         "sim/test_stepped.py::test_grasps_follow_a_belt_that_changes",
+        "imaging/test_images.py::test_a_run",
         "sim/test_physics.py",
         "sim/test_solid.py::test_a_made_up_stream",
         "studies/test_campaign.py",

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--marks",
         type=Path,
         metavar="FILE",
-        help="CSV of speed_m_s,tracked_x_m,arm_x_m,tracked_y_m,arm_y_m: rail offset, latency, and a check of y",
+        help="CSV of speed_m_s,tracked_x_m,arm_x_m,tracked_y_m,arm_y_m: offset, latency, y",
     )
     add("--out", type=Path, required=True, metavar="OVERLAY.yaml", help="the overlay to write")
     add_config_option(parser)
@@ -219,7 +219,7 @@ def _offset(table: Table, config: Config) -> Overlay:
 
 
 def _compare_y(table: Table, belt_width: float) -> None:
-    """Calibration points that were taped from the wrong edge fit perfectly. Only an arm can tell."""
+    """Points that were taped from the wrong edge fit perfectly. Only an arm can tell."""
     if "arm_y" not in table.numbers:
         print("  y is not checked, and may be mirrored: add the columns tracked_y_m and arm_y_m")
         return

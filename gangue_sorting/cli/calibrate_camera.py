@@ -1,10 +1,12 @@
 """The camera's part of `gangue-sorting calibrate`: from marks or a board to its config keys."""
 
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.perception.calibration import Array, CameraFit, fit_camera
@@ -98,7 +100,9 @@ class CameraCalibration:
         above = [round(x, 4), round(y, 4)]
         return {"height": round(height, 4), "above": above, "marks_height": camera.marks_height}
 
-    def _fitted(self, used: Array, good: float = 0.0005) -> tuple[Lens | None, CameraFit]:
+    def _fitted(
+        self, used: NDArray[np.bool_], good: float = 0.0005
+    ) -> tuple[Lens | None, CameraFit]:
         pixels, places = self._pixels[used], self._places[used]
         if self._given:
             if not np.isfinite(straight := undistorted(self._given, pixels)).all():
@@ -118,7 +122,7 @@ class CameraCalibration:
         steps, ends = np.linspace(0, 1, 201)[:, None], [-np.inf, np.inf]
         corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * size
         middle = self._fit.project(self._middle[None])[0, 0]
-        for start, end in zip(corners, corners[1:], strict=False):
+        for start, end in pairwise(corners):
             border = start + steps * (end - start)
             x, y = self._fit.project(undistorted(self.lens, border) if self.lens else border).T
             x, y = x[np.isfinite(x)], y[np.isfinite(x)]

@@ -17,6 +17,7 @@ from gangue_sorting.cell.loading import merged
 from gangue_sorting.cli.options import add_config_option, config_from, whole_number
 from gangue_sorting.cli.output import writing
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time
 from gangue_sorting.schema.config import Config
@@ -79,6 +80,9 @@ def run(arguments: argparse.Namespace) -> int:
         with socket.create_server((LOOPBACK, 0)) as free:
             port = free.getsockname()[1]
         overlay["detector"] = {"tcp_address": LOOPBACK, "tcp_port": port}
+        # It sends detections, so the rehearsal needs no camera.
+        overlay["images"] = dict.fromkeys(("topic", "device", "video", "depth_topic"))
+        overlay["mock"] = {"camera": {"draws_images": False}}
         config = Config.model_validate(merged(config.model_dump(), overlay))
         world = World(config, time.monotonic(), stream, profile, arguments.seed)
         camera, truth_log = FakeCamera(config, world, arguments.seed), TruthLog(world, len(stream))
@@ -104,7 +108,7 @@ def run(arguments: argparse.Namespace) -> int:
                 elif not world.begun and world.time - unready > READY_TIME:
                     world.begin()
                     print("The arms stand ready, so the lumps start to come.", flush=True)
-                feed.send(camera.step())
+                feed.send([seen for seen in camera.step() if isinstance(seen, Frame)])
                 for line in truth_log.news():
                     print(line, flush=True)
         for line in truth_log.finish():

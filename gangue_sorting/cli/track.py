@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="CSV of time_s,x_m,y_m, and optionally size_m,mass_kg,angle_rad,label,score; or JSON lines",
+        help="the detector's JSON lines, or a CSV of time_s,x_m,y_m and optional further columns",
     )
     add("--out", type=Path, required=True, metavar="STREAM.csv", help="the stream to write")
     add_config_option(parser)

@@ -38,7 +38,7 @@ class NodeSpec:
 
     @property
     def watched(self) -> bool:
-        """Whether the supervisor waits for it. Without images, the belt is merely not picked from."""
+        """Whether the supervisor waits for it. Unseen belt is merely not picked from."""
         return self.name not in UNWATCHED
 
 

@@ -60,7 +60,7 @@ class LumpFinder:
         return [
             box
             for box in boxes
-            for middle, side in [(box[axis], box[2 + axis])]
+            for middle, side in [(box.y, box.height) if axis else (box.x, box.width)]
             if side > 0.6 * length or BORDER + side / 2 < middle < length - 1 - BORDER - side / 2
         ]
 

@@ -25,6 +25,5 @@ def upright(corners: tuple[float, float, float, float], label: str, score: float
 def corners_of(box: Box) -> Array:
     if box.outline:
         return np.array(box.outline)
-    return (
-        np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (box.width / 2, box.height / 2) + box[:2]
-    )
+    steps = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * (box.width / 2, box.height / 2)
+    return np.asarray(np.add(steps, (box.x, box.y)))

@@ -4,13 +4,12 @@ Each raises ValueError, with the remedy, when the measurements cannot settle the
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[np.float64]
 
 DEGENERATE = 0.015  # the weakest of a homography's eight directions, over the strongest
 LEAST_SPEED_RANGE = 0.15  # m/s between marks, to tell latency from offset

@@ -9,9 +9,9 @@ from gangue_sorting.schema.config import Config
 MOST_COMPARED = 20
 LEAST_VOTES, MOST_VOTES = 8, 300
 FINDINGS = {
-    "against": "objects move against the belt. Is the image upside down, or x reversed in the "
-    "calibration?",
-    "across": "objects move across the belt. Is the image turned, or are x and y swapped?",
+    "against": "objects move against the belt, so the image is upside down or the calibration "
+    "has x reversed",
+    "across": "objects move across the belt, so the image is turned or x and y are swapped",
 }
 
 

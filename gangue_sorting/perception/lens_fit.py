@@ -16,7 +16,7 @@ CENTRE_PULL = 0.01  # pixels of residual for each pixel that the centre lies off
 
 def fit_lens(pixels: Array, places: Array, middle: Array) -> tuple[Lens, CameraFit]:
     """One plane cannot give the focal length, so the lens gets a nominal one."""
-    focal = 2 * float(np.abs(pixels - middle).max())
+    focal = float(round(2 * np.abs(pixels - middle).max()))
 
     def lens_with(values: Array) -> Lens:
         coefficients = (*values[2:].tolist(), 0.0, 0.0, 0.0, 0.0)[:5]

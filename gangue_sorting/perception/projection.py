@@ -79,7 +79,7 @@ class Projection:
         if homography and not (self.lens or self._camera.info_topic):
             return homography
         du, dv = (side / 2 if side > 2 else 1.0 for side in (box.width, box.height))
-        probes = np.array([(-du, 0), (du, 0), (0, -dv), (0, dv)]) + (box.x, box.y)
+        probes = np.add([(-du, 0), (du, 0), (0, -dv), (0, dv)], (box.x, box.y))
         left, right, top, bottom = self.places(probes)
         by_u, by_v = (right - left) / (2 * du), (bottom - top) / (2 * dv)
         origin = (left + right + top + bottom) / 4 - by_u * box.x - by_v * box.y
@@ -111,7 +111,7 @@ class Projection:
         return Detection(x, y, size, box.mass, angle, box.label, box.score, length, width, box.top)
 
     def _without_parallax(self, seen: Detection) -> Detection:
-        """A block's outline is its top on the sides that face away from the camera, else its foot."""
+        """A block's outline is its top where it faces away from the camera, else its foot."""
         camera, detector = self._camera, self._config.detector
         lens_height, plane = camera.height or math.inf, camera.marks_height
         angle = seen.angle if math.isfinite(seen.angle) else 0.0

@@ -27,7 +27,8 @@ def read_recording(path: Path, config: Config, speed: float | None = None) -> Re
     """Both forms pass the same checks. `speed` is the belt's, where it is not belt.speed."""
     if not _is_json(path):
         return read_detections(path, config, speed)
-    projection, stamps = Projection(config), []
+    projection = Projection(config)
+    stamps: list[float] = []
     rows: list[tuple[int, int, Detection]] = []
     for number, line in enumerate(read_text(path, DETECTIONS_LIMIT).split("\n"), start=1):
         if not line.strip():

@@ -38,7 +38,8 @@ class StandingSpots:
         """The detections that are no spot, and the spots that this frame has proven."""
         if time > self._tidy_due:
             self._tidy(time)
-        moving, proven, seen = [], [], set()
+        moving, proven = [], []
+        seen: set[Spot] = set()
         for detection in detections:
             spot = self._spot_at(detection, time, seen)
             if spot is None:

@@ -3,7 +3,7 @@ import pytest
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
-from gangue_sorting.perception.projection import Box, to_belt
+from gangue_sorting.perception.projection import Box, Projection, to_belt
 
 GRID = [(x, y) for x in np.linspace(0.02, 0.48, 4) for y in np.linspace(0.03, 0.77, 5)]
 
@@ -97,3 +97,41 @@ def test_marks_at_two_speeds_separate_the_offset_from_the_latency(calibrate):
 def test_marks_at_one_speed_leave_the_latency_alone(calibrate):
     config = calibrate("--marks", "speed_m_s,tracked_x_m,arm_x_m", [(0.7, 3.0, 3.01)] * 2)
     assert (config.rail.x_min, config.camera.latency) == pytest.approx((1.99, 0.08))
+
+
+def through_a_wide_lens(x, y):
+    u, v = (y - 0.4) * 1600, (x - 0.25) * 1600
+    bend = 1 - 0.3 * (u * u + v * v) / 1e6
+    return 640 + u * bend, 400 + v * bend, x, y
+
+
+def test_a_wide_lens_is_fitted(calibrate):
+    config = calibrate("--points", "u_px,v_px,x_m,y_m", [through_a_wide_lens(*p) for p in GRID])
+    seen = Projection(config).detection(Box(*through_a_wide_lens(0.1, 0.7)[:2], 20, 20))
+    assert (seen.x, seen.y) == pytest.approx((0.1, 0.7), abs=0.001)
+
+
+def test_with_too_few_points_the_lens_is_named_and_no_row_blamed(calibrate, capsys):
+    places = [(x, y) for x in (0.02, 0.48) for y in np.linspace(0.0, 0.8, 4)]
+    assert (
+        calibrate("--points", "u_px,v_px,x_m,y_m", [through_a_wide_lens(*p) for p in places])
+        is None
+    )
+    assert "lens's distortion" in capsys.readouterr().err
+
+
+def test_a_mirrored_y_is_suspected_from_the_points_and_proven_by_an_arm(calibrate, capsys):
+    assert calibrate("--points", "u_px,v_px,x_m,y_m", [(*pixel(x, y), x, 0.8 - y) for x, y in GRID])
+    assert "may be mirrored" in capsys.readouterr().out
+    header = "speed_m_s,tracked_x_m,arm_x_m,tracked_y_m,arm_y_m"
+    assert calibrate("--marks", header, [(0.7, 3, 3.01, 0.15, 0.152)])
+    assert "agree" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("y", "cause"), [((0.15, 0.65), "y is mirrored"), ((0.4, 0.4), "near an edge")]
+)
+def test_marks_that_do_not_prove_y_write_nothing(calibrate, capsys, y, cause):
+    header = "speed_m_s,tracked_x_m,arm_x_m,tracked_y_m,arm_y_m"
+    assert calibrate("--marks", header, [(0.7, 3, 3.01, *y)]) is None
+    assert cause in capsys.readouterr().err

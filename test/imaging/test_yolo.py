@@ -1,0 +1,137 @@
+"""Each layout, on a tiny graph whose output is a constant."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from onnx import TensorProto, helper, numpy_helper, save
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cli.main import main
+from gangue_sorting.imaging.opencv import cv2
+from gangue_sorting.imaging.yolo import YoloDetector
+from gangue_sorting.schema.config import Config
+
+NAMES = "{0: 'coal', 1: 'gangue'}"
+# The model sees 64 by 64, so this 256 by 128 image is scaled by 1/4 and padded by 16 rows.
+IMAGE = np.zeros((128, 256, 3), np.uint8)
+CENTRE, CORNERS, IN_IMAGE = [24, 28, 16, 8], [16, 24, 32, 32], (96, 48, 64, 32)
+MASKS = np.full((1, 2, 16, 16), -5.0)
+MASKS[0, 0, :, :6] = 5.0  # its left half; the box crops the rest
+
+
+def model(path, outputs, shape=(1, 3, 64, 64), kind=TensorProto.FLOAT, nodes=(), **metadata):
+    names = [f"output{n}" for n in range(len(outputs))]
+    constants = [
+        helper.make_node("Constant", [], [name], value=numpy_helper.from_array(np.float32(values)))
+        for name, values in zip(names, outputs, strict=True)
+    ]
+    results = [helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in names]
+    image = helper.make_tensor_value_info("images", kind, shape)
+    graph = helper.make_graph([*constants, *nodes], "tiny", [image], results)
+    made = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    helper.set_model_props(made, {key: str(value) for key, value in metadata.items()})
+    save(made, path := path / "tiny.onnx")
+    return path
+
+
+def table(*rows, count=84):
+    return np.vstack([rows, np.zeros((count - len(rows), len(rows[0])))])[None]
+
+
+def raw(*extra):
+    """With a weaker box on the same lump, and one that is too unsure."""
+    rows = [*CENTRE, 0.1, 0.9], [25, 28, 16, 8, 0.1, 0.8], [50, 40, 8, 8, 0.2, 0.1]
+    return table(*([*row, *extra] for row in rows)).transpose(0, 2, 1)
+
+
+def found(path, outputs, config=None, **options):
+    file = model(path, outputs, **{"names": NAMES, **options})
+    return YoloDetector(config or Config(), file).find(IMAGE, None)
+
+
+@pytest.mark.parametrize(
+    ("output", "options"),
+    [
+        (raw(), {"task": "detect"}),
+        (raw(), {"task": "detect", "kind": TensorProto.FLOAT16}),
+        (raw(), {"task": "detect", "shape": ("n", 3, "h", "w"), "imgsz": [64, 64]}),
+        (table([*CENTRE, 0.95, 0.1, 0.9 / 0.95], [50, 40, 8, 8, 0.3, 1, 0]), {"stride": 32}),
+        (table([*CORNERS, 0.9, 1], [0, 0, 9, 9, 0.01, 0]), {"task": "detect", "end2end": True}),
+        (table([*CORNERS, 0.9, 1]), {"task": "detect", "args": {"nms": True}}),
+        (table([*CORNERS, 0.9, 1], count=300), {"task": "detect"}),
+    ],
+)
+def test_an_upright_box_comes_out_in_the_images_pixels(tmp_path, output, options):
+    (box,) = found(tmp_path, [output], **options)
+    assert (box[:4], box.label, box.score) == (IN_IMAGE, "gangue", pytest.approx(0.9))
+
+
+def test_a_v5_model_of_one_class_is_not_taken_for_an_end_to_end_one(tmp_path):
+    (box,) = found(tmp_path, [table([*CENTRE, 0.9, 1])], names=["gangue"], stride=32)
+    assert box[:4] == IN_IMAGE
+
+
+@pytest.mark.parametrize(
+    ("output", "final"), [(raw(0.5), False), (table([*CENTRE, 0.9, 1, 0.5]), True)]
+)
+def test_an_oriented_box_gives_its_corners(tmp_path, output, final):
+    (box,) = found(tmp_path, [output], task="obb", end2end=final)
+    edges = np.diff(box.outline, axis=0, append=box.outline[:1])
+    along = max(edges, key=np.linalg.norm)
+    assert sorted(np.hypot(*edges.T)) == pytest.approx([32, 32, 64, 64], abs=0.01)
+    assert math.atan(along[1] / along[0]) == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("output", "final"), [(raw(1, 0), False), (table([*CORNERS, 0.9, 1, 1, 0]), True)]
+)
+def test_a_mask_is_cropped_to_its_box_and_gives_an_outline(tmp_path, output, final):
+    (box,) = found(tmp_path, [output, MASKS], task="segment", end2end=final)
+    assert box[:4] == pytest.approx((80, 48, 32, 32), abs=4) and len(box.outline) == 4
+
+
+def test_a_lump_of_two_classes_keeps_both_boxes(tmp_path):
+    output = table([*CENTRE, 0.1, 0.9], [*CENTRE, 0.8, 0.1]).transpose(0, 2, 1)
+    assert [box.label for box in found(tmp_path, [output], task="detect")] == ["gangue", "coal"]
+
+
+def test_the_model_gets_rgb_from_0_to_1_padded_with_114(tmp_path):
+    detector = YoloDetector(Config(), model(tmp_path, [raw()], names=NAMES, task="detect"))
+    session, fed = detector._session, []
+
+    class Tap:
+        def run(self, names, feed):
+            fed.append(feed["images"])
+            return session.run(names, feed)
+
+    detector._session = Tap()
+    detector.find(IMAGE + np.uint8([255, 51, 0]), None)
+    assert fed[0][0, :, 16, 0] == pytest.approx([0, 0.2, 1])
+    assert fed[0][0, :, [15, 48], 0] == pytest.approx(114 / 255)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "options", "message"),
+    [
+        ([np.zeros((1, 1000))], {}, r"no YOLO layout.*gives \(1, 1000\)"),
+        ([np.zeros((1, 9, 84))], {"task": "detect"}, r"for 2 classes.*\(1, 9, 84\)"),
+        ([np.zeros((1, 56, 84))], {"task": "pose"}, "its task is 'pose'"),
+        ([raw()], {"names": "__import__('os')"}, "detector.class_names"),
+        ([raw()], {"shape": (1, 64, 64, 3)}, "channels must come before"),
+        ([table([*CORNERS, 0.9, 1, 0])], {}, "fit both v5 and end-to-end"),
+    ],
+)
+def test_an_unknown_layout_is_refused_with_its_shapes(tmp_path, outputs, options, message):
+    with pytest.raises(InputError, match=message):
+        found(tmp_path, outputs, **options)
+
+
+def test_detect_prints_the_detectors_line(tmp_path, capsys):
+    cv2.imwrite(str(image := tmp_path / "belt.png"), IMAGE)
+    file = model(tmp_path, [raw()], names=NAMES, task="detect")
+    assert main(["detect", str(image), "--model", str(file)]) == 0
+    assert json.loads(capsys.readouterr().out) == {
+        "detections": [{"box_px": [64, 32, 128, 64], "label": "gangue", "score": 0.9}]
+    }

@@ -1,0 +1,64 @@
+"""The `detector` node, live."""
+
+import numpy as np
+from live_run import LiveRun
+from sensor_msgs.msg import CameraInfo, Image
+from sim.bench_run import block
+
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.streams import write_stream
+from gangue_sorting.model.truth import Scene
+from gangue_sorting.ros.image_feeds import image_message
+from gangue_sorting.ros.runtime.pubsub import best_effort
+from gangue_sorting.sim.devices.drawing import Painter
+
+SOLID, IMAGES = (share_dir() / "config" / name for name in ("solid.yaml", "images.yaml"))
+
+
+def test_a_mock_run_goes_from_pixels_to_the_chute(tmp_path, patient):
+    write_stream(stream := tmp_path / "s.csv", [block(3.0), block(3.0, 0.46, coal=True)])
+    (slow := tmp_path / "slow.yaml").write_text(
+        "belt: {speed: 0.5}\nrail: {x_max: 5.0}\narms: {count: 1}"
+    )
+    configs = [word for each in (SOLID, patient, IMAGES, slow) for word in ("--config", each)]
+    with LiveRun(tmp_path / "run", *configs, "--stream", stream) as run:
+        assert {"detector", "fake_camera"} <= set(run.pids)
+        assert run.wait() == 0, run.output
+    assert [run.summary()[key] for key in ("sorted", "crashes", "faults")] == [1, 0, 0], run.output
+
+
+def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path, patient):
+    config = load_config([SOLID, IMAGES], {"mock": {"camera": {"image_size": [200, 150]}}})
+    picture, _ = Painter(config).draw(Scene(0, (0.3, 0.3, 0.2, 0.15, 0.1, 0, 0.7)))
+    (own := tmp_path / "own.yaml").write_text(
+        "images: {topic: camera/image}\nmock: {camera: {enabled: false}}\n"
+        "camera: {info_topic: camera/info, x_min: 0, x_max: 0.8,\n"
+        "  homography: [[0, 0.0055, 0], [0.0055, 0, -0.15], [0, 0, 1]]}"
+    )
+    with LiveRun(tmp_path / "run", "--config", patient, "--config", own, "--stream", "none") as run:
+        ros, stamps = run.client.ros, []
+        images = ros.create_publisher(Image, "camera/image", best_effort(1))
+        annotated = run.listen(Image, "detector/image", best_effort(1))
+
+        def film_until(condition, what):
+            def film():
+                stamps.append(ros.get_clock().now().to_msg())
+                images.publish(image_message(picture, stamps[-1]))
+                return condition()
+
+            return run.wait_for(film, what, poll=0.05)
+
+        shown = film_until(annotated, "an annotated image")[-1]
+        assert shown.header.stamp in stamps and (shown.encoding, shown.width) == ("bgr8", 200)
+        assert np.ptp(np.reshape(shown.data, (-1, 3)), axis=1).any()
+        film_until(lambda: "no calibration has come" in run.output, "the complaint in the log")
+        info = ros.create_publisher(CameraInfo, "camera/info", 1)
+
+        def tracked():
+            info.publish(CameraInfo(k=[400.0, 0.0, 100.0, 0.0, 400.0, 75.0, 0.0, 0.0, 1.0]))
+            return "stands still" in run.diagnostics().get("vision: detector", {}).get(
+                "message", ""
+            )
+
+        film_until(tracked, "the standing lump")
