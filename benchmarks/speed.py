@@ -1,4 +1,4 @@
-"""Times allocation rounds and `simulate` on the heaviest bench stream. Needs an idle machine."""
+"""Times allocation rounds and `simulate` on the heaviest bench streams. Needs an idle machine."""
 
 import argparse
 import os
@@ -21,15 +21,20 @@ from gangue_sorting.sim.stepped.cell import SteppedCell
 
 CONFIG = share_dir() / "config/bench.yaml"
 STREAM = share_dir() / "config/streams/lab-20.62.csv"
+SOLID = share_dir() / "config/solid.yaml"
+DENSE = share_dir() / "config/streams/solid-mine-9.69-dense.csv"
 COMMAND = [sys.executable, "-c", "import sys, gangue_sorting.cli.main as m; sys.exit(m.main())"]
 
 
-def time_rounds(strategy: str, arms: int) -> str:
-    """A round is the strategy's choice plus the coordinator's solving and checking of it."""
-    config = load_config([CONFIG], {"planning": {"strategy": strategy}, "arms": {"count": arms}})
-    stream = read_stream(STREAM, config)
-    cell = SteppedCell(config, Scenario(stream), Recorder(config, None, "simulate"))
-    allocator, coordinator = cell.allocator.allocator, cell.coordinator.coordinator
+def time_rounds(cell: Path, feed: Path, strategy: str, arms: int) -> str:
+    """A round is the strategy's choice plus the coordinator's solving and checking of it.
+
+    It includes any grasps that were planned in the same tick.
+    """
+    config = load_config([cell], {"planning": {"strategy": strategy}, "arms": {"count": arms}})
+    stream = read_stream(feed, config)
+    stepped = SteppedCell(config, Scenario(stream), Recorder(config, None, "simulate"))
+    allocator, coordinator = stepped.allocator.allocator, stepped.coordinator.coordinator
     choose, submit = allocator.step, coordinator.submit
     rounds: list[list[float]] = []
 
@@ -47,7 +52,7 @@ def time_rounds(strategy: str, arms: int) -> str:
         return answer
 
     allocator.step, coordinator.submit = timed_choice, timed_commit
-    cell.run(stream[-1].time)
+    stepped.run(stream[-1].time)
     choice, commit = 1000 * np.array(rounds).T
     parts = {"choice": choice, "commit": commit, "round": choice + commit}
     figures = [f"{name} p99 {np.percentile(ms, 99):5.1f} ms" for name, ms in parts.items()]
@@ -83,7 +88,9 @@ def main() -> None:
         for strategy, seconds in (("hungarian", 300), ("lookahead", 300), ("lookahead", 3000)):
             print(time_simulate(strategy, seconds, Path(scratch)), flush=True)
     for strategy, arms in (("hungarian", 2), ("lookahead", 2), ("lookahead", 4)):
-        print(time_rounds(strategy, arms), flush=True)
+        print(time_rounds(CONFIG, STREAM, strategy, arms), flush=True)
+    for arms in (2, 4):
+        print("solid, 30% coal:", time_rounds(SOLID, DENSE, "lookahead", arms), flush=True)
 
 
 if __name__ == "__main__":

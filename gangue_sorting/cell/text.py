@@ -26,6 +26,7 @@ _NOT_TEXT = {
 # In Western text a letter with an accent stands beside plain letters. Read as GBK, it swallows
 # its neighbour and gives a rare character; Chinese text is nearly all in the common range.
 _COMMON_CHINESE = re.compile(rb"[\xa1-\xf7][\xa1-\xfe]")
+_INSIDE_A_WORD = re.compile(rb"(?<=[A-Za-z])[\xc0-\xff]{1,2}(?=[a-z])")
 _NAMES = {"gb18030": "GBK", "cp1252": "Windows-1252", "cp1251": "Windows-1251"}
 _ASCII = bytes(range(128))
 
@@ -85,6 +86,7 @@ def _decode(path: Path, data: bytes) -> str:
     # UTF-8 with a stray byte would read as nonsense in any other encoding.
     if not encoding and data.decode(errors="replace").count("\ufffd") > foreign / 10:
         chinese = 2 * len(_COMMON_CHINESE.findall(data)) >= 0.6 * foreign
+        chinese &= len(b"".join(_INSIDE_A_WORD.findall(data))) < 0.6 * foreign
         guesses = ["gb18030", "cp1252"] if chinese else ["cp1252", "gb18030"]
         for legacy in ["cp1251"] if _is_cyrillic(data) else guesses:
             try:

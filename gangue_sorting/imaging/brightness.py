@@ -3,6 +3,7 @@
 It has seen only drawn images. It needs an evenly lit belt that shows between the lumps.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,7 +15,7 @@ from gangue_sorting.schema.config import Config
 
 LEAST_SIDE = 0.012  # of the image's longer side; anything smaller is noise
 NOTCH = 0.004  # of the same; a deeper notch in an outline is where two lumps meet
-MOST_SPLITS = 6
+MOST_SPLITS, CUTS_TRIED, NOTCH_BONUS = 6, 24, 0.97
 WORKING_SIZE = 1280  # pixels; a larger image is scaled down first
 KERNEL = np.ones((3, 3), np.uint8)
 
@@ -40,9 +41,9 @@ class BrightnessDetector:
         ):
             mask = cv2.threshold(grey, share * level, 255, side)[1]
             mask = cv2.morphologyEx(mask if belt is None else mask & belt, cv2.MORPH_OPEN, KERNEL)
-            for contour in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]:
+            for contour in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]:
                 for part in _convex_parts(contour, max(NOTCH * longer, 2.5), MOST_SPLITS):
-                    if cv2.contourArea(part) > (LEAST_SIDE * longer) ** 2:
+                    if min(cv2.minAreaRect(part)[1]) > LEAST_SIDE * longer:
                         found.append(outlined((_pixel_edges(part) + 0.5) * scale - 0.5, label, 1.0))
         return found
 
@@ -54,7 +55,7 @@ def _pixel_edges(contour: Array) -> Array:
 
 
 def _convex_parts(contour: Array, notch: float, splits: int) -> Iterator[Array]:
-    """Cuts lumps that touch apart, from the deepest notch to the nearest place opposite it."""
+    """Cuts lumps that touch apart, from the deepest notch, into the parts with the least boxes."""
     try:
         hull = cv2.convexHull(contour, returnPoints=False)
         defects = cv2.convexityDefects(contour, hull) if splits and len(contour) > 5 else None
@@ -65,15 +66,20 @@ def _convex_parts(contour: Array, notch: float, splits: int) -> Iterator[Array]:
     if not len(notches):
         yield contour
         return
-    points, first = contour[:, 0], int(notches[notches[:, 3].argmax(), 2])
-    around = np.cumsum(np.hypot(*np.diff(points, axis=0, prepend=points[-1:]).T))
-    along = np.abs(around - around[first])
-    apart = np.hypot(*(points - points[first]).T) + 1
-    shortcut = np.minimum(along, around[-1] - along) / apart
-    shortcut[rows[rows[:, 3] > 128 * notch, 2]] *= 2  # two lumps that meet make two notches
-    start, end = sorted((first, int(shortcut.argmax())))
-    if min(end - start, len(points) - end + start) < 2:
-        yield contour
-        return
-    for part in (contour[start : end + 1], np.concatenate((contour[end:], contour[: start + 1]))):
+    around = np.roll(contour, -int(notches[notches[:, 3].argmax(), 2]), axis=0)
+    others = (rows[rows[:, 3] > 128 * notch, 2] - notches[notches[:, 3].argmax(), 2]) % len(contour)
+
+    def parts(end: int) -> tuple[Array, Array]:
+        return around[: end + 1], np.concatenate((around[end:], around[:1]))
+
+    def cost(end: int) -> float:
+        return sum(math.prod(cv2.minAreaRect(part)[1]) for part in parts(end))
+
+    step = max(len(around) // CUTS_TRIED, 1)
+    # Two lumps that meet usually make two notches, so a cut between notches is preferred.
+    costs = {end: NOTCH_BONUS * cost(end) for end in others.tolist() if 2 < end < len(around) - 2}
+    best = min(range(step, len(around) - 1, step), key=cost)
+    fine = range(max(best - step, 2), min(best + step, len(around) - 2), max(step // 4, 1))
+    costs = {end: cost(end) for end in (best, *fine)} | costs
+    for part in parts(min(costs, key=costs.__getitem__)):
         yield from _convex_parts(part, notch, splits - 1)

@@ -86,7 +86,9 @@ class Screen:
     def _wrong_value(self, detection: Detection) -> str:
         """NaN, for a value that is not given, passes each of these."""
         _, _, size, mass, angle, _, score, length, width, height = detection
-        if angle == angle and self._is_usual("angle in degrees", abs(angle) > FULL_TURN, 0.25):
+        if math.isfinite(angle) and self._is_usual(
+            "angle in degrees", abs(angle) > FULL_TURN, 0.25
+        ):
             return "angle in degrees"
         heavy = mass > 50 and mass > (DENSEST * size**3 if 0 < size < LARGEST_SIZE else 500)
         if mass == mass and self._is_usual("mass in grams", heavy, 0.5):

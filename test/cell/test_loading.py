@@ -92,7 +92,7 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(
         ("belt: {speed: 1\narms: {count: 2}", "line 1: not valid YAML"),
         ("belt: {speed: 1}\n---\narms: {count: 2}", "line 3: a second document"),
         ("- 1\n- 2", "line 1: expected sections"),
-        ("speed = 0.7\narms: {count: 2}", "not valid YAML"),
+        ("speed = 0.7\narms: {count: 2}", "write `speed: 0.7`"),
         ("belt: !!python/name:os.getcwd ''", "line 1: the tag"),
         pytest.param(BOMB, "too many values", id="aliases that multiply"),
         pytest.param("#" * 200_001, "larger than the limit", id="too large"),

@@ -86,7 +86,7 @@ def test_any_unit_id_is_taken_over_tcp_alone(unit):
     ("word", "encoding", "name"),
     [
         *((word, "cp1251", "Windows-1251") for word in ("порода 1", "Уголь", "ПОРОДА")),
-        *((word, "gbk", "GBK") for word in ("矸石", "煤", "编号,时间")),
+        *((word, "gbk", "GBK") for word in ("矸石", "煤块", "编号,时间")),
         ("Größe", "cp1252", "Windows-1252"),
     ],
 )

@@ -76,7 +76,7 @@ def test_a_mistyped_point_is_named(calibrate, capsys):
     option, header, rows = points(GRID)
     rows[7][3] += 0.05
     assert calibrate(option, header, rows) is None
-    assert "line 9: this row misses" in capsys.readouterr().err
+    assert "line 9: the other rows fit" in capsys.readouterr().err
 
 
 def test_the_encoders_scale_and_direction_are_fitted(calibrate):

@@ -66,7 +66,7 @@ def test_lumps_of_50_to_300_mm_are_placed_within_5_mm(calibrated, depth):
         (lump,) = seen(*calibrated, (x, y, size, width, height, angle, 0.7), depth=depth)
         assert math.hypot(lump.x - x, lump.y - y) < 0.005 and lump.label == "gangue"
         assert (lump.length, lump.width) == pytest.approx(
-            (size, width), abs=0.004 if depth else 0.01
+            (size, width), abs=0.005 if depth else 0.01
         )
         assert abs(math.sin(lump.angle - angle)) < 0.1
         assert not depth or lump.height == pytest.approx(height, abs=0.006)

@@ -75,7 +75,7 @@ def test_frozen_or_millisecond_stamps_give_way_to_arrival_times(stamp):
     errors, warning = run(stamp, host=lambda time: time + EPOCH + 100)
     assert len(errors) > 100
     assert max(errors) < 1e-6
-    assert "keep pace" in warning
+    assert "arrival times are used" in warning
 
 
 def test_a_frame_without_a_stamp_is_placed_by_its_arrival():

@@ -57,7 +57,7 @@ def test_pixels_wait_for_the_camera_info():
 
 
 def test_parallax_is_taken_off_a_tall_lump_near_the_edge():
-    # A cube of 0.25 m at y = 0.65, under a lens 1.5 m above y = 0.4. Its top looks 1.2 times as far.
+    # A cube of 0.25 m at y = 0.65, under a lens 1.5 m above y = 0.4. Its top looks 1.2 × as far.
     near, far = 525, 400 + 1.2 * 375
     box = Box((near + far) / 2, 250, far - near, 300, top=0.25)
     seen = seen_by(FLAT, height=1.5).detection(box)
