@@ -26,7 +26,8 @@ class CameraFit:
 
     def expected_error(self, places: Array) -> Array:
         """The fit's standard error at places on the belt, m. NaN from only four points."""
-        slopes = _slopes(self.homography, _apply(np.linalg.inv(self.homography), places))
+        to_pixels = np.asarray(np.linalg.inv(self.homography), float)
+        slopes = _slopes(self.homography, _apply(to_pixels, places))
         variances = np.einsum("nai,ij,naj->n", slopes, self.covariance, slopes)
         return np.asarray(np.sqrt(variances))
 

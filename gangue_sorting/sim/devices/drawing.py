@@ -53,7 +53,7 @@ class Painter:
 
     def draw(self, scene: Scene) -> tuple[Image, Array | None]:
         """A grey image, and its depth in mm if the camera gives heights."""
-        image, depth = self._empty.copy(), self._floor_depth.copy()
+        image, heights = self._empty.copy(), np.zeros_like(self._floor_depth)
         blocks = np.reshape(scene.blocks, (-1, 7))
         # A nearer lump leans outwards, over those further from the camera.
         far_first = np.argsort(-np.hypot(*(blocks[:, :2] - self._lens_at[:2]).T))
@@ -64,8 +64,8 @@ class Painter:
             outline = cv2.convexHull(_fixed(np.vstack((foot, top))))
             cv2.fillPoly(image, [outline], round(255 * shade * SIDES), shift=SHIFT)
             cv2.fillPoly(image, [_fixed(top)], round(255 * shade), shift=SHIFT)
-            distance = (np.array([x, y, height]) - self._lens_at) @ self._axes[2]
-            cv2.fillPoly(depth, [_fixed((top + 0.5) / DEPTH_SCALE - 0.5)], distance, shift=SHIFT)
+            cv2.fillPoly(heights, [_fixed((top + 0.5) / DEPTH_SCALE - 0.5)], height, shift=SHIFT)
+        depth = self._floor_depth * (1 - heights / self._true.true_height)
         depth += DEPTH_NOISE * self._rng.standard_normal(depth.shape, np.float32)
         millimetres = np.rint(1000 * depth).astype(np.uint16)
         return self._exposed(image), millimetres if self._true.gives_height else None
