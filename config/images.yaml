@@ -16,6 +16,10 @@ camera:
   height: 2.0
   above: [0.3, 0.4009]
   marks_height: 0.0
+  # This camera's scatter from frame to frame, measured against the drawn lumps and rounded up.
+  position_noise: 0.001
+  size_noise: 0.002
+  angle_noise: 0.01
 images:
   size: [800, 600]
 mock:

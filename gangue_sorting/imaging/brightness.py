@@ -16,6 +16,8 @@ from gangue_sorting.schema.config import Config
 LEAST_SIDE = 0.012  # of the image's longer side; anything smaller is noise
 NOTCH = 0.004  # of the same; a deeper notch in an outline is where two lumps meet
 MOST_SPLITS, CUTS_TRIED, NOTCH_BONUS = 6, 24, 0.97
+LEAST_GAIN = 0.88  # the parts' boxes must cover no more than this share of the whole's
+LONG = 0.45  # of the image's side
 WORKING_SIZE = 1280  # pixels; a larger image is scaled down first
 KERNEL = np.ones((3, 3), np.uint8)
 
@@ -42,16 +44,20 @@ class BrightnessDetector:
             mask = cv2.threshold(grey, share * level, 255, side)[1]
             mask = cv2.morphologyEx(mask if belt is None else mask & belt, cv2.MORPH_OPEN, KERNEL)
             for contour in cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]:
-                for part in _convex_parts(contour, max(NOTCH * longer, 2.5), MOST_SPLITS):
+                splits = 0 if _is_cut_off(contour, grey.shape) else MOST_SPLITS
+                for part in _convex_parts(contour, max(NOTCH * longer, 2.5), splits):
                     if min(cv2.minAreaRect(part)[1]) > LEAST_SIDE * longer:
-                        found.append(outlined((_pixel_edges(part) + 0.5) * scale - 0.5, label, 1.0))
+                        found.append(outlined((part[:, 0] + 0.5) * scale - 0.5, label, 1.0))
         return found
 
 
-def _pixel_edges(contour: Array) -> Array:
-    """A contour runs through the middle of the lump's outermost pixels."""
-    steps = np.array([(0.5, 0), (-0.5, 0), (0, 0.5), (0, -0.5)])
-    return np.asarray((cv2.convexHull(contour) + steps).reshape(-1, 2))
+def _is_cut_off(contour: Array, shape: tuple[int, ...]) -> bool:
+    """The image's edge gives it a false shape. A long one cannot wait until it is all in view."""
+    left, top, width, height = cv2.boundingRect(contour)
+    return any(
+        (first == 0 or first + side == length) and side < LONG * length
+        for first, side, length in ((top, height, shape[0]), (left, width, shape[1]))
+    )
 
 
 def _convex_parts(contour: Array, notch: float, splits: int) -> Iterator[Array]:
@@ -81,5 +87,8 @@ def _convex_parts(contour: Array, notch: float, splits: int) -> Iterator[Array]:
     best = min(range(step, len(around) - 1, step), key=cost)
     fine = range(max(best - step, 2), min(best + step, len(around) - 2), max(step // 4, 1))
     costs = {end: cost(end) for end in (best, *fine)} | costs
+    if min(costs.values()) > LEAST_GAIN * math.prod(cv2.minAreaRect(contour)[1]):
+        yield contour  # one lump, partly hidden by another
+        return
     for part in parts(min(costs, key=costs.__getitem__)):
         yield from _convex_parts(part, notch, splits - 1)

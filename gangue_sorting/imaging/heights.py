@@ -9,7 +9,7 @@ from gangue_sorting.imaging.outlines import corners_of
 from gangue_sorting.perception.projection import Box
 
 SAMPLES = 40  # along each side, for the belt's plane
-TOP = 90  # percentile of a lump's pixels; those above may be noise
+TOP = 75  # percentile of a lump's pixels; those above may be noise
 FLATNESS = (0.02, 0.01, 0.005, 0.004)  # of the depth, within which a pixel is belt: round by round
 
 
