@@ -3,3 +3,6 @@ float64 dx    # m
 float64 dy    # m
 float64 z     # m above grasp height
 float64 turn  # rad
+# For the bodies round it, the belt must be tracked this long as z comes down, and as it lifts.
+float64 approach_time  # s; infinite: all the way from the clear height
+float64 retreat_time   # s

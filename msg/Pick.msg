@@ -2,7 +2,7 @@
 int32 arm                 # from 1, upstream first, like every arm number in these messages
 Lump lump
 float64 grasp_time        # the tool reaches grasp height
-float64 strip_y           # m
+float64 strip_y           # where y turns round, m
 float64 release_x         # a fixed placement point, or NaN
 float64 previous_strip_y  # a new strip for the arm's previous lump, or NaN
 float64 release_time      # the valve opens; NaN until committed

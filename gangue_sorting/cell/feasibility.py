@@ -6,7 +6,7 @@ from itertools import pairwise
 from gangue_sorting.model.bodies import GRAVITY, tool_of
 from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BeltState, Grasp
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import chase_complaint
 
@@ -86,7 +86,9 @@ def why_infeasible(config: Config) -> str:
         if not holds:
             return complaint
     timing, speed = Timing(config), config.belt.speed
-    one_pick = timing.x.stopping_distance(speed) + timing.rail_needed(BeltState(0, 0, speed))
+    one_pick = timing.x.stopping_distance(speed) + timing.rail_needed(
+        BeltState(0, 0, speed), Grasp()
+    )
     if length < packed + one_pick:
         return (
             f"rail.x_min to rail.x_max is {length:g} m, but one pick at belt.speed "

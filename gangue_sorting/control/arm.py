@@ -263,6 +263,8 @@ class ArmController:
 
     def _most_correction(self, time: float) -> float:
         """For x and y: little among the coal, and just before it what can be shed in time."""
+        if self._timing.overlap:  # it is known what lies beside the tool, and the plan is safest
+            return math.inf
         period, clear = self._config.period, self._config.gripper.clear_height
         height, z = self._set_points.axes[Z], self._loops[Z]
         if z.expected_position < clear or height(time + 1.5 * period)[0] < clear:
@@ -273,12 +275,12 @@ class ArmController:
 
     def _wait_over_strip(self, now: float, plan: Plan) -> None:
         """When a lump is let go late, y leaves the strip as much later."""
-        delay, until = self._gripper.y_delay
+        due, delay, until = self._gripper.y_delay
         if delay:
             y = plan.arms[self._arm].y
-            self._set_points.replace(Y, y.starting_at(y.times[0] + delay) if now < until else None)
+            self._set_points.replace(Y, y.waiting(due, delay) if now < until else None)
             if now >= until:
-                self._gripper.y_delay = 0.0, until
+                self._gripper.y_delay = due, 0.0, until
 
     def _check_descent(self, now: float, delay: float, plan: Plan) -> None:
         """A tool that would come down beside its lump goes back up, and waits out the pick."""
@@ -286,13 +288,14 @@ class ArmController:
         if now > self._z_held_until:
             self._z_held_until = math.inf
             points.replace(Z, None)
-        if not (pick := self._descent.due(now, plan, loops[Z])):
+        after_stall = self._gripper.after_stall
+        if not (pick := self._descent.due(now, plan, loops[Z], after_stall)):
             return
-        axis = self._descent.late_axis(pick, loops, points.belt, self._gripper.after_stall)
+        axis = self._descent.late_axis(pick, loops, points.belt, after_stall)
         if axis is not None:
             self._gripper.abandon(now, pick, axis, math.hypot(loops[X].error, loops[Y].error))
             points.replace(Z, lift_from(timing, loops[Z], now, delay))
-            self._z_held_until = pick.grasp_time + timing.bottom_after + timing.lift.end - 0.03
+            self._z_held_until = pick.grasp_time + timing.of(pick.lump.grasp).lift - 0.03
 
     def _lift_then_stop(
         self,
@@ -308,6 +311,7 @@ class ArmController:
             return None
         if self._stop is None:
             self._stop = ControlledStop(self._config, self._timing, self._arm, self._loops, now)
+            self._stop.finish_approach(now, plan, self._set_points)
         for axis, drive in enumerate(self._reading.axes):
             if drive.running and self._monitors.jammed(axis, self._loops[axis]):
                 source = f"arm {self._arm + 1} {AXES[axis]}"

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.out_of_service import stopping_range
+from gangue_sorting.control.set_points import SetPoints
 from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, carrying_height, stop_bounds
+from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.signals import AxisCommand, DriveMode
 from gangue_sorting.model.status import ArmState, Blockage
@@ -13,6 +15,7 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
 
 ZERO_VELOCITY = AxisCommand(DriveMode.RUN)
+APPROACH_GAIN = 10.0  # 1/s, on x's distance from its set point
 
 
 def lift_from(timing: Timing, z: AxisLoop, now: float, delay: float) -> Profile:
@@ -49,7 +52,16 @@ class ControlledStop:
         self._lift: Profile | None = None
         self._failed: set[int] = set()
         self._give_up = now + 2 * timing.lift.end + timing.reaction
+        self._approach: tuple[SetPoints, float] | None = None  # and until when
         self.following_belt = False
+
+    def finish_approach(self, now: float, plan: Plan, set_points: SetPoints) -> None:
+        """A tool that can no longer stop above the coal goes on to its free place."""
+        timing, z = self._timing, self._loops[Z]
+        lowest = z.stop_point + 2 * self._config.period * min(z.expected_velocity, 0.0)
+        for pick in plan.picks if timing.overlap and lowest < timing.clear else ():
+            if pick.arm == self._arm and timing.descent_start(pick) < now < pick.grasp_time:
+                self._approach = set_points, pick.grasp_time
 
     def command(
         self,
@@ -76,7 +88,16 @@ class ControlledStop:
             )
         )
         speed = max(belt_speed, 0.0) if self.following_belt else 0.0
-        for axis in {Y, YAW} | (self._failed & {Z}):
+        braking = {Y, YAW} | (self._failed & {Z})
+        if self._approach and now < self._approach[1] and self.following_belt:
+            points, effect, y = self._approach[0], x.predict(now, delays[X]), self._loops[Y]
+            behind = points.axes[X](effect)[0] - x.expected_position
+            planned = points.axes[X](effect + self._config.period)[1]
+            speed = max(planned + APPROACH_GAIN * behind, 0.0)  # upstream, the rail is not its own
+            if Y not in self._failed:
+                velocity = y.command(now, delays[Y], points.axes[Y], furthest=points.furthest[Y])
+                axes[Y], braking = AxisCommand(DriveMode.RUN, velocity, y.limit), {YAW}
+        for axis in braking:
             self._loops[axis].reset()
         velocity = x.run_at(now, delays[X], speed, self._free_rail(now, neighbours, blocks))
         if velocity:

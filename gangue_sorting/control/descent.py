@@ -25,17 +25,23 @@ class DescentCheck:
             TrapezoidalProfile(axis.speed, axis.speed, BRAKING_SHARE * axis.acceleration)
             for axis in axis_limits(config)
         ]
-        self._checked_until = -math.inf
+        self._checked_until, self._given_up = -math.inf, False
         self.derating = 0.0  # the share of x's planned acceleration that this arm cannot follow
 
-    def due(self, now: float, plan: Plan, z: AxisLoop) -> Pick | None:
-        """The pick under way, just before z could no longer stop above the coal."""
+    def due(self, now: float, plan: Plan, z: AxisLoop, after_stall: bool) -> Pick | None:
+        """The pick under way, just before z could no longer stop above the coal.
+
+        After a stall it is due again, for as long as x and y are still on their way.
+        """
+        timing = self._timing
         lowest = z.stop_point + 2 * self._config.period * z.expected_velocity
         if z.expected_velocity >= 0 or lowest > self._config.gripper.clear_height:
             return None
         for pick in plan.picks:
-            unchecked = pick.arm == self._arm and pick.grasp_time > self._checked_until
-            if unchecked and self._timing.descent_start(pick) < now < pick.grasp_time:
+            if pick.arm != self._arm or not timing.descent_start(pick) < now < pick.grasp_time:
+                continue
+            again = after_stall and timing.overlap and now < timing.tracking_span(pick)[0]
+            if pick.grasp_time > self._checked_until or (again and not self._given_up):
                 self._checked_until = pick.grasp_time
                 return pick
         return None
@@ -56,7 +62,8 @@ class DescentCheck:
             self.derating = min(max(self.derating + step, 0.0), MAX_DERATING)
         worst = late.index(max(late))
         allowed = self._config.planning.settle_time + ENTRY_SLIP / self._moves[worst].acceleration
-        return worst if late[worst] > allowed else None
+        self._given_up = late[worst] > allowed
+        return worst if self._given_up else None
 
     def _arrival(self, axis: int, loop: AxisLoop, target: float, target_speed: float) -> float:
         move, speed = self._moves[axis], loop.expected_velocity - target_speed

@@ -32,10 +32,8 @@ class Gripper:
         self._recent: deque[str] = deque(maxlen=RECENT_PICKS)  # the axis that spoilt each, if any
         self._abandoned_in_a_row = self._worst_axis = 0
         self.after_stall = False
-        self.y_delay = (
-            0.0,
-            -math.inf,
-        )  # by how much y must lag its plan for a late release; until when
+        # For a late release: when it was due, how much longer y must wait, and until when.
+        self.y_delay = -math.inf, 0.0, -math.inf
 
     def reset(self) -> None:
         self.failures_in_a_row, self.missed_strip, self._abandoned_in_a_row = 0, False, 0
@@ -120,27 +118,30 @@ class Gripper:
             )
 
     def _release(self, time: float, pick: Pick, x: AxisLoop, y: AxisLoop) -> None:
-        """A late y is waited for. After that, a little off the centre line will do."""
-        placement, late = self._config.placement, time - pick.release_time
-        off = abs(y.expected_position - y.expected_velocity * y.model.lag - pick.strip_y)
-        if late > self._config.period:
-            self.y_delay = late - self._config.period, time + self._timing.opening
-        allowed = 0.9 * placement.tolerance
+        """A late y is waited for. After that, a little short of its place will do."""
+        config, timing, late = self._config, self._timing, time - pick.release_time
+        off = y.expected_position - y.expected_velocity * y.model.lag - pick.strip_y
+        if config.solid:  # the lump flies on, so what counts is where y would stop
+            off += timing.y.stopping_distance(y.expected_velocity)
+            off = min(off * math.copysign(1.0, pick.strip_y), 0.0)
+        if late > config.period:
+            self.y_delay = pick.release_time, late - config.period, time + timing.opening
+        allowed = 0.9 * config.placement.tolerance
         if late > RELEASE_TIMEOUT:
-            allowed = max(placement.strip_width / 4, placement.tolerance)
-        if off <= allowed and self._lands_in_chute(pick, x, y):
+            past_edge = abs(pick.strip_y - config.belt.width / 2) - config.belt.width / 2
+            allowed = max(past_edge / 2, config.placement.tolerance)
+        if abs(off) <= allowed and self._lands_in_chute(x, y):
             self.failures_in_a_row = 0
             self._open_valve(time, Outcome.PLACED)
         elif late > RELEASE_TIMEOUT:
             self.missed_strip = True
 
-    def _lands_in_chute(self, pick: Pick, x: AxisLoop, y: AxisLoop) -> bool:
+    def _lands_in_chute(self, x: AxisLoop, y: AxisLoop) -> bool:
         """By the measured motion, whatever the plan says."""
         config, fall, (low, high) = self._config, self._timing.fall_time, hard_stops(self._config)
         along, across = (axis.expected_position + fall * axis.expected_velocity for axis in (x, y))
-        inside = (
-            low < along < high and abs(across - pick.strip_y) < config.placement.strip_width / 2
-        )
+        past_edge = abs(across - config.belt.width / 2) - config.belt.width / 2
+        inside = low < along < high and 0 < past_edge < config.placement.strip_width
         return inside or not config.solid
 
     def _open_valve(self, time: float, outcome: Outcome) -> None:

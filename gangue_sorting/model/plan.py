@@ -16,7 +16,7 @@ class Pick:
     arm: int
     lump: Lump
     grasp_time: float  # the tool reaches grasp height
-    strip_y: float
+    strip_y: float  # where y turns round
     release_x: float = math.nan  # a fixed placement point; NaN lets go wherever the arm is
     previous_strip_y: float = math.nan  # asks to take the arm's previous lump to this strip
     release_time: float = math.nan  # the valve opens; set by the coordinator

@@ -76,6 +76,13 @@ class Profile:
     def starting_at(self, time: float) -> "Profile":
         return replace(self, times=tuple(each - self.times[0] + time for each in self.times))
 
+    def waiting(self, time: float, delay: float) -> "Profile":
+        """The same, but it stands `delay` longer at the end of the move under way at `time`."""
+        first = self.until_rest(time)
+        return first.then(
+            self._part(slice(len(first.times) - 1, None)).starting_at(first.end + delay)
+        )
+
     @property
     def end(self) -> float:
         return self.times[-1]

@@ -1,15 +1,18 @@
 """How long each part of a pick takes.
 
-A pick is an interval of conveyor tracking, in which the tool is among the coal and stands still in
-the belt's frame, then a move across to a strip. The grasp lies inside the tracking interval.
+A pick is an interval of conveyor tracking, in which the tool stands still in the belt's frame, then
+a move across to a strip. The grasp lies inside the tracking interval.
 """
 
 import math
 from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
 
 from gangue_sorting.model.bodies import GRAVITY
 from gangue_sorting.model.geometry import (
     YAW,
+    X,
     Y,
     Z,
     axis_limits,
@@ -22,7 +25,7 @@ from gangue_sorting.model.geometry import (
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BeltState, Grasp, Lump
 from gangue_sorting.schema.config import Config
 
 CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
@@ -30,13 +33,29 @@ CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, 
 SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
 CHUTE_DEPTH = 0.1  # m below the belt at which a falling lump is in the chute
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
+MOST_SLIP = 0.045  # m that a tool may move along the belt below the clear height, on each way
+CHUTE_MARGIN = 0.07  # m short of a chute's far wall, as a lump may hang off centre
+EDGE_MARGIN = 0.005  # m between a falling lump and the belt
+
+
+class PickTimes(NamedTuple):
+    """Of one grasp, counted back or on from the moment at which the tool reaches it."""
+
+    descent: float  # z leaves the travel height
+    before: float  # tracking starts
+    after: float  # tracking ends
+    lift: float  # z is back at the travel height
+
+    @property
+    def tracking(self) -> float:
+        return self.before + self.after
 
 
 class Timing:
     def __init__(self, config: Config, velocity_only: Collection[int] = ()) -> None:
         """`velocity_only`: the axes whose drives take no position limit, and so must go slower."""
         arms, gripper, period = config.arms, config.gripper, config.period
-        self._belt, self.velocity_only = config.belt, velocity_only
+        self._config, self._belt, self.velocity_only = config, config.belt, velocity_only
         limits, share = axis_limits(config), config.planning.acceleration_share
         # The PID must have room above this, even on a drive that runs slow.
         speed_share = (share + 0.02) * (1 - config.drives.gain_error) ** 2
@@ -69,6 +88,7 @@ class Timing:
         hold = gripper.close_time + self.close_window - self.close_early - self.lift.time_at(creep)
         self.bottom_before = self.smoothing / 2
         self.bottom_after = max(hold, 0.0) + self.smoothing / 2
+        # At the longest, which is all the time that the tool or its lump is below the clear height.
         entering = self.descent.end - self.descent.time_at(clear) + self.smoothing
         self.tracking_before = self.bottom_before + entering + config.planning.settle_time
         # A lump hangs as far below the fingertips as its grasp was raised.
@@ -77,19 +97,62 @@ class Timing:
         self.tracking_after = self.bottom_after + leaving + self.smoothing
         self.tracking_time = self.tracking_before + self.tracking_after
         self.z_cycle = self.bottom_before + self.bottom_after + self.descent.end + self.lift.end
+        # The most by which x and y may still, or already, move below the clear height.
+        self.overlap = 0.0
+        if config.solid and config.detector.sees_all_lumps and not {X, Y, Z} & {*velocity_only}:
+            self.overlap = math.sqrt(2 * MOST_SLIP / limits[X].acceleration)
+        self.of = lru_cache(512)(self._times_of)
 
-        # The lump is let go while y turns round over the strip.
+        # The valve opens `open_early` before y turns round, and the lump is gone `open_late` after.
+        self.opening, self.fall_time = gripper.open_time + period + 0.01, 0.0
         near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.y.acceleration)
-        self.fall_time = 0.0
+        self.open_early = self.open_late = near - self.smoothing / 2
         if config.solid:
+            self.opening += gripper.open_scatter
             drop = self.height + gripper.clear_height / 2 + CHUTE_DEPTH
             self.fall_time = math.sqrt(2 * drop / GRAVITY)
-            near = min(
-                near, config.placement.strip_width / 4 / self.fall_time / self.y.acceleration
-            )
-        self.open_early = near - self.smoothing / 2
-        self.opening = gripper.open_time + period + 0.01
-        self.strip_dwell = max(0.0, self.opening - 2 * self.open_early)
+            self.open_early = min(self.opening, self._earliest_throw()) - self.smoothing / 2
+            self.open_late = -self.smoothing / 2
+        self.strip_dwell = max(0.0, self.opening - self.open_early - self.open_late)
+
+    def _times_of(self, grasp: Grasp) -> PickTimes:
+        down, up = self.stroke(grasp.z)
+        entering = down.end - down.time_at(self.clear) if grasp.z < self.clear else 0.0
+        leaving = up.time_at(self.clear + grasp.z)
+        entering = min(
+            entering, max(grasp.approach_time, entering - self.overlap, self.close_early)
+        )
+        leaving = min(leaving, max(grasp.retreat_time, leaving - self.overlap, self.close_early))
+        return PickTimes(
+            self.bottom_before + down.end,
+            self.bottom_before + entering + self.smoothing + self._config.planning.settle_time,
+            self.bottom_after + leaving + self.smoothing,
+            self.bottom_after + up.end,
+        )
+
+    def _earliest_throw(self) -> float:
+        """Let go no sooner than this before y stops, a lump flies past the point where y stops
+        before it falls to the clear height, yet not past the chute.
+        """
+        rate, width = self.y.acceleration, self._config.placement.strip_width
+        raised = highest_grasp(self._config)
+        lift = self.stroke(raised)[1]
+        rising = lift.at(lift.time_at(self.clear + raised))[1]
+        falling = math.sqrt(2 * max(self.height - raised - self.clear, 0.0) / GRAVITY)
+        room = max(width / 2 - CHUTE_MARGIN, width / 4)
+        # It flies rate * (lead * fall - lead² / 2) past that point.
+        square = self.fall_time**2 - 2 * room / rate
+        in_chute = self.fall_time - math.sqrt(square) if square > 0 else math.inf
+        return min(2 * falling, 4 * rising / GRAVITY, in_chute, self.y.forward_speed / rate)
+
+    def release_points(self, lump: Lump) -> tuple[float, float]:
+        """Where y turns round on each side: in a solid cell, once the lump is past the belt."""
+        config, grasp = self._config, lump.grasp
+        out = config.placement.strip_width / 2
+        if config.solid:
+            radius = math.hypot(lump.size, lump.width) / 2 + math.hypot(grasp.dx, grasp.dy)
+            out = min(out, radius + lump.uncertainty + EDGE_MARGIN)
+        return -out, config.belt.width + out
 
     def stroke(self, grasp_z: float) -> tuple[Profile, Profile]:
         """Down from the travel height to a grasp, and up again; each timed from 0."""
@@ -110,7 +173,7 @@ class Timing:
         forward = max(speed - belt_speed, 0.02 * speed)
         return TrapezoidalProfile(forward, speed + belt_speed, self.x.acceleration - margin)
 
-    def rail_needed(self, belt: BeltState) -> float:
+    def rail_needed(self, belt: BeltState, grasp: Grasp) -> float:
         """The rail that tracking needs beyond its start, even if the belt speeds up meanwhile.
 
         Once the descent has begun the pick must be finished. A belt below its nominal speed
@@ -121,14 +184,16 @@ class Timing:
         most = self._belt.max_acceleration * locked**2 / 2
         regained = max(self._belt.speed - belt.speed, 0.0) * locked
         surge = max(most / 8, min(most, regained), belt.uncertainty(locked))
-        return belt.speed * (self.tracking_time + braking / 2) + surge
+        # In a stop the belt is followed all the way up to the clear height.
+        return belt.speed * (self.of(grasp).before + self.tracking_after + braking / 2) + surge
 
     def tracking_span(self, pick: Pick) -> tuple[float, float]:
-        return pick.grasp_time - self.tracking_before, pick.grasp_time + self.tracking_after
+        times = self.of(pick.lump.grasp)
+        return pick.grasp_time - times.before, pick.grasp_time + times.after
 
     def descent_start(self, pick: Pick) -> float:
-        return pick.grasp_time - self.bottom_before - self.descent.end
+        return pick.grasp_time - self.of(pick.lump.grasp).descent
 
     def strip_free(self, pick: Pick) -> float:
         """When y may leave the strip."""
-        return pick.release_time + self.opening - self.open_early
+        return pick.release_time + self.opening - self.open_late

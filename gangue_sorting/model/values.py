@@ -31,6 +31,9 @@ class Grasp:
     dy: float = 0.0
     z: float = 0.0
     turn: float = 0.0
+    # For the bodies round it, the belt must be tracked this long as z comes down, and as it lifts.
+    approach_time: float = math.inf
+    retreat_time: float = math.inf
 
 
 class NoGrasp(str, Enum):

@@ -312,7 +312,8 @@ class Tracker:
             fit = fit_speed(fresh, self._config.camera.position_noise)
             if fit and (track.timed_until == -math.inf or len(fresh) * 2 > min(len(whole), 30)):
                 self._direction.add_speed(fit[1] + LEAST_SPEED, len(fresh))
-                fits += [fit] * (fit[1] > -LEAST_SPEED)
+                if fit[1] > -LEAST_SPEED:
+                    fits.append(fit)
         for track in tracks:
             track.timed_until = max(time, track.last_time)
         if weight := sum(weight for _, _, weight in fits):

@@ -136,7 +136,7 @@ class PlanBuilder:
             segment = next(segment for segment in candidate.segments if pick.arm in segment.arms)
             start_x = pick.lump.grasp_position + plan.travel_at(timing.tracking_span(pick)[0])
             if (
-                start_x + timing.rail_needed(belt)
+                start_x + timing.rail_needed(belt, pick.lump.grasp)
                 > segment.range_of(pick.arm, spacing(self._config))[1]
             ):
                 return pick.arm
@@ -173,7 +173,8 @@ class PlanBuilder:
                 return None
             for arm, profile in zip(segment.arms, profiles, strict=True):
                 arms[arm] = replace(arms[arm], x=profile)
-        intervals = [timing.tracking_span(pick)[1] + timing.smoothing / 2 for pick in plan.picks]
+        lifted = timing.tracking_after + timing.smoothing / 2
+        intervals = [pick.grasp_time + lifted for pick in plan.picks]
         plan = replace(
             plan,
             arms=tuple(arms),

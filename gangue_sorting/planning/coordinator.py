@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gangue_sorting.model.geometry import highest_grasp, strip_centres
+from gangue_sorting.model.geometry import highest_grasp
 from gangue_sorting.model.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
@@ -121,7 +121,8 @@ class Coordinator:
         return fitted
 
     def _is_valid(self, candidate: CandidatePlan, pick: Pick) -> bool:
-        config, lump, strips = self._config, pick.lump, strip_centres(self._config)
+        config, lump, points = self._config, pick.lump, self._timing.release_points
+        last = candidate.last_pick(pick.arm)
         return (
             any(pick.arm in segment.arms for segment in candidate.segments)
             and math.isfinite(lump.grasp_position + lump.grasp_yaw)
@@ -130,8 +131,13 @@ class Coordinator:
             and 0 <= lump.grasp_y <= config.belt.width
             and 0 <= lump.grasp.z <= highest_grasp(config)
             and lump.mass <= config.gripper.payload
-            and pick.strip_y in strips
-            and (pick.previous_strip_y in strips or math.isnan(pick.previous_strip_y))
+            and min(lump.grasp.approach_time, lump.grasp.retreat_time) >= 0
+            and pick.strip_y in points(lump)
+            and (
+                math.isnan(pick.previous_strip_y)
+                or not last
+                or pick.previous_strip_y in points(last.lump)
+            )
         )
 
     def _repair(self, candidate: CandidatePlan, belt: BeltState) -> CandidatePlan | None:

@@ -1,15 +1,15 @@
 """Where the open gripper can come down on one lump, take nothing else, and hold it."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from gangue_sorting.model.bodies import Tool, Values, in_frame, overlap
+from gangue_sorting.model.bodies import Neighbours, Tool, Values, in_frame, overlap, room_needed
 from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, highest_grasp
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import Grasp, Lump, NoGrasp
+from gangue_sorting.planning.approach import ApproachPlanner
 from gangue_sorting.schema.config import Config
 
 SAFETY_FACTOR = 1.5  # on the friction that a lump needs
@@ -21,18 +21,7 @@ SKEWS = (0.0, 0.15, 0.3)  # rad from square, each tried only if well inside the 
 # A grasp's cost, per metre: pushing the lump sideways is worse than holding it off centre.
 COST_ALONG, COST_ACROSS, COST_HEIGHT = 1.0, 2.0, 1.0
 COST_LENGTHWAYS = 0.015
-
-
-class Neighbours(NamedTuple):
-    """Other bodies on the belt, as columns."""
-
-    position: Floats
-    y: Floats
-    half_length: Floats
-    half_width: Floats
-    height: Floats
-    angle: Floats
-    uncertainty: Floats
+COST_TIME = 0.3  # per second of tracking
 
 
 def assumed_height(config: Config, height: Values, width: Values) -> Floats:
@@ -42,23 +31,29 @@ def assumed_height(config: Config, height: Values, width: Values) -> Floats:
 
 class GraspPlanner:
     def __init__(self, config: Config, tool: Tool, timing: Timing) -> None:
-        self._config, self._tool = config, tool
+        self._config, self._tool, self._timing = config, tool, timing
+        self._approach = ApproachPlanner(config, tool, timing)
         limits = axis_limits(config)
         self._level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         self._up, self._wrist = limits[Z].acceleration, limits[YAW]
         self._highest = highest_grasp(config)
         # Between the clear height and the travel height it is already, or still, moving sideways.
         rising = max(timing.descent.end, timing.lift.end) - timing.lift.time_at(timing.clear)
+        rising += timing.overlap
         self.sweep = self._level * rising**2 / 2 + max(tool.diameter, config.arms.width) / 2
 
     def reach(self, lump: Lump) -> float:
-        """How far from the lump's centre any part of the gripper may come down."""
+        """How far from the lump's centre any part of the gripper may be among the coal."""
         across = self._tool.palm_span - min(lump.width, self._tool.opening) / 2
         along = (lump.size + self._tool.finger_width) / 2
-        return math.hypot(across, along) + float(self._margin(0.02))
+        return (
+            math.hypot(across, along)
+            + float(room_needed(self._config, 0.02))
+            + self._approach.reach
+        )
 
     def best(self, lump: Lump, others: Neighbours) -> Grasp | NoGrasp:
-        """The lowest and most central grasp, across the lump's width or else its length.
+        """The lowest, most central and quickest grasp, across the lump's width or else its length.
 
         Only if there is none square to its faces is the tool skewed; the jaws then turn the lump.
         """
@@ -75,18 +70,13 @@ class GraspPlanner:
                 break
         return next(reason for reason in NoGrasp if reason in reasons)
 
-    def _margin(self, uncertainty: Values) -> Any:
-        """Room to keep from a face. The tool's error and the track's are independent."""
-        tracking = self._config.gripper.plane_tolerance / 2
-        return self._config.camera.calibration_error + np.hypot(tracking, uncertainty)
-
     def _best_at(
         self, lump: Lump, quarter: int, skew: float, others: Neighbours
     ) -> tuple[float, Grasp] | NoGrasp:
         tool, config, turn = self._tool, self._config, quarter * math.pi / 2 + skew
         face, span = (lump.width, lump.size) if quarter else (lump.size, lump.width)
         apparent = span / math.cos(skew) + tool.finger_width * math.tan(abs(skew))
-        play = (tool.opening - apparent) / 2 - self._margin(lump.uncertainty)
+        play = (tool.opening - apparent) / 2 - room_needed(config, lump.uncertainty)
         radius = config.arms.width / 2 or math.inf
         if play < 0 or math.hypot(face, span) / 2 > radius:
             return NoGrasp.TOO_WIDE
@@ -121,7 +111,9 @@ class GraspPlanner:
         cost = COST_ALONG * np.abs(along) + COST_ACROSS * np.abs(slide) + COST_HEIGHT * z
         cost = np.where(usable, cost + COST_LENGTHWAYS * quarter, np.inf)
         index = int(cost.argmin())
-        return float(cost[index]), Grasp(float(dx[index]), float(dy[index]), float(z[index]), turn)
+        grasp = Grasp(float(dx[index]), float(dy[index]), float(z[index]), turn)
+        grasp = self._approach.with_times(lump, grasp, others)
+        return float(cost[index]) + COST_TIME * self._timing.of(grasp).tracking, grasp
 
     def _offsets(self, face: float, play: float) -> tuple[Floats, Floats]:
         """Along the lump's face, with at least most of each finger on it; and across the lump."""
@@ -136,9 +128,11 @@ class GraspPlanner:
         self, lump: Lump, centre: tuple[Values, Values], turn: Floats, others: Neighbours
     ) -> Floats:
         """At which the fingers clear all else as they come down and close, and the palm too."""
-        tool, gripper, margin = self._tool, self._config.gripper, self._margin(others.uncertainty)
+        tool, gripper = self._tool, self._config.gripper
+        margin = room_needed(self._config, others.uncertainty)
         shape = others.half_length, others.half_width
-        heights = others.height + np.hypot(gripper.height_tolerance, others.uncertainty)
+        heights = assumed_height(self._config, others.height, 2 * others.half_width)
+        heights = heights + np.hypot(gripper.height_tolerance, others.uncertainty)
         tops = []
         for span in (tool.opening + 2 * tool.finger_thickness, tool.palm_span):
             under = overlap(centre, (tool.finger_width / 2, span / 2), shape, turn) > -margin

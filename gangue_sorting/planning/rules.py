@@ -44,6 +44,8 @@ def broken_rule(
                 return f"arm {index + 1} {axis} workspace"
         (x, x_speed), (y, y_speed), (z, _), _ = sampled
         among_coal = (z < config.gripper.clear_height) & (y > 0) & (y < config.belt.width)
+        if timing.overlap:
+            among_coal &= ~_above_neighbours(timing, plan, index, nodes[before:])
         slip = np.maximum(np.abs(x_speed - plan.belt_speed), np.abs(y_speed))
         if (slip[among_coal] > SLIP).any():
             return f"arm {index + 1} ploughing"
@@ -60,6 +62,16 @@ def broken_rule(
     if (braking.clearances(reaches, segment.wall_low, segment.wall_high) < LEAST_CLEARANCE).any():
         return "braking"
     return ""
+
+
+def _above_neighbours(timing: Timing, plan: Plan, arm: int, times: Floats) -> np.ndarray:
+    """The moments of each descent and lift at which its grasp lets the tool move sideways."""
+    free = np.zeros(len(times), dtype=bool)
+    for pick in (pick for pick in plan.picks if pick.arm == arm):
+        own, since = timing.of(pick.lump.grasp), times - pick.grasp_time
+        free |= (since > -timing.tracking_before) & (since < -own.before)
+        free |= (since > own.after) & (since < timing.tracking_after)
+    return free
 
 
 def _within_limits(profile: Profile, top_speed: float, top_acceleration: float) -> bool:

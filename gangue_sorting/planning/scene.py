@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gangue_sorting.model.bodies import Tool
+from gangue_sorting.model.bodies import Neighbours, Tool
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Grasp, Lump, NoGrasp, Obstacles, Ungraspable
-from gangue_sorting.planning.grasp import GraspPlanner, Neighbours, assumed_height
+from gangue_sorting.planning.grasp import GraspPlanner
 from gangue_sorting.schema.config import Config
 
 # How far along the belt nothing is known any more, m:
 AROUND_DROP = 1.2  # from where a lump fell or a pick was cut short, as it may have flown and slid
 AROUND_MISS = 0.25  # from where the jaws closed and held nothing
+
+UNHINDERED = Grasp(approach_time=0.0, retreat_time=0.0)  # as most turn out to be
 
 
 class Scene:
@@ -67,7 +69,7 @@ class Scene:
             np.array(seen.y),
             length / 2,
             width / 2,
-            assumed_height(self._config, heights, width),
+            heights,
             np.array(seen.angle),
             uncertainty,
         )
@@ -78,7 +80,7 @@ class Scene:
                 continue
             reach = self._planner.reach(lump)
             if not lump.settled or lump.position - reach < seen.seen_from:
-                usable.append(replace(lump, settled=False))
+                usable.append(replace(lump, settled=False, grasp=UNHINDERED))
                 continue
             apart = np.hypot(bodies.position - lump.position, bodies.y - lump.y) - radii
             near = present & (apart < reach) & (ids != lump.id)

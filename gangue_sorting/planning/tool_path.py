@@ -20,7 +20,12 @@ def wrist_target(current: float, angle: float) -> float:
 def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: float) -> float:
     """The earliest moment to open the valve."""
     tracking_end = timing.tracking_span(pick)[1]
-    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.grasp_y) - timing.open_early
+    _, rise, cruise, fall = timing.y.phases(pick.strip_y - pick.lump.grasp_y, 0.0)
+    release = tracking_end + rise + cruise + fall - timing.open_early
+    if timing.fall_time:  # a lump is thrown only from above the coal, and as y brakes
+        release = max(
+            release, tracking_end + rise + cruise, pick.grasp_time + timing.tracking_after
+        )
     if math.isnan(pick.release_x):
         return release
     return max(release, tracking_end + timing.x.time(pick.release_x - tracking_end_x, belt_speed))
@@ -43,19 +48,24 @@ def with_pick(
     yaw = wrist_target(arm.yaw.final, lump.grasp_yaw)
     turn = timing.wrist.move(max(start, arm.yaw.end), arm.yaw.final, yaw)
     descent = timing.descent_start(pick)
-    if max(approach.end, turn.end) > tracking_start + ON_TIME:
+    # The wrist turns only above the clear height.
+    low_from, low_until = (
+        pick.grasp_time - timing.tracking_before,
+        pick.grasp_time + timing.tracking_after,
+    )
+    if approach.end > tracking_start + ON_TIME or turn.end > low_from + ON_TIME:
         return None
     if max(start, arm.z.end) > descent + ON_TIME:
         return None
     down, up = timing.stroke(lump.grasp.z)
-    down = down.starting_at(max(descent + timing.descent.end - down.end, arm.z.end))
+    down = down.starting_at(max(descent, arm.z.end))
     up = up.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
     across = timing.y.move(tracking_end, lump.grasp_y, pick.strip_y)
     return replace(
         arm,
         y=arm.y.then(approach).then(across),
         z=arm.z.then(down).then(up),
-        yaw=arm.yaw.then(turn).then(Profile.still(tracking_end, yaw)),
+        yaw=arm.yaw.then(turn).then(Profile.still(low_until, yaw)),
     )
 
 
@@ -70,10 +80,11 @@ def without_later_picks(timing: Timing, arm: ArmPlan, kept: Pick | None, start: 
     """Finish `kept` and the moves under way at `start`, and drop the rest."""
     tracking_end = timing.tracking_span(kept)[1] if kept else -math.inf
     lifting = kept.grasp_time + timing.bottom_after if kept else -math.inf
+    lifted = kept.grasp_time + timing.tracking_after if kept else -math.inf
     begun = 1e-3
     return replace(
         arm,
         y=arm.y.until_rest(max(start, tracking_end + begun)),
         z=arm.z.until_rest(max(start, lifting + begun)),
-        yaw=arm.yaw.until_rest(max(start, tracking_end)),
+        yaw=arm.yaw.until_rest(max(start, lifted)),
     )

@@ -112,6 +112,8 @@ def _workspace(config: Config, motion: _Motion) -> _Checks:
                 limits[axis].low - position[axis], position[axis] - limits[axis].high
             )
             yield f"arm {arm + 1} {AXES[axis]} workspace", excess > POSITION_ALLOWANCE
+        if config.solid:  # there a tool may move above its neighbours, and contact is judged
+            continue
         dragging = abs(velocity[X] - motion.belt_speed) > PLOUGHING_SPEED
         dragging |= abs(velocity[Y]) > PLOUGHING_SPEED
         yield f"arm {arm + 1} ploughing", _among_coal(config, position) & dragging

@@ -63,6 +63,9 @@ class MockGripper(Section):
 
     force: float | None = Field(None, gt=0, le=1e5, description="Of each jaw, N.")
     friction: float | None = Field(None, gt=0, le=2, description="Coefficient of jaw on rock.")
+    open_scatter: float | None = Field(
+        None, ge=0, le=1, description="Each opening of the valve is late by up to this, s."
+    )
 
 
 class Mock(Section):

@@ -94,6 +94,9 @@ class Gripper(Section):
     )
     close_time: float = Field(0.15, gt=0, le=5, description="From valve to firm grip, s.")
     open_time: float = Field(0.10, gt=0, le=5, description="From valve to lump gone, s.")
+    open_scatter: float = Field(
+        0.02, ge=0, le=1, description="The valve may open up to this much later, s. Solid cells."
+    )
     payload: float = Field(30.0, gt=0, description="Heavier lumps are reported and left, kg.")
     opening: float | None = Field(
         None,

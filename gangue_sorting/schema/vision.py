@@ -88,6 +88,11 @@ class Detector(Section):
 
     model_config = ConfigDict(coerce_numbers_to_str=True)  # class ids are often bare numbers
 
+    sees_all_lumps: bool = Field(
+        True,
+        description="It reports all the coal too, so that a tool may move sideways as soon as it "
+        "is above its neighbours. False: only above `gripper.clear_height`. Solid cells.",
+    )
     gangue_labels: tuple[str, ...] = Field(
         ("gangue", "矸石"),
         min_length=1,

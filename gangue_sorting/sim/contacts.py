@@ -93,19 +93,19 @@ class SolidJaws:
         return self._load is not None
 
     def sample(self, time: float, air: bool) -> None:
-        arm, gripper = self._arm, self._config.gripper
-        if arm.valve_closed and not self._was_closed and not arm.holding:
+        arm, gripper, closed = self._arm, self._config.gripper, self._arm.closing(time)
+        if closed and not self._was_closed and not arm.holding:
             place = arm.motors[X].position - self._belt.travel, arm.motors[Y].position
             self._load = _Load(time, place)
-        self._was_closed = arm.valve_closed
+        self._was_closed = closed
         if (load := self._load) and not arm.holding:
             load.slips.append(abs(arm.motors[X].velocity - self._belt.speed))
-            if not (arm.valve_closed and air):
+            if not (closed and air):
                 self._fail()
             elif time >= load.time + gripper.close_time - 0.011:
                 self._grip(load)
         elif load:
-            if not arm.valve_closed:
+            if not closed:
                 load.open_time = min(load.open_time, time)
             if not air or time >= load.open_time + gripper.open_time / 2:
                 self.let_fall(time)
@@ -176,7 +176,7 @@ class SolidJaws:
         _, (u, v, half_length, half_width, height, turn) = self._surroundings()
         # Each part: its u and v, its half sizes, and the height of its underside.
         parts = [(0.0, 0.0, tool.finger_width / 2, tool.palm_span / 2, tips + tool.finger_length)]
-        if not self._arm.valve_closed:
+        if not self._was_closed:
             out = (tool.opening + tool.finger_thickness) / 2
             finger = tool.finger_width / 2, tool.finger_thickness / 2, tips
             parts += [(0.0, out, *finger), (0.0, -out, *finger)]

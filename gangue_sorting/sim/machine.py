@@ -27,7 +27,10 @@ class SimulatedArm:
             motor = Motor(start, home, strength * limits.acceleration, lag, gain)
             motor.homed, motor.zero = mock.homed, home if mock.homed else start
             self.motors.append(motor)
-        self.valve_closed = False
+        self.valve_closed = False  # as it is told
+        scatter = config.mock.gripper.open_scatter
+        self._scatter = config.solid * (config.gripper.open_scatter if scatter is None else scatter)
+        self._valve_rng, self._opens = random.Random(f"valve {arm}"), -math.inf
         self.holding = False  # the grip sensor
         self.relay_timeout: float | None = None  # set where a heartbeat relay is wired
         self._last_beat = -math.inf
@@ -35,6 +38,14 @@ class SimulatedArm:
     @property
     def on_home_switch(self) -> bool:
         return self.motors[X].position < self.motors[X].home
+
+    def closing(self, time: float) -> bool:
+        """Whether the air closes the jaws. The valve opens them after a delay that scatters."""
+        if self.valve_closed:
+            self._opens = math.inf
+        elif self._opens == math.inf:
+            self._opens = time + self._valve_rng.uniform(0.0, self._scatter)
+        return time < self._opens
 
     def beat(self, time: float) -> None:
         """The heartbeat output changed state."""

@@ -147,7 +147,7 @@ class World:
             jaws.sample(run_time, self.air_ok)
             x, y, z, yaw = arm.motors
             pose = (x.position, y.position, z.position, yaw.position)
-            self.on_trace((run_time, travel, number, *pose, int(arm.valve_closed)))
+            self.on_trace((run_time, travel, number, *pose, int(arm.closing(run_time))))
         while rocks and rocks[0].position + belt.travel > self._last_x:
             if not (rock := rocks.pop(0)).reported:
                 self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))

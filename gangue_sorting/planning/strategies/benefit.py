@@ -63,6 +63,7 @@ def task_for(
         if start > last:
             return None
     pick = replace(state.pick(arm, lump, start), release_x=release_x)
-    tracking_end_x = lump.grasp_position + belt.travel_at(start + timing.tracking_time)
+    tracking = state.interval(arm, lump, start)
+    tracking_end_x = lump.grasp_position + belt.travel_at(start + tracking.duration)
     done = release_time(timing, pick, tracking_end_x, belt.speed) + state.config.gripper.open_time
-    return Task(pick, TrackingInterval(arm, lump.grasp_position, start), last, done - time)
+    return Task(pick, tracking, last, done - time)

@@ -21,7 +21,7 @@ from gangue_sorting.planning.strategies.conflicts import (
     classify,
     upstream_gives_way,
 )
-from gangue_sorting.planning.strategies.planning_state import PlanningState, TrackingInterval
+from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.strategy import Choice, waiting_places
 from gangue_sorting.schema.config import Config
 
@@ -167,10 +167,8 @@ def retime(state: PlanningState, tasks: list[Task]) -> dict[int, Task]:
         )
         start = state.retimed(tracking, [other.tracking for other in fitted.values()])
         if start <= task.last_start:
-            pick = replace(task.pick, grasp_time=start + state.timing.tracking_before)
-            fitted[arm] = replace(
-                task, pick=pick, tracking=TrackingInterval(arm, lump.grasp_position, start)
-            )
+            pick = replace(task.pick, grasp_time=start + state.timing.of(lump.grasp).before)
+            fitted[arm] = replace(task, pick=pick, tracking=replace(tracking, start=start))
     return fitted
 
 
@@ -185,6 +183,6 @@ def _planned_course(state: PlanningState, task: Task, nodes: Floats) -> Course:
     start_x = tracking.position + belt.travel_at(tracking.start)
     x = approach.sample(nodes)[0] + state.travel + belt.speed * (nodes - state.time)
     x = np.maximum(x, min(here, start_x - state.trapezoid.stopping_distance(belt.speed)))
-    x[nodes > tracking.start + state.timing.tracking_time] = np.nan
+    x[nodes > tracking.start + tracking.duration] = np.nan
     grasp_x = tracking.position + belt.travel_at(task.pick.grasp_time)
     return Course(x, grasp_x - here, task.sorting_time)

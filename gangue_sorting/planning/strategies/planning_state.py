@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from gangue_sorting.model.geometry import nearer_strip, spacing, strip_centres
+from gangue_sorting.model.geometry import spacing
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump
@@ -25,6 +25,7 @@ class TrackingInterval:
     arm: int
     position: float
     start: float
+    duration: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,12 +62,11 @@ class PlanningState:
         self._tracking_gap = (
             belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
         )
-        self._rail_needed = timing.rail_needed(belt) + belt.uncertainty(1.0)
         self.pitch = max(spacing(config), config.arms.width + self._tracking_gap) + SPARE / 2
         self.travel = belt.travel_at(time)
         self._not_before = not_before
         self.intervals = [
-            TrackingInterval(pick.arm, pick.lump.grasp_position, timing.tracking_span(pick)[0])
+            self.interval(pick.arm, pick.lump, timing.tracking_span(pick)[0])
             for pick in plan.picks
             if timing.tracking_span(pick)[1] > time - timing.reaction
         ]
@@ -84,7 +84,11 @@ class PlanningState:
         belt, timing = self.belt, self.timing
         low, high = self.ranges[arm]
         low = max(low, zone[0] + SPARE) + self.trapezoid.stopping_distance(belt.speed)
-        high = min(high, zone[1] - SPARE) - self._rail_needed
+        high = (
+            min(high, zone[1] - SPARE)
+            - timing.rail_needed(belt, lump.grasp)
+            - belt.uncertainty(1.0)
+        )
         x, speed = lump.grasp_position + self.travel, max(belt.speed, 1e-3)
         margin = belt.uncertainty(min(max((low - x) / speed, 0.0) + timing.commit_time + 0.5, 1.5))
         first = self.time + (low + margin - x) / speed
@@ -97,14 +101,15 @@ class PlanningState:
         across, last = timing.y, available.last
         y_ready, strip = available.y_free + across.time(lump.grasp_y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
-            for other in strip_centres(self.config):
+            for other in timing.release_points(last.lump):
                 there = tracking_end + across.time(other - last.lump.grasp_y) + timing.strip_dwell
                 if (ready := there + across.time(lump.grasp_y - other)) < y_ready - 0.01:
                     y_ready, strip = ready, other
         turn = wrist_target(moves.yaw.final, lump.grasp_yaw) - moves.yaw.final
         turned = max(self.time, moves.yaw.end) + timing.wrist.time(turn)
-        descent = timing.descent.end + timing.bottom_before - timing.tracking_before
-        return max(y_ready, turned, max(self.time, moves.z.end) + descent), strip
+        own = timing.of(lump.grasp)
+        grasp_time = max(turned + timing.tracking_before, max(self.time, moves.z.end) + own.descent)
+        return max(y_ready, grasp_time - own.before), strip
 
     def x_ready(self, arm: int, lump: Lump) -> float:
         """When the arm could stand over the lump, with the rail to itself."""
@@ -133,8 +138,9 @@ class PlanningState:
             apart = tracking.arm - other.arm
             overlap = other.position + apart * self.pitch - tracking.position
             if other.arm in segment.arms and overlap * apart > 0:
-                least = self.timing.tracking_time + self.timing.reaction
-                before, after = (least + self.trapezoid.time(way) for way in (overlap, -overlap))
+                reaction = self.timing.reaction
+                before = tracking.duration + reaction + self.trapezoid.time(overlap)
+                after = other.duration + reaction + self.trapezoid.time(-overlap)
                 barred.append((other.start - before, other.start + after))
         start = tracking.start
         for opens, closes in sorted(barred):
@@ -143,9 +149,13 @@ class PlanningState:
         return start
 
     def pick(self, arm: int, lump: Lump, start: float) -> Pick:
-        return Pick(
-            arm, lump, start + self.timing.tracking_before, nearer_strip(self.config, lump.grasp_y)
-        )
+        """To the nearer strip, which is the paper's dynamic placement point."""
+        strip = self.timing.release_points(lump)[lump.grasp_y >= self.config.belt.width / 2]
+        return Pick(arm, lump, start + self.timing.of(lump.grasp).before, strip)
+
+    def interval(self, arm: int, lump: Lump, start: float) -> TrackingInterval:
+        duration = self.timing.of(lump.grasp).tracking
+        return TrackingInterval(arm, lump.grasp_position, start, duration)
 
     def _range(self, segment: RailSegment, arm: int) -> tuple[float, float]:
         """Kept far enough from the upstream wall to be approached at full speed."""

@@ -4,11 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gangue_sorting.model.geometry import strip_centres
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.search import Tables
+
+TYPICAL = Lump(0, 0.0, 0.0, size=0.16, mass=0.0, angle=0.0, width=0.12)
 
 
 def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) -> Tables:
@@ -30,20 +33,23 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
     tracked = np.concatenate([positions, [interval.position for interval in state.intervals]])
     apart = np.arange(1 - arm_count, arm_count)[:, None, None]
     overlap = tracked[:, None] + apart * state.pitch - positions
-    meet, least = overlap * apart > 0, state.timing.tracking_time + state.timing.reaction
-    before, after = (meet * (least + state.trapezoid.times(way)) for way in (overlap, -overlap))
+    durations = np.array([state.timing.of(lump.grasp).tracking for lump in lumps])
+    others = np.concatenate([durations, [interval.duration for interval in state.intervals]])
+    meet, reaction = overlap * apart > 0, state.timing.reaction
+    before = meet * (durations + reaction + state.trapezoid.times(overlap))
+    after = meet * (others[:, None] + reaction + state.trapezoid.times(-overlap))
     return Tables(
         np.array([lump.mass for lump in lumps]),
         first,
         opens,
         closes,
-        _follow(state, lumps, positions),
+        follow_times(state.timing, state.trapezoid, lumps),
         before,
         after,
         segment,
         np.array([interval.arm for interval in state.intervals], dtype=np.int64),
         np.array([interval.start - now for interval in state.intervals], dtype=np.float64),
-        _backlog(state, lumps, positions),
+        _backlog(state, lumps, positions, durations),
         time_cost,
     )
 
@@ -51,34 +57,39 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
 def typical_cycle(state: PlanningState) -> float:
     """From grasp to grasp, for lumps midway between the belt's edge and its middle."""
     timing = state.timing
-    return max(
-        timing.tracking_time + 2 * _typical_crossing(state) + timing.strip_dwell, timing.z_cycle
-    )
+    tracking = timing.tracking_time - 2 * timing.overlap
+    return max(tracking + 2 * _typical_crossing(state) + timing.strip_dwell, timing.z_cycle)
 
 
 def _typical_crossing(state: PlanningState) -> float:
-    config = state.config
-    return state.timing.y.time(config.belt.width / 4 + config.placement.strip_width / 2)
+    timing = state.timing
+    return timing.y.time(state.config.belt.width / 4 - timing.release_points(TYPICAL)[0])
 
 
-def _crossings(state: PlanningState, lumps: Sequence[Lump]) -> Floats:
-    """Between each strip and each lump."""
-    strips = np.array(strip_centres(state.config))[:, None]
-    return state.timing.y.times(strips - np.array([lump.grasp_y for lump in lumps]))
+def _crossings(timing: Timing, lumps: Sequence[Lump]) -> Floats:
+    """By [side, a, b]: between where lump a is let go on that side, and lump b."""
+    points = np.array([timing.release_points(lump) for lump in lumps]).T[:, :, None]
+    return timing.y.times(points - np.array([lump.grasp_y for lump in lumps]))
 
 
-def _follow(state: PlanningState, lumps: Sequence[Lump], positions: Floats) -> Floats:
-    timing, crossings = state.timing, _crossings(state, lumps)
-    y = (crossings[:, :, None] + crossings[:, None, :]).min(axis=0) + timing.strip_dwell
-    x = state.trapezoid.times(positions - positions[:, None])
-    angles = np.array([lump.grasp_yaw for lump in lumps])
+def follow_times(timing: Timing, along: TrapezoidalProfile, lumps: Sequence[Lump]) -> Floats:
+    """By [a, b]: from the start of tracking lump a to the same arm's on b."""
+    positions, angles = np.array([(lump.grasp_position, lump.grasp_yaw) for lump in lumps]).T
+    descent, before, after, lift = np.array([timing.of(lump.grasp) for lump in lumps]).T
+    back = _crossings(timing, lumps)
+    y = (back.diagonal(axis1=1, axis2=2)[:, :, None] + back).min(axis=0) + timing.strip_dwell
+    x = along.times(positions - positions[:, None])
     turn = timing.wrist.times((angles - angles[:, None] + np.pi / 2) % np.pi - np.pi / 2)
-    return np.asarray(
-        np.maximum(timing.tracking_time + np.maximum(np.maximum(x, y), turn), timing.z_cycle)
+    moved = after[:, None] + np.maximum(x, y) + before
+    between_grasps = np.maximum(
+        np.maximum(moved, timing.tracking_time + turn), lift[:, None] + descent
     )
+    return np.asarray(before[:, None] + between_grasps - before)
 
 
-def _backlog(state: PlanningState, lumps: Sequence[Lump], positions: Floats) -> Floats:
+def _backlog(
+    state: PlanningState, lumps: Sequence[Lump], positions: Floats, durations: Floats
+) -> Floats:
     """After the last lump in view comes the first that the camera has yet to see."""
     config, timing, trapezoid, now = state.config, state.timing, state.trapezoid, state.time
     unseen = min(config.camera.x_min - state.travel, positions[-1])
@@ -86,10 +97,10 @@ def _backlog(state: PlanningState, lumps: Sequence[Lump], positions: Floats) -> 
     speed = max(state.belt.speed, config.belt.speed / 4)
     arrival = (config.rail.x_min - state.travel - coming) / speed
     back = _typical_crossing(state)
-    y = _crossings(state, lumps).min(axis=0) + timing.strip_dwell + back
+    y = _crossings(timing, lumps).diagonal(axis1=1, axis2=2).min(axis=0) + timing.strip_dwell + back
     ready = np.zeros((len(lumps) + config.arms.count, len(lumps)))
     x = trapezoid.times(coming - positions[:, None])
-    ready[: len(lumps)] = timing.tracking_time + np.maximum(x, y[:, None])
+    ready[: len(lumps)] = durations[:, None] + np.maximum(x, y[:, None])
     for arm, available in state.arms.items():
         there = available.x_free + trapezoid.times(coming - available.free_position)
         ready[len(lumps) + arm] = np.maximum(there, available.y_free + back) - now

@@ -72,7 +72,7 @@ class Twin:
         drives = drives.transpose(2, 0, 1)
         drives[:, :, X] -= [[world.belt.travel], [world.belt.speed]]
         squeeze = [
-            (1.0 if arm.valve_closed else -1.0) * (air and not jaws.slack)
+            (1.0 if arm.closing(time) else -1.0) * (air and not jaws.slack)
             for arm, jaws in zip(world.arms, self._grippers, strict=True)
         ]
         self.engine.step(
@@ -110,7 +110,7 @@ class Twin:
             world.on_crash()
         elif drives[2] > self._config.gripper.clear_height and deflection < CRASH_DEFLECTION:
             jaws.crashed = False
-        if not arm.valve_closed:
+        if not arm.closing(time):
             jaws.failed_grasps += bool(jaws.grasp and not jaws.grasp.held)
             jaws.grasp, jaws.slack, arm.holding = None, False, False
             return
