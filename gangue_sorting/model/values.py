@@ -36,6 +36,9 @@ class Grasp:
     retreat_time: float = math.inf
 
 
+UNHINDERED = Grasp(approach_time=0.0, retreat_time=0.0)  # central, with no neighbour in the way
+
+
 class NoGrasp(str, Enum):
     """Why a lump is left. Where its two sides differ, the first of these is given."""
 

@@ -10,15 +10,21 @@ from gangue_sorting.model.bodies import Neighbours, Tool
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import BeltState, Grasp, Lump, NoGrasp, Obstacles, Ungraspable
+from gangue_sorting.model.values import (
+    UNHINDERED,
+    BeltState,
+    Grasp,
+    Lump,
+    NoGrasp,
+    Obstacles,
+    Ungraspable,
+)
 from gangue_sorting.planning.grasp import GraspPlanner
 from gangue_sorting.schema.config import Config
 
 # How far along the belt nothing is known any more, m:
 AROUND_DROP = 1.2  # from where a lump fell or a pick was cut short, as it may have flown and slid
 AROUND_MISS = 0.25  # from where the jaws closed and held nothing
-
-UNHINDERED = Grasp(approach_time=0.0, retreat_time=0.0)  # as most turn out to be
 
 
 class Scene:

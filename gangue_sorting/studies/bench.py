@@ -9,7 +9,6 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
-from gangue_sorting.studies.bound import shown_bound
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv
 from gangue_sorting.studies.trials import Feed, Trial, varied
@@ -70,7 +69,7 @@ class BenchStudy:
                 "Belt, m/s": case[0]["belt_speed"],
                 "Arms": case[0]["arms"],
                 **{f"`{row['strategy']}`": estimate_in(row, RATE).text() for row in case},
-                "Bound": shown_bound(case[0][BOUND]),
+                "Bound": f"{case[0][BOUND]:.1f}",
             }
             for case in zip(*columns.values(), strict=True)
         ]
@@ -87,8 +86,7 @@ def _plot(columns: dict[str, list[Row]], path: Path) -> None:
         axes.bar(x, rates, 0.9 * width, color=COLOURS[index], label=strategy)
         axes.errorbar(x, rates, margins, fmt="none", color=INK, elinewidth=0.8)
     bounds = [row[BOUND] for row in cases]
-    if np.isfinite(bounds).any():
-        axes.hlines(bounds, places - 0.4, places + 0.4, INK, "dashed", label="upper bound", lw=1)
+    axes.hlines(bounds, places - 0.4, places + 0.4, INK, "dashed", label="upper bound", lw=1)
     names = [f"{row['stream']}\n{row['belt_speed']:g} m/s\n{row['arms']} arms" for row in cases]
     axes.set_xticks(places, names, parse_math=False)
     axes.set(ylim=(0, 103), xlim=(-0.55, len(cases) - 0.45))

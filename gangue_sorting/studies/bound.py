@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from gangue_sorting.model.geometry import AxisLimits, X, Y, Z, axis_limits, nearer_strip
-from gangue_sorting.model.values import StreamLump
+from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.values import UNHINDERED, Lump, StreamLump
 from gangue_sorting.schema.config import Config
 
 
@@ -26,6 +27,11 @@ def crossing_time(config: Config, y: float) -> float:
     return 2 * time_at_speed(axis_limits(config)[Y], distance / 2)
 
 
+def _solid_crossing(timing: Timing, lump: StreamLump) -> float:
+    body = Lump(0, 0.0, lump.y, lump.size, lump.mass, lump.angle, width=lump.width)
+    return min(timing.y.time(point - lump.y) for point in timing.release_points(body))
+
+
 def time_among_coal(config: Config) -> float:
     return (
         2 * time_at_speed(axis_limits(config)[Z], config.gripper.clear_height)
@@ -39,22 +45,27 @@ def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
     A pick costs an arm the crossing from a strip, its time among the coal and the crossing back,
     all about when the lump passes the rail. Everything else is forgiven: travel in x, conflicts,
     opening the gripper. The arms pool their time and may take part of a lump: a linear programme.
-    NaN in a solid cell, where a grasp may be at any height and a lump may be thrown.
+    A solid cell's rules set no least time, so there it is this stack's, for unhindered grasps.
     """
-    if config.solid:
-        return math.nan
     stream = [lump for lump in stream if not lump.coal]
     speed, arms = config.belt.speed, config.arms
     # An arm needs rail to reach the belt's speed, and again to stop.
     rail = config.rail.x_max - config.rail.x_min - speed**2 / axis_limits(config)[X].acceleration
     liftable = [lump for lump in stream if lump.mass <= config.gripper.payload]
-    if not liftable or rail / speed < time_among_coal(config):
+    timing = Timing(config)
+    among_coal = timing.of(UNHINDERED).tracking if config.solid else time_among_coal(config)
+    if not liftable or rail / speed < among_coal:
         return 0.0
     liftable.sort(key=lambda lump: lump.time)
-    crossings = np.array([crossing_time(config, lump.y) for lump in liftable])
+    crossings = np.array(
+        [
+            _solid_crossing(timing, lump) if config.solid else crossing_time(config, lump.y)
+            for lump in liftable
+        ]
+    )
     opens = np.array([lump.time for lump in liftable])  # but for a shift common to all
     closes = opens + rail / speed + 2 * crossings.max()
-    work = sparse.diags((2 * crossings + time_among_coal(config)) / arms.count)
+    work = sparse.diags((2 * crossings + among_coal) / arms.count)
 
     # The windows are equally long, so working in order of arrival is as good as any order.
     # The unknowns are the share taken of each lump, then when the work on each ends.
@@ -69,7 +80,3 @@ def upper_bound(config: Config, stream: Sequence[StreamLump]) -> float:
     if not solution.success:
         raise RuntimeError(f"the bound's linear programme failed: {solution.message}")
     return min(100.0, 100 * abs(float(solution.fun)) / sum(lump.mass for lump in stream))
-
-
-def shown_bound(percent: float) -> str:
-    return "n/a" if math.isnan(percent) else f"{percent:.1f}"

@@ -11,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
 from gangue_sorting.schema.config import Config
-from gangue_sorting.studies.bound import shown_bound
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.output import Row, markdown, write_csv
 from gangue_sorting.studies.trials import Feed, Trial, varied
@@ -70,7 +69,7 @@ class SizingStudy:
                 "Rail, m": f"{row['rail_length_m']:g}",
                 "Belt, m/s": f"{row['belt_speed']:g}",
                 "Sorting rate, %": estimate_in(row, RATE).text(),
-                "Bound, %": shown_bound(row[BOUND]),
+                "Bound, %": f"{row[BOUND]:.1f}",
                 f"For {self._target:g}%": row["verdict"],
             }
             for row in table
