@@ -35,11 +35,12 @@ def shares(config: Config, picks: list[Pick]) -> Counter[str]:
             first, second = timing.of(one.lump.grasp), timing.of(two.lump.grasp)
             tracking = first.after + second.before
             across = sum(timing.y.time(pick.lump.grasp_y - one.strip_y) for pick in (one, two))
+            across += timing.dwell(timing.releases(one.lump)[one.strip_y > 0])
             way = two.lump.grasp_position - one.lump.grasp_position
             needs = {
                 "Closing the jaws": timing.bottom_after,
                 "Tracking, down and up": tracking,
-                "y, to the chute and back": tracking + across + timing.strip_dwell,
+                "y, to the chute and back": tracking + across,
                 "z, beyond that": first.lift + second.descent,
                 "x, beyond that": tracking + along.time(way),
                 "Waiting for a lump or a neighbour": two.grasp_time - one.grasp_time,

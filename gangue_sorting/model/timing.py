@@ -9,7 +9,6 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
-from gangue_sorting.model.bodies import GRAVITY
 from gangue_sorting.model.geometry import (
     YAW,
     X,
@@ -24,6 +23,7 @@ from gangue_sorting.model.geometry import (
 )
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.release import Release, earliest_release, fall_time
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import BeltState, Grasp, Lump
 from gangue_sorting.schema.config import Config
@@ -31,11 +31,8 @@ from gangue_sorting.schema.config import Config
 CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
 CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
 SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
-CHUTE_DEPTH = 0.1  # m below the belt at which a falling lump is in the chute
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
 MOST_SLIP = 0.045  # m that a tool may move along the belt below the clear height, on each way
-CHUTE_MARGIN = 0.07  # m short of a chute's far wall, as a lump may hang off centre
-EDGE_MARGIN = 0.005  # m between a falling lump and the belt
 
 
 class PickTimes(NamedTuple):
@@ -103,17 +100,14 @@ class Timing:
             self.overlap = math.sqrt(2 * MOST_SLIP / limits[X].acceleration)
         self.of = lru_cache(512)(self._times_of)
 
-        # The valve opens `open_early` before y turns round, and the lump is gone `open_late` after.
-        self.opening, self.fall_time = gripper.open_time + period + 0.01, 0.0
-        near = math.sqrt(2 * RELEASE_SHARE * config.placement.tolerance / self.y.acceleration)
-        self.open_early = self.open_late = near - self.smoothing / 2
+        # From the valve until the lump is surely gone. A point may leave as y has turned round.
+        self.opening, self.fall_time, self.open_late = gripper.open_time + period + 0.01, 0.0, 0.0
         if config.solid:
-            self.opening += gripper.open_scatter
-            drop = self.height + gripper.clear_height / 2 + CHUTE_DEPTH
-            self.fall_time = math.sqrt(2 * drop / GRAVITY)
-            self.open_early = min(self.opening, self._earliest_throw()) - self.smoothing / 2
-            self.open_late = -self.smoothing / 2
-        self.strip_dwell = max(0.0, self.opening - self.open_early - self.open_late)
+            self.opening, self.fall_time = self.opening + gripper.open_scatter, fall_time(config)
+        else:
+            room = RELEASE_SHARE * config.placement.tolerance
+            self.open_late = math.sqrt(2 * room / self.y.acceleration)
+        self.releases = lru_cache(512)(self._releases)
 
     def _times_of(self, grasp: Grasp) -> PickTimes:
         down, up = self.stroke(grasp.z)
@@ -130,29 +124,23 @@ class Timing:
             self.bottom_after + up.end,
         )
 
-    def _earliest_throw(self) -> float:
-        """Let go no sooner than this before y stops, a lump flies past the point where y stops
-        before it falls to the clear height, yet not past the chute.
-        """
-        rate, width = self.y.acceleration, self._config.placement.strip_width
-        raised = highest_grasp(self._config)
-        lift = self.stroke(raised)[1]
-        rising = lift.at(lift.time_at(self.clear + raised))[1]
-        falling = math.sqrt(2 * max(self.height - raised - self.clear, 0.0) / GRAVITY)
-        room = max(width / 2 - CHUTE_MARGIN, width / 4)
-        # It flies rate * (lead * fall - lead² / 2) past that point.
-        square = self.fall_time**2 - 2 * room / rate
-        in_chute = self.fall_time - math.sqrt(square) if square > 0 else math.inf
-        return min(2 * falling, 4 * rising / GRAVITY, in_chute, self.y.forward_speed / rate)
+    def _releases(self, lump: Lump) -> tuple[Release, ...]:
+        """On each side of the belt. A point goes to the strip's centre line."""
+        config, half = self._config, self.smoothing / 2
+        if not config.solid:
+            return tuple(Release(y, self.open_late - half) for y in strip_centres(config))
+        lift = self.stroke(lump.grasp.z)[1]
+        found = (
+            earliest_release(config, self.y, lift, self.opening, lump, side) for side in (0, 1)
+        )
+        return tuple(Release(y, lead - half) for y, lead in found)
 
-    def release_points(self, lump: Lump) -> tuple[float, float]:
-        """Where y turns round on each side: in a solid cell, once the lump is past the belt."""
-        config, grasp = self._config, lump.grasp
-        out = config.placement.strip_width / 2
-        if config.solid:
-            radius = math.hypot(lump.size, lump.width) / 2 + math.hypot(grasp.dx, grasp.dy)
-            out = min(out, radius + lump.uncertainty + EDGE_MARGIN)
-        return -out, config.belt.width + out
+    def release_points(self, lump: Lump) -> list[float]:
+        return [release.y for release in self.releases(lump)]
+
+    def dwell(self, release: Release) -> float:
+        """How long y stands where it turns round, for the lump to be gone."""
+        return max(0.0, self.opening - release.lead - self.open_late + self.smoothing / 2)
 
     def stroke(self, grasp_z: float) -> tuple[Profile, Profile]:
         """Down from the travel height to a grasp, and up again; each timed from 0."""
@@ -196,4 +184,4 @@ class Timing:
 
     def strip_free(self, pick: Pick) -> float:
         """When y may leave the strip."""
-        return pick.release_time + self.opening - self.open_late
+        return pick.release_time + self.opening - self.open_late + self.smoothing / 2

@@ -20,12 +20,10 @@ def wrist_target(current: float, angle: float) -> float:
 def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: float) -> float:
     """The earliest moment to open the valve."""
     tracking_end = timing.tracking_span(pick)[1]
-    _, rise, cruise, fall = timing.y.phases(pick.strip_y - pick.lump.grasp_y, 0.0)
-    release = tracking_end + rise + cruise + fall - timing.open_early
-    if timing.fall_time:  # a lump is thrown only from above the coal, and as y brakes
-        release = max(
-            release, tracking_end + rise + cruise, pick.grasp_time + timing.tracking_after
-        )
+    lead = timing.releases(pick.lump)[pick.strip_y > 0].lead
+    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.grasp_y) - lead
+    if timing.fall_time:  # a lump is thrown only from above the coal
+        release = max(release, pick.grasp_time + timing.tracking_after)
     if math.isnan(pick.release_x):
         return release
     return max(release, tracking_end + timing.x.time(pick.release_x - tracking_end_x, belt_speed))

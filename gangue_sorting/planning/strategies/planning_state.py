@@ -101,10 +101,12 @@ class PlanningState:
         across, last = timing.y, available.last
         y_ready, strip = available.y_free + across.time(lump.grasp_y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
-            for other in timing.release_points(last.lump):
-                there = tracking_end + across.time(other - last.lump.grasp_y) + timing.strip_dwell
-                if (ready := there + across.time(lump.grasp_y - other)) < y_ready - 0.01:
-                    y_ready, strip = ready, other
+            for other in timing.releases(last.lump):
+                there = (
+                    tracking_end + across.time(other.y - last.lump.grasp_y) + timing.dwell(other)
+                )
+                if (ready := there + across.time(lump.grasp_y - other.y)) < y_ready - 0.01:
+                    y_ready, strip = ready, other.y
         turn = wrist_target(moves.yaw.final, lump.grasp_yaw) - moves.yaw.final
         turned = max(self.time, moves.yaw.end) + timing.wrist.time(turn)
         own = timing.of(lump.grasp)

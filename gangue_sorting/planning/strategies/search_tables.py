@@ -11,8 +11,6 @@ from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.search import Tables
 
-TYPICAL = Lump(0, 0.0, 0.0, size=0.16, mass=0.0, angle=0.0, width=0.12)
-
 
 def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) -> Tables:
     arm_count, now = state.config.arms.count, state.time
@@ -58,26 +56,30 @@ def typical_cycle(state: PlanningState) -> float:
     """From grasp to grasp, for lumps midway between the belt's edge and its middle."""
     timing = state.timing
     tracking = timing.tracking_time - 2 * timing.overlap
-    return max(tracking + 2 * _typical_crossing(state) + timing.strip_dwell, timing.z_cycle)
+    return max(tracking + 2 * _typical_crossing(state), timing.z_cycle)
 
 
 def _typical_crossing(state: PlanningState) -> float:
-    timing = state.timing
-    return timing.y.time(state.config.belt.width / 4 - timing.release_points(TYPICAL)[0])
+    """With half of any wait at the strip."""
+    timing, y = state.timing, state.config.belt.width / 4
+    release = timing.releases(Lump(0, 0.0, y, size=0.16, mass=0.0, angle=0.0, width=0.12))[0]
+    return timing.y.time(y - release.y) + timing.dwell(release) / 2
 
 
-def _crossings(timing: Timing, lumps: Sequence[Lump]) -> Floats:
-    """By [side, a, b]: between where lump a is let go on that side, and lump b."""
-    points = np.array([timing.release_points(lump) for lump in lumps]).T[:, :, None]
-    return timing.y.times(points - np.array([lump.grasp_y for lump in lumps]))
+def _unloading(timing: Timing, lumps: Sequence[Lump]) -> tuple[Floats, Floats]:
+    """By [side, lump]: where y turns round, and how long after the tracking it is free again."""
+    releases = [[(each.y, timing.dwell(each)) for each in timing.releases(lump)] for lump in lumps]
+    points, dwells = np.array(releases).T
+    return points, timing.y.times(points - np.array([lump.grasp_y for lump in lumps])) + dwells
 
 
 def follow_times(timing: Timing, along: TrapezoidalProfile, lumps: Sequence[Lump]) -> Floats:
     """By [a, b]: from the start of tracking lump a to the same arm's on b."""
     positions, angles = np.array([(lump.grasp_position, lump.grasp_yaw) for lump in lumps]).T
     descent, before, after, lift = np.array([timing.of(lump.grasp) for lump in lumps]).T
-    back = _crossings(timing, lumps)
-    y = (back.diagonal(axis1=1, axis2=2)[:, :, None] + back).min(axis=0) + timing.strip_dwell
+    points, out = _unloading(timing, lumps)
+    back = timing.y.times(points[:, :, None] - np.array([lump.grasp_y for lump in lumps]))
+    y = (out[:, :, None] + back).min(axis=0)
     x = along.times(positions - positions[:, None])
     turn = timing.wrist.times((angles - angles[:, None] + np.pi / 2) % np.pi - np.pi / 2)
     moved = after[:, None] + np.maximum(x, y) + before
@@ -97,7 +99,7 @@ def _backlog(
     speed = max(state.belt.speed, config.belt.speed / 4)
     arrival = (config.rail.x_min - state.travel - coming) / speed
     back = _typical_crossing(state)
-    y = _crossings(timing, lumps).diagonal(axis1=1, axis2=2).min(axis=0) + timing.strip_dwell + back
+    y = _unloading(timing, lumps)[1].min(axis=0) + back
     ready = np.zeros((len(lumps) + config.arms.count, len(lumps)))
     x = trapezoid.times(coming - positions[:, None])
     ready[: len(lumps)] = durations[:, None] + np.maximum(x, y[:, None])
