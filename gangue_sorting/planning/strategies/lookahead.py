@@ -12,27 +12,26 @@ from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.strategies.assignment import priority_lists
+from gangue_sorting.planning.strategies.feed_forecast import FeedForecast
 from gangue_sorting.planning.strategies.paper import Hungarian
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.search import SKIP, Ints, Tables, search, tries
 from gangue_sorting.planning.strategies.search_tables import build_tables, typical_cycle
 from gangue_sorting.planning.strategies.strategy import Choice, waiting_places
-from gangue_sorting.planning.strategies.time_cost import ArmTimeCost
 from gangue_sorting.schema.config import Config
 
 MOST_LUMPS = 48  # the heaviest in view; the tables grow with the square
 NARROW = 8  # beam width of the trial that measures how fast the host is just now
 EARLY = 0.07  # s before the last moment at which an arm's next pick is chosen
 IDLE_ROUND_INTERVAL = 0.3  # s between rounds while an arm has no pick and there is no news
-SLACK = 0.2  # s: a pick with more time than this to spare can wait for news
-WAITING_SPREAD = 0.5
+SLACK = 0.12  # s: a pick with more time than this to spare can wait for news
 
 
 class Lookahead:
     def __init__(self, config: Config, timing: Timing, live: bool) -> None:
         self._config, self._timing, self._live = config, timing, live
         self._fallback = Hungarian(config, timing)
-        self._time_cost = ArmTimeCost()
+        self._forecast = FeedForecast()
         self.fallbacks = 0
         _compile()
 
@@ -42,13 +41,14 @@ class Lookahead:
     def choose(self, state: PlanningState) -> Choice:
         deadline = monotonic() + 0.8 * self._config.planning.allocation_time
         cycle = typical_cycle(state)
-        time_cost = self._time_cost.update(state.time, state.lumps, cycle, len(state.arms))
+        time_cost = self._forecast.update(state.time, state.lumps, cycle, len(state.arms))
         lumps = sorted(state.lumps, key=lambda lump: -lump.mass)[:MOST_LUMPS]
+        camera, y = self._config.camera, self._config.belt.width / 4
+        unseen = (camera.x_min + camera.x_max) / 2 - state.travel
+        lumps += self._forecast.expected(state.time, unseen, state.belt.speed, y)
         lumps.sort(key=lambda lump: -lump.grasp_position)
         if not lumps:
-            return Choice(
-                waiting_x=waiting_places(state, WAITING_SPREAD), next_round_in=IDLE_ROUND_INTERVAL
-            )
+            return Choice(waiting_x=waiting_places(state), next_round_in=IDLE_ROUND_INTERVAL)
         found = self._search(build_tables(state, lumps, time_cost), deadline)
         if found is None:
             self.fallbacks += 1
@@ -76,7 +76,7 @@ class Lookahead:
         self, state: PlanningState, lumps: Sequence[Lump], arms: Ints, starts: Floats
     ) -> Choice:
         picks, next_round_in = [], IDLE_ROUND_INTERVAL
-        waiting = list(waiting_places(state, WAITING_SPREAD))
+        waiting = list(waiting_places(state))
         for arm, available in state.arms.items():
             own = np.flatnonzero(arms == arm)
             if not len(own) or (available.last and self.needs_work_at(available.last) > state.time):

@@ -48,7 +48,7 @@ class Hungarian:
         ]
         tasks = self._coordinate(state, self._rank(self.tasks(state, idle)))
         picks = tuple(task.pick for task in tasks)
-        return Choice(picks, waiting_places(state, 1.0), self._zones(state), ROUND_INTERVAL)
+        return Choice(picks, waiting_places(state), self._zones(state), ROUND_INTERVAL)
 
     def tasks(self, state: PlanningState, arms: list[int]) -> dict[int, list[Task | None]]:
         """For each arm, its task on each screened lump."""

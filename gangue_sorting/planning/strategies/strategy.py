@@ -23,11 +23,11 @@ class Strategy(Protocol):
     def choose(self, state: PlanningState) -> Choice: ...
 
 
-def waiting_places(state: PlanningState, spread: float) -> tuple[float, ...]:
-    """Free arms wait upstream, where lumps come from: over the first `spread` of their rail."""
+def waiting_places(state: PlanningState) -> tuple[float, ...]:
+    """Each free arm waits at the upstream end of its share of the rail."""
     places = [arm.x.final for arm in state.plan.arms]
     for arm, available in state.arms.items():
         segment, (low, high) = available.segment, state.ranges[arm]
         share = (arm - segment.arms[0]) / len(segment.arms)
-        places[arm] = min(low + spread * share * (high - low), high)
+        places[arm] = min(low + share * (high - low), high)
     return tuple(places)

@@ -1,21 +1,23 @@
-"""What a second of arm time is worth, from the lumps that have come lately."""
+"""What the lumps that have come lately say of those to come, and of what arm time is worth."""
 
 from collections import deque
 from collections.abc import Iterable
+from statistics import fmean
 
 import numpy as np
 
-from gangue_sorting.model.values import Lump
+from gangue_sorting.model.values import UNHINDERED, Lump
 
 MEMORY = 20  # cycles of one arm over which the feed is remembered
 LEAST_SHARE = 0.3  # of the median mass: even under a light feed, time is worth something
+EXPECTED_LUMPS = 4
+EXPECTED_SHARE = 0.35  # of the mean mass, as a lump that is in view is the surer gain
 
 
-class ArmTimeCost:
+class FeedForecast:
     def __init__(self) -> None:
         self._seen: deque[tuple[float, float]] = deque()  # when, and how heavy
         self._known: set[int] = set()
-        self._since: float | None = None
 
     def update(self, time: float, lumps: Iterable[Lump], cycle: float, arms: int) -> float:
         """kg/s: the lightest lump that the arms have time for, over the time that it takes."""
@@ -31,3 +33,17 @@ class ArmTimeCost:
         capacity = int(arms * span / cycle)
         marginal = masses[capacity] if capacity < len(masses) else 0.0
         return float(max(marginal, LEAST_SHARE * np.median(masses)) / cycle)
+
+    def expected(self, time: float, unseen: float, belt_speed: float, y: float) -> list[Lump]:
+        """Stand-ins at the feed's mean spacing, upstream of the belt coordinate `unseen`.
+
+        Planning for them keeps the arms in order, and upstream, for lumps that give little notice.
+        """
+        if len(self._seen) < EXPECTED_LUMPS:
+            return []
+        apart = belt_speed * (time - self._seen[0][0]) / len(self._seen)
+        mass = EXPECTED_SHARE * fmean(mass for _, mass in self._seen)
+        return [
+            Lump(-1 - n, unseen - (n + 0.5) * apart, y, 0.15, mass, 0.0, False, grasp=UNHINDERED)
+            for n in range(EXPECTED_LUMPS)
+        ]
