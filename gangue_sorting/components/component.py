@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from gangue_sorting.components import topics
 from gangue_sorting.components.health import Health
 from gangue_sorting.components.rate import Rate
-from gangue_sorting.components.table import NodeSpec
+from gangue_sorting.components.table import Input, NodeSpec
 from gangue_sorting.components.topics import Heartbeat, Topic, Value
 from gangue_sorting.hardware.modbus.master import ModbusMaster
 from gangue_sorting.model.status import CellStatus
@@ -53,7 +53,7 @@ class Component:
     def __init__(self, host: Host) -> None:
         self.host, self.config = host, host.config
         self.rate = Rate(host.spec.period, host.spec.phase, self.stall_threshold, host.clock())
-        self.started = host.clock()
+        self.started, self.ticks = host.clock(), 0
         self.listeners: list[object] = [self]  # each gets the inputs for which it has a method
         self.ending = False  # set by the host on a signal, or by the node when its run is over
         self.status: CellStatus | None = None  # the newest, in a node that takes it
@@ -79,6 +79,10 @@ class Component:
             raise TypeError(f"{self.host.spec.name} takes {topic.name} but has no {topic.handler}")
         return [handler for handler in found if handler]
 
+    def reads(self, source: Input) -> bool:
+        """Whether the host is to deliver that input before this tick."""
+        return self.ticks % source.every == 0 or self.ending
+
     def on_status(self, status: CellStatus) -> None:
         self.status = status
 
@@ -87,6 +91,7 @@ class Component:
 
     def step(self, now: float) -> None:
         self.tick(now)
+        self.ticks += 1
         stall = self.rate.last_stall
         if (now >= self._beat_due or stall != self._told) and self.host.connected:
             self._told = stall

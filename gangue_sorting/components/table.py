@@ -1,6 +1,6 @@
 """The node table: every period, priority and topic. Both hosts and both launchers read it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gangue_sorting.components import topics as t
@@ -15,6 +15,7 @@ class Input:
     depth: int = 1  # values kept between two ticks; a lossless topic keeps all
     required: bool = True  # no heartbeat, so no motion, until it is connected
     senders: int = 1
+    every: int = 1  # ticks between two looks; reading a message costs more than most ticks do
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class NodeSpec:
         return self.name not in UNWATCHED
 
 
+def _seldom(every: int, *inputs: Input) -> list[Input]:
+    return [replace(each, every=every) for each in inputs]
+
+
 def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     count, period = config.arms.count, config.period
     cycle = min(max(period, 0.02), 0.04)  # of the nodes that are not on the wire
@@ -66,10 +71,11 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
-                 (plans, Input(t.VERDICTS), events, gangue, *obstacles, belt, cell),
+                 (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *obstacles), belt, cell),
                  (t.PROPOSALS, t.UNGRASPABLE, t.PARAMETERS)),
         NodeSpec("coordinator", cycle, 0.75, 20,
-                 (belt, cell, Input(t.PROPOSALS), *drops, *newest_states), (t.PLANS, t.VERDICTS)),
+                 (belt, cell, Input(t.PROPOSALS), *drops, *_seldom(5, *newest_states)),
+                 (t.PLANS, t.VERDICTS)),
         NodeSpec("vision", 1.5 * cycle, 0.0, 10,
                  (Input(t.BELT, depth=64),), (t.GANGUE, t.OBSTACLES, t.CAMERA_SPEED, t.FRAMES)),
         # Out of the arms' way, and fresh when they next wake.
@@ -88,8 +94,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
         *[NodeSpec("detector", 0.01, 0.0, 0, (Input(t.CELL, required=False),))] * images,
         *[NodeSpec("fake_camera", 0.01, 0.0, 0, (Input(t.SCENES, required=False),))] * draws,
         NodeSpec("view", 2 * cycle, 0.3, 0,
-                 (Input(t.CELL, depth=4), belt, gangue, *obstacles, score, plans, events,
-                  changes, answers, *newest_states)),
+                 (Input(t.CELL, depth=4), *newest_states,
+                  *_seldom(5, belt, gangue, *obstacles, score, plans, events, changes, answers))),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,

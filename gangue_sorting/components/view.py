@@ -39,7 +39,7 @@ class ViewComponent(Component):
 
     def __init__(self, host: Host, display: Display, progress_period: float) -> None:
         super().__init__(host)
-        self._display, self._said, self._ticks = display, "", 0
+        self._display, self._said = display, ""
         self._progress_period = self._progress_due = progress_period
         self._arms: dict[int, ArmState] = {}
         self._lumps: tuple[Lump, ...] = ()
@@ -110,9 +110,8 @@ class ViewComponent(Component):
             gaps = (b - a - self.config.arms.width for a, b in pairwise(places))
             self._display.show_arms(arms, min(gaps, default=None))
         self._arms.clear()
-        self._ticks += 1
         status, plan = self.status, self._plan
-        if self._ticks % TICKS_PER_DRAWING == 0 and self.belt and status:
+        if self.ticks % TICKS_PER_DRAWING == 0 and self.belt and status:
             in_force = plan and plan.epoch == status.epoch and not status.fault
             lumps = [lump for lump in self._lumps if lump.id not in self._grasped]
             travel = self.belt.travel_at(now)

@@ -19,6 +19,7 @@ from gangue_sorting.schema.motion import STRATEGIES
 VERDICT_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
 PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
 MAX_ATTEMPTS = 2
+UPDATE_PERIOD = 0.5  # s between two plannings of the grasps, while no arm needs work
 MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its own
 
 
@@ -40,7 +41,7 @@ class Allocator:
         self._asked_at = -math.inf
         self._needed_plan = self._number = self._known = 0
         self._waiting_x: tuple[float, ...] = ()
-        self._next_round = -math.inf
+        self._next_round = self._next_update = -math.inf
         self._wanting: list[int] = []
         self.rounds = 0
 
@@ -91,8 +92,8 @@ class Allocator:
             self.scene.forget_past(belt)
             if status.fault:
                 self.scene.on_stop(now)
-        if self._changed:
-            self._update_lumps()
+        if self._changed and now >= self._next_update:
+            self._update_lumps(now)
         plan = self._plan
         if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
             return None
@@ -109,6 +110,8 @@ class Allocator:
             if arm not in out and (arm not in last or strategy.needs_work_at(last[arm]) <= time)
         ]
         unchanged, self._wanting = wanting == self._wanting, wanting
+        if wanting and self._changed:
+            self._update_lumps(now)
         if not wanting or (unchanged and now < self._next_round):
             return None
         self.rounds += 1
@@ -123,8 +126,8 @@ class Allocator:
         )
         return self._asked
 
-    def _update_lumps(self) -> None:
-        self._changed = False
+    def _update_lumps(self, now: float) -> None:
+        self._changed, self._next_update = False, now + UPDATE_PERIOD
         self._lumps = self.scene.graspable(self._tracked) if self.scene else self._tracked
         known = hash(tuple(lump.id for lump in self._lumps if lump.settled))
         if known != self._known:

@@ -42,10 +42,13 @@ class Reader:
             event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
         )
 
-    def take(self) -> Iterator[tuple[Any, Any]]:
-        """Waiting messages, each with DDS's time stamps. One queue's worth, even in a flood."""
+    def take(self, raw: bool = False) -> Iterator[tuple[Any, Any]]:
+        """Waiting messages, each with DDS's time stamps. One queue's worth, even in a flood.
+
+        `raw` leaves them serialised, which costs far less.
+        """
         for _ in range(self._depth):
-            if (taken := self.subscription.handle.take_message(self._kind, False)) is None:
+            if (taken := self.subscription.handle.take_message(self._kind, raw)) is None:
                 return
             yield taken
 

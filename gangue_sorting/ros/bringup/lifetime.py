@@ -10,6 +10,7 @@ from pathlib import Path
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 PR_SET_PDEATHSIG = 1
+WATCH_PERIOD = 0.5  # s; each look takes Python's lock from the control loop
 GRACE = 8.0  # s in which a node must brake and close its files
 
 
@@ -50,6 +51,6 @@ class Lifetime:
         while not self.ending:
             stack_ended = self.orphaned or not os.path.exists(self._manifest)
             self.ending |= stack_ended or os.getppid() != self._parent
-            time.sleep(0.1)
+            time.sleep(WATCH_PERIOD)
         time.sleep(GRACE)
         os._exit(1)

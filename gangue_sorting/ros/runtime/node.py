@@ -88,7 +88,7 @@ class CellNode:
         sys.setswitchinterval(0.0005)
         if self.spec.priority and self.config.host.real_time:
             ask_for_real_time(self.spec.priority)
-        inputs = [(each, component.handlers(i.topic)) for i, each in self._subscribers.items()]
+        inputs = [(i, each, component.handlers(i.topic)) for i, each in self._subscribers.items()]
         component.rate.restart_statistics(time.monotonic())
         try:
             while not component.finished:
@@ -96,8 +96,8 @@ class CellNode:
                 with self.lock:
                     component.rate.woke(due, woke := time.monotonic())
                     component.ending |= self.lifetime.ending
-                    for subscriber, handlers in inputs:
-                        for value in subscriber.take():
+                    for source, subscriber, handlers in inputs:
+                        for value in subscriber.take() if component.reads(source) else ():
                             for handler in handlers:
                                 handler(value)
                     component.step(time.monotonic())

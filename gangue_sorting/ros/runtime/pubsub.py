@@ -7,6 +7,7 @@ from typing import Any, Generic
 from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from gangue_sorting.components.table import Input
 from gangue_sorting.components.topics import Topic, Value
@@ -18,6 +19,7 @@ FRAME = "world"  # the URDF's root link
 LOSSLESS = QoSProfile(depth=32, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # States are offered reliably because rqt asks for that. The nodes read them best-effort.
 OFFERED = QoSProfile(depth=1)
+FULL_READ = 20  # every so many takes, outdated messages are read too, to notice another stack
 
 
 def best_effort(depth: int) -> QoSProfile:
@@ -34,11 +36,11 @@ class Subscriber:
 
     def __init__(self, node: Node, source: Input, stack: int) -> None:
         self._source, self._stack, topic = source, stack, source.topic
-        self._heard = False
+        self._kind, self._heard, self._takes = message_type(topic.carries), False, 0
         self.foreign = 0  # messages ignored because another stack sent them
         # Deeper than needed, so that another stack's messages cannot crowd ours out.
         qos = LOSSLESS if topic.lossless else best_effort(max(source.depth, 4))
-        self._reader = Reader(node, message_type(topic.carries), topic.name, qos)
+        self._reader = Reader(node, self._kind, topic.name, qos)
 
     @property
     def connected(self) -> bool:
@@ -48,12 +50,17 @@ class Subscriber:
 
     def take(self) -> list[Any]:
         """The values that have come since the last call, oldest first."""
-        source, messages = self._source, [message for message, _ in self._reader.take()]
-        own = [message for message in messages if message.stack == self._stack]
-        self.foreign += len(messages) - len(own)
+        source, own, self._takes = self._source, [], self._takes + 1
+        wanted = math.inf if source.topic.lossless else source.depth
+        for data, _ in reversed(list(self._reader.take(raw=True))):
+            if len(own) >= wanted and self._takes % FULL_READ:
+                break
+            if (message := deserialize_message(data, self._kind)).stack != self._stack:
+                self.foreign += 1
+            elif len(own) < wanted:
+                own.append(from_message(source.topic.carries, message))
         self._heard |= bool(own)
-        kept = own if source.topic.lossless else own[-source.depth :]
-        return [from_message(source.topic.carries, message) for message in kept]
+        return own[::-1]
 
 
 class Publisher(Generic[Value]):

@@ -61,7 +61,7 @@ class SteppedNode:
 
     def run(self, component: Component, start: float = 0.0) -> Process:
         scheduler, rate, period = self._scheduler, component.rate, self.spec.period
-        inputs = [(topic, queue, component.handlers(topic)) for topic, queue in self.queues.items()]
+        inputs = [(i, self.queues[i.topic], component.handlers(i.topic)) for i in self.spec.inputs]
         yield start
         while not component.finished:
             yield (due := rate.next_due(scheduler.now))
@@ -69,13 +69,13 @@ class SteppedNode:
                 yield self._frozen_until
             now = scheduler.now
             rate.woke(due, now)
-            for topic, queue, handlers in inputs:
-                while queue:
+            for source, queue, handlers in inputs:
+                while queue and component.reads(source):
                     value = queue.popleft()
                     for handler in handlers:
                         handler(value)
                     if self._unheard:
-                        self._unheard.discard(topic)
+                        self._unheard.discard(source.topic)
             component.step(now)
             if component.master:
                 yield from self._exchange(now, now + EXCHANGE_SHARE * period)
