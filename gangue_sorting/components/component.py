@@ -69,6 +69,10 @@ class Component:
         return config.arms.reaction_time if spec.priority >= 20 else config.safety.node_timeout / 2
 
     @property
+    def heartbeat_period(self) -> float:
+        return min(0.1, self.config.safety.node_timeout / 6)
+
+    @property
     def finished(self) -> bool:
         """Whether the host may stop ticking."""
         return self.ending
@@ -95,7 +99,7 @@ class Component:
         stall = self.rate.last_stall
         if (now >= self._beat_due or stall != self._told) and self.host.connected:
             self._told = stall
-            self._beat_due = now + min(0.1, self.config.safety.node_timeout / 6) - 1e-3
+            self._beat_due = now + self.heartbeat_period - 1e-3
             self.host.publish(
                 topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall, self.started)
             )

@@ -18,6 +18,7 @@ from gangue_sorting.model.status import ArmState, CellStatus, State
 from gangue_sorting.runs.recorder import Recorder
 
 STOPPING_TIMEOUT = 15.0  # s that the last picks may take when the run ends by itself
+REPEAT_NEWS = 0.2  # s for which a change goes out every tick, as a message may be lost
 SIGNAL_SPREAD = 0.2  # s within which a signal to every node has reached them all
 SAVE_PERIOD = 0.5  # s; its memory is also saved at each change
 STALE_REQUEST = 1.0  # s after which a request from the PLC is no longer carried out
@@ -38,6 +39,7 @@ class SupervisorComponent(Component):
         plays_operator = options.mock and options.autostart and config.mock.operator
         self.operator = MockOperator(self.supervisor) if plays_operator else None
         self.status: CellStatus = CellStatus(host.clock())
+        self._sent, self._steady_from = self.status, math.inf
         self._moving: dict[int, bool] = {}
         self._end_due = self._ended = self._signal_due = math.inf
         self._began = False
@@ -125,13 +127,22 @@ class SupervisorComponent(Component):
             self._memory.save((self._saved, now, self._end_due))
         if waiting_for := self._waiting_for or supervisor.missing:
             self.status = replace(self.status, waiting_for=tuple(waiting_for))
-        self.host.publish(topics.CELL, self.status)
+        self._publish_status(now)
         if self._recording:
             self._recording.add_status(now, self.status)
             self._recording.tick(now)
         self._end_when_due(now)
         if self.operator and now < self._end_due:
             self.operator.step(now, self.status)
+
+    def _publish_status(self, now: float) -> None:
+        """Every tick, but less often while the cell just goes on sorting: every node reads it."""
+        status, sent = self.status, self._sent
+        if status.state is not State.SORTING or replace(status, time=sent.time) != sent:
+            self._steady_from = now + REPEAT_NEWS
+        if now < self._steady_from or now >= sent.time + self.heartbeat_period - 1e-3:
+            self._sent = status
+            self.host.publish(topics.CELL, status)
 
     def health(self, now: float) -> Iterator[Health]:
         status = self.status

@@ -71,10 +71,10 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
-                 (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *obstacles), belt, cell),
+                 (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *obstacles, belt), cell),
                  (t.PROPOSALS, t.UNGRASPABLE, t.PARAMETERS)),
         NodeSpec("coordinator", cycle, 0.75, 20,
-                 (belt, cell, Input(t.PROPOSALS), *drops, *_seldom(5, *newest_states)),
+                 (*_seldom(2, belt), cell, Input(t.PROPOSALS), *drops, *_seldom(5, *newest_states)),
                  (t.PLANS, t.VERDICTS)),
         NodeSpec("vision", 1.5 * cycle, 0.0, 10,
                  (Input(t.BELT, depth=64),), (t.GANGUE, t.OBSTACLES, t.CAMERA_SPEED, t.FRAMES)),

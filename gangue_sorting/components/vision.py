@@ -11,7 +11,7 @@ from gangue_sorting.model.values import LumpList
 from gangue_sorting.perception.tracker import Tracker
 
 REPEAT = 0.2  # s after which an unchanged list goes out again
-OBSTACLES_PERIOD = 0.08  # s
+OBSTACLES_PERIOD = 0.14  # s
 
 
 class VisionComponent(Component):

@@ -15,6 +15,7 @@ from gangue_sorting.schema.config import Config
 SAFETY_FACTOR = 1.5  # on the friction that a lump needs
 FLATTEST = 0.4  # the least height over width that a lump of unknown height is taken to have
 LEAST_CONTACT = 0.01, 0.25  # of finger on lump, upwards: m, and as a share of the lump's height
+FIRM_CONTACT = 0.65  # of its height: the fingers reach well below a rounded lump's widest part
 OFFSET_STEPS = 8  # tried each way, along the fingers and across them
 STEPS = np.linspace(-1.0, 1.0, 2 * OFFSET_STEPS + 1)
 SKEWS = (0.0, 0.15, 0.3)  # rad from square, each tried only if well inside the friction cone
@@ -53,7 +54,7 @@ class GraspPlanner:
         )
 
     def best(self, lump: Lump, others: Neighbours) -> Grasp | NoGrasp:
-        """The lowest, most central and quickest grasp, across the lump's width or else its length.
+        """The most central and quickest grasp, across the lump's width or else its length.
 
         Only if there is none square to its faces is the tool skewed; the jaws then turn the lump.
         """
@@ -111,9 +112,16 @@ class GraspPlanner:
         cost = COST_ALONG * np.abs(along) + COST_ACROSS * np.abs(slide) + COST_HEIGHT * z
         cost = np.where(usable, cost + COST_LENGTHWAYS * quarter, np.inf)
         index = int(cost.argmin())
-        grasp = Grasp(float(dx[index]), float(dy[index]), float(z[index]), turn)
+        height = max(float(z[index]), self._shallowest(lump, along[index]))
+        grasp = Grasp(float(dx[index]), float(dy[index]), height, turn)
         grasp = self._approach.with_times(lump, grasp, others)
         return float(cost[index]) + COST_TIME * self._timing.of(grasp).tracking, grasp
+
+    def _shallowest(self, lump: Lump, along: float) -> float:
+        """No deeper than a firm hold needs, if the lump's height is measured."""
+        low, tip = lump.height - lump.uncertainty, self._tool.tip_clearance
+        z = min((1 - FIRM_CONTACT) * low - tip, self._highest)
+        return z if z > 0 and self._holds(lump, np.array(along), np.array(low - tip - z)) else 0.0
 
     def _offsets(self, face: float, play: float) -> tuple[Floats, Floats]:
         """Along the lump's face, with at least most of each finger on it; and across the lump."""
