@@ -18,6 +18,7 @@ MACHINES = {
     "5 ms more latency": {"mock": {"drives": {"latency": 0.005}}},
     "Velocity-only drives": {"hardware": {"drives": {"profile": "blv-r-geared"}}},
 }
+FLAWS = ("violations", "faults", "failed_grasps", "crashes", "spilled")
 COLUMNS = [(strategy, speed) for speed in (0.7, 1.1) for strategy in ("lookahead", "hungarian")]
 
 
@@ -25,9 +26,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--config", type=Path, default=share_dir() / "config/solid.yaml")
     arguments = parser.parse_args()
-    config = load_config([share_dir() / "config/bench.yaml"])
-    feed = Feed.from_file(share_dir() / "config/streams/lab-5.79.csv", config, None)
+    config = load_config([arguments.config])
+    stream = share_dir() / f"config/streams/{'solid-' * config.solid}lab-5.79.csv"
+    feed = Feed.from_file(stream, config, None)
     trials = [
         Trial(
             {"machine": name, "column": f"`{strategy}`, {speed} m/s"},
@@ -44,9 +47,9 @@ def main() -> int:
     for row in rows:
         table[row["machine"]][row["column"]] = f"{row['sorting_rate_percent']:.1f}"
     print(markdown(list(table.values())))
-    flawed = [row for row in rows if row["violations"] or row["faults"] or row["failed_grasps"]]
+    flawed = [row for row in rows if any(map(row.get, FLAWS))]
     for row in flawed:
-        print(*(row[key] for key in ("machine", "column", "faults", "failed_grasps", "violations")))
+        print(*(f"{key}: {row.get(key)}" for key in ("machine", "column", *FLAWS)))
     return int(bool(flawed))
 
 

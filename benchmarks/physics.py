@@ -17,6 +17,7 @@ CASES = {
     "A smaller gripper": ("blocks", {"gripper": SMALL}),
     "No measured heights": ("blocks", {"mock": {"camera": {"gives_height": False}}}),
     "Irregular rocks": ("rocks", {}),
+    "The same, with `grip_depth: 0.65`": ("rocks", {"gripper": {"grip_depth": 0.65}}),
     "Calibration 10 mm off": ("blocks", OFF),
     "The same, and declared": ("blocks", OFF | {"camera": {"calibration_error": 0.01}}),
     "5% of the coal unseen": ("blocks", {"mock": {"camera": {"unseen_coal": 0.05}}}),

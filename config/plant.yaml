@@ -5,6 +5,8 @@
 format_version: 1
 belt: {width: 0.8, speed: 0.7}
 camera: {x_min: 0.0, x_max: 0.6}
+# True shortens each pick. Set it once the detector is known to report all the coal too.
+detector: {sees_all_lumps: false}
 placement: {strip_width: 0.5} # an open chute on each side
 rail: {x_min: 2.0, x_max: 6.0, overtravel: 0.2}
 arms:

@@ -329,6 +329,8 @@ class ArmController:
         }
         trusted = not belt.fault and now - belt.time < self._config.arms.reaction_time
         speed = belt.speed if trusted else plan.belt_speed
+        if trusted:
+            self._set_points.belt = belt
         axes = self._stop.command(now, delays, failed, speed, neighbours, status.out_of_service)
         self._following_belt = self._stop.following_belt
         return axes

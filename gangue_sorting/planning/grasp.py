@@ -15,7 +15,6 @@ from gangue_sorting.schema.config import Config
 SAFETY_FACTOR = 1.5  # on the friction that a lump needs
 FLATTEST = 0.4  # the least height over width that a lump of unknown height is taken to have
 LEAST_CONTACT = 0.01, 0.25  # of finger on lump, upwards: m, and as a share of the lump's height
-FIRM_CONTACT = 0.65  # of its height: the fingers reach well below a rounded lump's widest part
 OFFSET_STEPS = 8  # tried each way, along the fingers and across them
 STEPS = np.linspace(-1.0, 1.0, 2 * OFFSET_STEPS + 1)
 SKEWS = (0.0, 0.15, 0.3)  # rad from square, each tried only if well inside the friction cone
@@ -120,7 +119,7 @@ class GraspPlanner:
     def _shallowest(self, lump: Lump, along: float) -> float:
         """No deeper than a firm hold needs, if the lump's height is measured."""
         low, tip = lump.height - lump.uncertainty, self._tool.tip_clearance
-        z = min((1 - FIRM_CONTACT) * low - tip, self._highest)
+        z = min((1 - self._config.gripper.grip_depth) * low - tip, self._highest)
         return z if z > 0 and self._holds(lump, np.array(along), np.array(low - tip - z)) else 0.0
 
     def _offsets(self, face: float, play: float) -> tuple[Floats, Floats]:

@@ -112,6 +112,13 @@ class Gripper(Section):
     finger_length: float | None = Field(None, gt=0, le=2, description="From fingertip to palm, m.")
     force: float | None = Field(None, gt=0, le=1e5, description="Of each jaw, N.")
     friction: float | None = Field(None, gt=0, le=2, description="Coefficient of jaw on rock.")
+    grip_depth: float = Field(
+        1.0,
+        ge=0.3,
+        le=1,
+        description="Share of a lump's measured height that a firm hold needs. Less is quicker, "
+        "but flat fingers then lose rounded rocks.",
+    )
     plane_tolerance: float = Field(
         0.006, gt=0, description="The valve closes only within this of the lump, in x and y, m."
     )

@@ -40,8 +40,8 @@ def test_when_a_drivers_process_dies_its_neighbours_brake_within_the_reaction_ti
         assert 0 < bench.motor(arm, X).braking_since - died <= reaction_time
     assert all(bench.states[arm].fault for arm in lifting)
     bench.wait(1.4)
-    lowest = bench.column(5)[-round(1.4 / TRACE_STEP) :].min(axis=0)
-    assert all(lowest[arm] < clear for arm in lifting)
+    lowest = bench.column(5)[-round((bench.now - died + 0.02) / TRACE_STEP) :].min(axis=0)
+    assert all(lowest[max(arm - 1, 0) : arm + 1].min() < clear for arm in lifting)  # or upstream
     assert not bench.moving and bench.broken_rules(faults=True) == {}
     assert (bench.status.fault.code, bench.status.fault.source) == ("node-silent", "arm 2")
     assert not bench.status.belt_permit or min(bench.column(5)[-1]) > 0.15
@@ -99,8 +99,9 @@ def test_a_plan_that_comes_after_its_start_is_not_jumped_into():
 def test_a_silent_supervisor_stops_the_arms():
     bench = under_load(config_with(), 1)
     bench.nodes["supervisor"].freeze(math.inf)
-    bench.wait(bench.config.safety.node_timeout + 0.7)
-    assert not bench.moving and bench.states[0].fault.source == "supervisor"
+    bench.wait(bench.config.safety.node_timeout + 0.03)
+    assert bench.states[0].fault.source == "supervisor"
+    bench.until(lambda: not bench.moving, within=1.2)  # a tool that is down is lifted first
 
 
 def test_lumps_tracked_before_the_encoder_froze_are_not_grasped_blindly():

@@ -33,6 +33,10 @@ def grasp_of(lump, *others, config=CONFIG):
     return found[0].grasp if found else scene.ungraspable.reason[0]
 
 
+def pose(grasp):
+    return grasp.dx, grasp.dy, grasp.z, grasp.turn
+
+
 def walls(height=0.15, uncertainty=0.003, space=0.02):
     """Round the usual lump, on its four sides."""
     shape = {"height": height, "uncertainty": uncertainty}
@@ -43,7 +47,16 @@ def walls(height=0.15, uncertainty=0.003, space=0.02):
 
 
 def test_a_lone_lump_is_taken_at_its_centre_across_its_width():
-    assert grasp_of(body(1)) == Grasp()
+    assert pose(grasp_of(body(1))) == (0, 0, 0, 0)
+
+
+def test_the_nearer_and_taller_a_neighbour_the_longer_the_belt_is_tracked():
+    def times(x, height):
+        grasp = grasp_of(body(1), body(-1, x=x, height=height))
+        return grasp.retreat_time
+
+    assert times(0.4, 0.15) < times(0.2, 0.08) < times(0.2, 0.15) < times(0.18, 0.15)
+    assert times(0.2, 0.0) == times(0.2, CONFIG.gripper.clear_height)  # not measured
 
 
 def test_coal_where_a_finger_would_land_turns_the_tool():
@@ -89,7 +102,7 @@ def test_a_grasped_neighbour_frees_a_lump():
     scene.on_pick_event(PickEvent(0.0, 1, 3, Outcome.ABANDONED))
     assert scene.graspable([lump]) == ()
     scene.on_pick_event(PickEvent(0.0, 1, 3, Outcome.GRASPED))
-    assert scene.graspable([lump])[0].grasp == Grasp()
+    assert pose(scene.graspable([lump])[0].grasp) == (0, 0, 0, 0)
 
 
 def test_a_lump_waits_until_the_belt_behind_it_has_been_seen():

@@ -50,7 +50,8 @@ class Subscriber:
 
     def take(self) -> list[Any]:
         """The values that have come since the last call, oldest first."""
-        source, own, self._takes = self._source, [], self._takes + 1
+        own: list[Any] = []
+        source, self._takes = self._source, self._takes + 1
         wanted = math.inf if source.topic.lossless else source.depth
         for data, _ in reversed(list(self._reader.take(raw=True))):
             if len(own) >= wanted and self._takes % FULL_READ:

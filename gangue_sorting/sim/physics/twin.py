@@ -14,7 +14,7 @@ import numpy as np
 
 from gangue_sorting.model.geometry import X
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.model.timing import CHUTE_DEPTH
+from gangue_sorting.model.release import CHUTE_DEPTH
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.contacts import landing_place, true_tool
