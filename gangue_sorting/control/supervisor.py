@@ -285,7 +285,8 @@ class Supervisor:
             self._found = {(found[0].code, found[0].source): found[0]}
         first = min(found, key=lambda each: each.time)
         if stall is None:
-            close = [each for each in found if each.time < first.time + CAUSE_WINDOW]
+            soon = first.time + CAUSE_WINDOW
+            close = [each for each in found if each.time < soon or each is self._fault]
             if self._fault.code in ("host-stall", RESTARTED):
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
