@@ -9,7 +9,7 @@ from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
 from gangue_sorting.control.stalls import RESTARTED, Stall, StallLog, stall_fault
-from gangue_sorting.model.geometry import cruise_height, highest_grasp
+from gangue_sorting.model.geometry import axis_limits, cruise_height, highest_grasp
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
 from gangue_sorting.model.values import BeltState, Obstacles
@@ -55,7 +55,9 @@ class Supervisor:
         self._blocks: dict[int, Blockage] = {}
         self._retiring = -1
         self._wanted = ""  # "home" or "start", to follow the reset or the homing under way
-        self._reset_at = self._stop_at = math.inf
+        self._reset_at = self._stop_at = self._fault_at = math.inf
+        braking = max(limits.speed / limits.acceleration for limits in axis_limits(config))
+        self._stopping_time = config.arms.reaction_time + braking
         self.stalls = StallLog(config)
         self._found: dict[tuple[str, str], Fault] = {}  # all that the present stop has shown
         self._interrupted: str | None = None  # the request that would undo it; None if none may
@@ -138,7 +140,7 @@ class Supervisor:
         if self._state is not State.FAULT:
             self._interrupted = self._resumed_by()
             self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
-            self._stall, self._refusal = None, ""
+            self._stall, self._refusal, self._fault_at = None, "", math.inf
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
         self._found.setdefault((found.code, found.source), found)
 
@@ -204,6 +206,7 @@ class Supervisor:
 
     def step(self, now: float) -> CellStatus:
         self._watch(now)
+        self._fault_at = min(self._fault_at, now)
         if self._autostart and not self.missing and not self._plc_silent(now):
             self._autostart = False
             self.request(now, "start")
@@ -226,10 +229,18 @@ class Supervisor:
             self._belt_permit(now),
             self._fault,
             tuple(self._blocks.values()),
-            moving=not all(state.at_rest for state in self._working().values()),
+            moving=any(self._may_move(now, state) for state in self._working().values()),
             resetting=self._reset_at < math.inf,
             starting=self._wanted == "start",
         )
+
+    def _may_move(self, now: float, arm: ArmState) -> bool:
+        measured = max(arm.x.time, arm.y.time, arm.z.time, arm.yaw.time)
+        if now - measured > self._stopping_time:
+            return False  # its drives' watchdogs have stopped it
+        # Until it hears of a fault, a standing arm may still set off, or lift its tool.
+        heard_by = self._fault_at + self._config.arms.reaction_time
+        return not arm.at_rest or (self._state is State.FAULT and measured < heard_by)
 
     def _resumed_by(self) -> str:
         return RESUMED_BY.get(self._state, "start" if self._autostart else self._wanted)

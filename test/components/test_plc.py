@@ -51,6 +51,23 @@ def test_the_commands_lead_through_the_packml_states():
     assert plant.broken_rules(faults=True) == {}
 
 
+def test_aborted_is_not_shown_before_standing_arms_have_heard_of_the_fault():
+    plant = Plant().start()
+    plant.until(lambda: not plant.status.moving)
+    passed = plant.give(Command.ABORT, 9)
+    plant.wait(2)
+    assert passed == [6, 8, 9]
+
+
+def test_a_driver_that_freezes_on_the_move_does_not_keep_the_cell_aborting():
+    plant = Plant().start()
+    plant.until(lambda: plant.world.arms[0].holding)
+    plant.stall(5.0, "arm_1")
+    plant.wait(3)
+    assert plant.passed[-3:] == [6, 8, 9]
+    assert not plant.moving
+
+
 def test_a_command_out_of_turn_is_refused_and_an_unknown_one_is_not_taken():
     plant = Plant()
     assert plant.plc.write(0, Command.START) and not plant.plc.write(0, 7)
