@@ -6,7 +6,10 @@ and takes every lump to have a central grasp with no neighbour in the way.
 """
 
 import argparse
+import ctypes
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations, product
 from pathlib import Path
@@ -97,14 +100,29 @@ def _most_mass(config: Config, timing: Timing, lumps: list[Lump]) -> float:
     cost, low, high = np.zeros(size), np.zeros(size), np.ones(size)
     cost[taken] = -np.array([lump.mass for lump in lumps])[:, None]
     low[:count], high[:count] = first, np.maximum(first, last)
-    result = milp(
-        cost,
-        constraints=LinearConstraint(matrix, ub=[most for _, most in rows]),
-        integrality=np.arange(size) >= count,
-        bounds=Bounds(low, high),
-        options={"node_limit": MOST_NODES, "mip_rel_gap": 0.002},
-    )
+    with _without_stdout():
+        result = milp(
+            cost,
+            constraints=LinearConstraint(matrix, ub=[most for _, most in rows]),
+            integrality=np.arange(size) >= count,
+            bounds=Bounds(low, high),
+            options={"node_limit": MOST_NODES, "mip_rel_gap": 0.002},
+        )
     return -float(result.mip_dual_bound or 0.0)
+
+
+@contextmanager
+def _without_stdout() -> Iterator[None]:
+    """The HiGHS in SciPy prints debugging lines from C++, whatever `disp` says."""
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def main() -> None:

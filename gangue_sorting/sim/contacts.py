@@ -61,7 +61,8 @@ class _Load:
     time: float
     place: tuple[float, float]  # the tool's belt coordinate and y, as the valve closed
     slips: list[float] = field(default_factory=list)
-    rocks: list[tuple[Rock, float]] = field(default_factory=list)  # each with its centre's u
+    # Each with its centre's u, and whether the jaws close along its length.
+    rocks: list[tuple[Rock, float, bool]] = field(default_factory=list)
     z: float = 0.0  # at which they closed
     open_time: float = math.inf
 
@@ -117,7 +118,7 @@ class SolidJaws:
         if load is None or not self._arm.holding:
             return False
         fall = math.sqrt(2 * max(z.position - load.z, 0.0) / GRAVITY)
-        for rock, u in load.rocks:
+        for rock, u, lengthways in load.rocks:
             fall_beside = math.sqrt(fall**2 + (rock.lump.height + 0.2) / GRAVITY)
             dx, dy = u * math.cos(yaw.position), u * math.sin(yaw.position)
             on_belt = 0 <= y.position + dy + fall * y.velocity <= self._config.belt.width
@@ -136,7 +137,8 @@ class SolidJaws:
                 self._report(replace(fate, grasp_slip=fmean(load.slips), tool_offset=offset))
             if place == "belt" and outcome != "unfinished":
                 position = at_x - self._belt.travel - flight * self._belt.speed
-                fallen = Rock(replace(rock.lump, y=at_y, angle=yaw.position), position, True)
+                angle = yaw.position + lengthways * math.pi / 2
+                fallen = Rock(replace(rock.lump, y=at_y, angle=angle), position, True)
                 insort(self._rocks, fallen, key=lambda each: -each.position)
         self._load, self._arm.holding = None, False
         return True
@@ -156,7 +158,8 @@ class SolidJaws:
             mass = near[index].lump.mass
             needed = tool.grip_load(mass, self._accelerations, u[index], contact[index])
             if needed <= 1 and mass <= self._config.gripper.payload:
-                load.rocks.append((near[index], float(u[index])))
+                lengthways = abs(math.tan(turn[index])) > 1  # the jaws square it
+                load.rocks.append((near[index], float(u[index]), lengthways))
                 self._rocks.remove(near[index])
         self._arm.holding = bool(load.rocks)
         if not load.rocks:
@@ -182,8 +185,10 @@ class SolidJaws:
             parts += [(0.0, out, *finger), (0.0, -out, *finger)]
         elif math.hypot(x.velocity - self._belt.speed, y.velocity) > SLIDING_SPEED:
             parts.append((0.0, 0.0, tool.finger_width / 2, tool.finger_thickness, tips))
-            for rock, held_u in load.rocks if load else ():
-                parts.append((held_u, 0.0, rock.lump.size / 2, rock.lump.width / 2, lowest))
+            for rock, held_u, lengthways in load.rocks if load else ():
+                long, short = rock.lump.size / 2, rock.lump.width / 2
+                along, across = (short, long) if lengthways else (long, short)
+                parts.append((held_u, 0.0, along, across, lowest))
         at_u, at_v, half_u, half_v, underside = np.array(parts).T[:, :, None]
         depth = overlap((u - at_u, v - at_v), (half_u, half_v), (half_length, half_width), turn)
         if (np.minimum(depth, height - underside) > CRASH_DEPTH).any():
