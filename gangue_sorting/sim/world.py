@@ -5,10 +5,11 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 
+from gangue_sorting.model.bodies import in_frame, overlap
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import SolidJaws, as_block
+from gangue_sorting.sim.contacts import CRASH_DEPTH, SolidJaws, as_block
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
 from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
 from gangue_sorting.sim.machine import SimulatedArm
@@ -49,6 +50,8 @@ class World:
         self.jaws = (make_jaws or geometric_jaws)(config, self)
         stream = map(as_block, stream) if config.solid else stream
         self._coming = deque(sorted(stream, key=lambda lump: lump.time))
+        self._config = config
+        self._without_room: list[Rock] = []  # they count as missed, but have no body
         self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
         self._samples = 0
         self._start_travel = 0.0
@@ -59,7 +62,8 @@ class World:
     @property
     def stream_passed(self) -> bool:
         """No lump is left that could still be sorted."""
-        waiting = self._coming or (self.rocks and not self.belt.stopped_for_good)
+        on_belt = self.rocks or self._without_room
+        waiting = self._coming or (on_belt and not self.belt.stopped_for_good)
         return self.begun and not waiting and not any(jaws.busy for jaws in self.jaws)
 
     @property
@@ -116,10 +120,11 @@ class World:
         run_time = max(0.0, self.time - self.start_time)
         for jaws in self.jaws:
             jaws.let_fall(run_time, "unfinished")
-        for rock in self.rocks:
+        for rock in (*self.rocks, *self._without_room):
             if not rock.reported:
                 self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
         self.rocks.clear()
+        self._without_room.clear()
 
     def _move_arms(self, time: float) -> None:
         for arm in self.arms:
@@ -138,19 +143,32 @@ class World:
             self.encoder_travel += belt.travel - before
         while self._coming and self._coming[0].time <= run_time:
             lump = self._coming.popleft()
-            self.rocks.append(Rock(lump, belt.speed * (run_time - lump.time) - belt.travel))
+            rock = Rock(lump, belt.speed * (run_time - lump.time) - belt.travel)
+            no_room = self._config.solid and any(self._piles_on(rock, each) for each in self.rocks)
+            (self._without_room if no_room else self.rocks).append(rock)
+
+    def _piles_on(self, rock: Rock, earlier: Rock) -> bool:
+        """The feed keeps its times, so a slowed belt would put one body inside another."""
+        new, old, ahead = rock.lump, earlier.lump, earlier.position - rock.position
+        nominal = self._config.belt.speed * (new.time - old.time)
+        if ahead > min(nominal - CRASH_DEPTH, new.size + old.size):
+            return False
+        centre = in_frame(ahead, old.y - new.y, new.angle)
+        halves = [(lump.size / 2, lump.width / 2) for lump in (new, old)]
+        return bool(overlap(centre, halves[0], halves[1], old.angle - new.angle) > CRASH_DEPTH)
 
     def _sample(self, run_time: float) -> None:
-        belt, rocks = self.belt, self.rocks
+        belt = self.belt
         travel = belt.travel - self._start_travel
         for number, (arm, jaws) in enumerate(zip(self.arms, self.jaws, strict=True), start=1):
             jaws.sample(run_time, self.air_ok)
             x, y, z, yaw = arm.motors
             pose = (x.position, y.position, z.position, yaw.position)
             self.on_trace((run_time, travel, number, *pose, int(arm.closing(run_time))))
-        while rocks and rocks[0].position + belt.travel > self._last_x:
-            if not (rock := rocks.pop(0)).reported:
-                self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
+        for rocks in (self.rocks, self._without_room):
+            while rocks and rocks[0].position + belt.travel > self._last_x:
+                if not (rock := rocks.pop(0)).reported:
+                    self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
 
 
 MakeJaws = Callable[[Config, World], list[Jaws]]

@@ -45,6 +45,16 @@ def test_a_body_too_tall_for_the_arms_stops_them_and_the_belt():
     assert bench.world.rocks[0].position + bench.world.belt.travel < bench.config.rail.x_min - 0.2
 
 
+def test_lumps_that_are_fed_onto_a_standing_belt_do_not_lie_inside_each_other():
+    bench = Bench(solid_config(), [block(time) for time in (2.6, 2.9, 3.2, 8.0)])
+    bench.until(lambda: bench.run_time > 1.0)
+    bench.inject("emergency-stop")
+    bench.until(lambda: bench.run_time > 3.3)
+    assert len(bench.world.rocks) == 1
+    summary = bench.sort_all()
+    assert [summary[key] for key in ("sorted", "missed", "crashes")] == [2, 2, 0]
+
+
 def test_jaws_that_are_weaker_than_configured_hold_nothing():
     summary = Bench(solid_config(mock={"gripper": {"force": 20}}), [block(2.0)]).sort_all()
     assert (summary["sorted"], summary["failed_grasps"]) == (0, 1)
