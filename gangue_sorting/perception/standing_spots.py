@@ -1,10 +1,11 @@
 """Finds what stays at one place in the image while the belt moves, such as dirt on the lens."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gangue_sorting.model.detections import Detection
+from gangue_sorting.perception.track import Track
 from gangue_sorting.schema.config import Config
 
 PROOF_TRAVEL, PROOF_SIGHTINGS = 0.08, 4  # m of belt that passes it; and how often it is seen
@@ -17,11 +18,18 @@ class Spot:
     x: float
     y: float
     size: float
+    first_track: Track
     travel: float  # when it was first seen
     first_time: float
     last_time: float
     sightings: int = 1
     proven: bool = False
+
+    def add(self, detection: Detection, time: float) -> None:
+        self.sightings += 1
+        self.x += (detection.x - self.x) / self.sightings
+        self.y += (detection.y - self.y) / self.sightings
+        self.last_time = time
 
 
 class StandingSpots:
@@ -32,46 +40,62 @@ class StandingSpots:
         self._tidy_due = -math.inf
         self.spots: list[Spot] = []
 
-    def remove_from(
-        self, detections: Sequence[Detection], time: float, travel: float
-    ) -> tuple[list[Detection], list[Spot]]:
-        """The detections that are no spot, and the spots that this frame has proven."""
+    def remove_from(self, detections: list[Detection], time: float) -> list[Detection]:
+        """The detections that are no proven spot."""
         if time > self._tidy_due:
             self._tidy(time)
-        moving, proven = [], []
-        seen: set[Spot] = set()
+        if not self.spots:
+            return detections
+        moving = []
         for detection in detections:
-            spot = self._spot_at(detection, time, seen)
-            if spot is None:
-                spot = Spot(detection.x, detection.y, detection.size, travel, time, time)
-                self._lanes.setdefault(round(detection.y / (2 * self.gate)), []).append(spot)
+            if spots := [spot for spot in self._spots_at(detection) if spot.proven]:
+                max(spots, key=lambda spot: spot.sightings).add(detection, time)
             else:
-                spot.sightings += 1
-                spot.x += (detection.x - spot.x) / spot.sightings
-                spot.y += (detection.y - spot.y) / spot.sightings
-                spot.last_time = time
+                moving.append(detection)
+        return moving
+
+    def watch(
+        self, pairs: Iterable[tuple[Track, Detection]], time: float, travel: float
+    ) -> list[Spot]:
+        """Takes each detection with its track. Returns the spots that this frame has proven."""
+        proven = []
+        seen: set[Spot] = set()
+        for track, detection in pairs:
+            if self._has_moved(track):
+                continue
+            spots = [
+                spot
+                for spot in self._spots_at(detection)
+                if time - spot.last_time < PATIENCE
+                and spot not in seen
+                and not self._has_moved(spot.first_track)  # else it is one lump after another
+            ]
+            if spots:
+                spot = max(spots, key=lambda spot: spot.sightings)
+                spot.add(detection, time)
                 if not spot.proven and self._is_proven(spot, travel):
                     spot.proven = True
                     self.spots.append(spot)
                     proven.append(spot)
+            else:
+                spot = Spot(detection.x, detection.y, detection.size, track, travel, time, time)
+                self._lanes.setdefault(round(detection.y / (2 * self.gate)), []).append(spot)
             seen.add(spot)
-            if not spot.proven:
-                moving.append(detection)
-        return moving, proven
+        return proven
 
-    def _spot_at(self, detection: Detection, time: float, seen: set[Spot]) -> Spot | None:
+    def _has_moved(self, track: Track) -> bool:
+        return abs(track.last_x - track.sightings[0][2].x) > 3 * self.gate
+
+    def _spots_at(self, detection: Detection) -> list[Spot]:
         x, y, gate = detection.x, detection.y, self.gate
-        lane, found = math.floor(y / (2 * gate)), None
-        for spot in (*self._lanes.get(lane, ()), *self._lanes.get(lane + 1, ())):
-            if (
-                abs(spot.x - x) < gate
-                and abs(spot.y - y) < gate
-                and not abs(spot.size - detection.size) > 0.2 * spot.size + gate
-                and (spot.proven or (time - spot.last_time < PATIENCE and spot not in seen))
-                and (found is None or spot.sightings > found.sightings)
-            ):
-                found = spot
-        return found
+        lane = math.floor(y / (2 * gate))
+        return [
+            spot
+            for spot in (*self._lanes.get(lane, ()), *self._lanes.get(lane + 1, ()))
+            if abs(spot.x - x) < gate
+            and abs(spot.y - y) < gate
+            and not abs(spot.size - detection.size) > 0.2 * spot.size + gate
+        ]
 
     def _is_proven(self, spot: Spot, travel: float) -> bool:
         frames = (spot.last_time - spot.first_time) * self._frame_rate

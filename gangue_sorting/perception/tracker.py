@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable
 
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
 from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.direction import Direction
 from gangue_sorting.perception.matching import match
 from gangue_sorting.perception.overlaps import resolve_overlaps
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
-from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, StandingSpots
+from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, Spot, StandingSpots
 from gangue_sorting.perception.track import Track, fit_speed
 from gangue_sorting.schema.config import Config
 
@@ -101,7 +101,8 @@ class Tracker:
         self._retire(time - STRAGGLERS)
         if self._config.solid:
             self._coverage.add_frame(travel)
-        if detections := self._moving(self._screen.passed(frame.detections), time, travel):
+        proven_travel = self._proven_travel(time, travel)
+        if detections := self._spots.remove_from(self._screen.passed(frame.detections), time):
             pairs, new, twins, doubles = match(self._config, self._in_view, detections, travel)
             self._direction.add_frame(travel, len(pairs), new)
             if twins:
@@ -116,6 +117,8 @@ class Tracker:
                 track.last_frame = self._frames
             for track, detection in doubles:
                 track.vote(detection, is_gangue(detection.label))
+            for spot in self._spots.watch(pairs, time, proven_travel):
+                self._forget_tracks_of(spot)
             if self._frames % OVERLAP_PERIOD == 0:
                 self._resolve_overlaps()
         return True
@@ -177,25 +180,24 @@ class Tracker:
             )
         return found
 
-    def _moving(self, detections: list[Detection], time: float, travel: float) -> list[Detection]:
+    def _proven_travel(self, time: float, travel: float) -> float:
         """Without an encoder, only other objects can show that the belt moves."""
-        if not self._config.belt.encoder:
-            moves = [
-                t.last_x - t.sightings[0][2].x for t in self._in_view if t.last_time > time - 0.2
-            ]
-            if max(moves, default=0.0) > PROOF_TRAVEL:
-                self._seen_travel += max(time - self._last_frame, 0.0) * self._config.belt.speed
-            self._last_frame, travel = time, self._seen_travel
-        moving, proven = self._spots.remove_from(detections, time, travel)
-        for spot in proven:
-            near = 1.5 * self._spots.gate
-            self._in_view = [
-                track
-                for track in self._in_view
-                if sum(math.hypot(d.x - spot.x, d.y - spot.y) < near for _, _, d in track.sightings)
-                <= len(track.sightings) / 2
-            ]
-        return moving
+        if self._config.belt.encoder:
+            return travel
+        moves = [t.last_x - t.sightings[0][2].x for t in self._in_view if t.last_time > time - 0.2]
+        if max(moves, default=0.0) > PROOF_TRAVEL:
+            self._seen_travel += max(time - self._last_frame, 0.0) * self._config.belt.speed
+        self._last_frame = time
+        return self._seen_travel
+
+    def _forget_tracks_of(self, spot: Spot) -> None:
+        near = 1.5 * self._spots.gate
+        self._in_view = [
+            track
+            for track in self._in_view
+            if sum(math.hypot(d.x - spot.x, d.y - spot.y) < near for _, _, d in track.sightings)
+            <= len(track.sightings) / 2
+        ]
 
     def _resolve_overlaps(self) -> None:
         min_frames = self._config.detector.min_frames

@@ -86,6 +86,15 @@ def test_a_standing_spot_is_named_and_hides_nothing(always):
     assert tracked.speed_ratios == pytest.approx([1] * len(tracked.speed_ratios), abs=0.03)
 
 
+def test_like_lumps_that_follow_each_other_closely_are_no_standing_spot():
+    def in_file(n):
+        places = (0.7 * n / 30 - 0.042 * row for row in range(60))
+        return [lump(x, size=0.035) for x in places if 0 < x < 0.5]
+
+    tracked = track_frames(CONFIG, frames(lambda x, n: [], in_file, seconds=5))
+    assert (len(tracked.lumps), list(tracked.warnings)) == (60, [])
+
+
 @pytest.mark.parametrize(
     ("boxes", "speed", "words"),
     [
