@@ -17,6 +17,7 @@ FLATTEST = 0.4  # the least height over width that a lump of unknown height is t
 LEAST_CONTACT = 0.01, 0.25  # of finger on lump, upwards: m, and as a share of the lump's height
 OFFSET_STEPS = 8  # tried each way, along the fingers and across them
 STEPS = np.linspace(-1.0, 1.0, 2 * OFFSET_STEPS + 1)
+GRID_ALONG, GRID_ACROSS = (g.ravel() for g in np.meshgrid(STEPS[:: OFFSET_STEPS // 2], STEPS))
 SKEWS = (0.0, 0.15, 0.3)  # rad from square, each tried only if well inside the friction cone
 # A grasp's cost, per metre: pushing the lump sideways is worse than holding it off centre.
 COST_ALONG, COST_ACROSS, COST_HEIGHT = 1.0, 2.0, 1.0
@@ -92,16 +93,17 @@ class GraspPlanner:
             others.position - lump.position - dx[:, None], others.y - lump.y - dy[:, None], yaw
         )
         z = self._least_height(lump, (u, v), others.angle - yaw, others)
+        contact = low - tool.tip_clearance - z
+        usable = (z <= self._highest) & (contact >= max(LEAST_CONTACT[0], LEAST_CONTACT[1] * low))
+        if not usable.any():
+            return NoGrasp.NO_CLEARANCE
         # The jaws centre the lump and square it, and it must move nothing else as they do.
         swept = face / 2, (span + np.abs(slide[:, None])) / 2
         shape = others.half_length, others.half_width
         centre = u + along[:, None], v + slide[:, None] / 2
         pushes = (overlap(centre, swept, shape, others.angle - yaw) > 0).any(axis=1)
-        contact = low - tool.tip_clearance - z
-        usable = (
-            (z <= self._highest)
-            & (contact >= max(LEAST_CONTACT[0], LEAST_CONTACT[1] * low))
-            & self._holds(lump, along, contact)
+        usable &= (
+            self._holds(lump, along, contact)
             & (np.hypot(face / 2 + np.abs(along), span / 2) <= radius)
             & (np.abs(lump.y + dy - config.belt.width / 2) < config.belt.width / 2)
             & ~(pushes & ((slide != 0) | bool(skew)))
@@ -127,9 +129,8 @@ class GraspPlanner:
         half_finger = self._tool.finger_width / 2
         furthest = max(face / 2 - half_finger / 2, 0.0)
         # Off centre across it, one finger pushes the lump; beside its centre it would turn it.
-        pushing = min(furthest, 0.8 * half_finger) * STEPS[:: OFFSET_STEPS // 2]
-        along, slide = (grid.ravel() for grid in np.meshgrid(pushing, play * STEPS))
-        return np.append(furthest * STEPS, along), np.append(0.0 * STEPS, slide)
+        along, slide = min(furthest, 0.8 * half_finger) * GRID_ALONG, play * GRID_ACROSS
+        return np.concatenate((furthest * STEPS, along)), np.concatenate((0.0 * STEPS, slide))
 
     def _least_height(
         self, lump: Lump, centre: tuple[Values, Values], turn: Floats, others: Neighbours
@@ -140,10 +141,9 @@ class GraspPlanner:
         shape = others.half_length, others.half_width
         heights = assumed_height(self._config, others.height, 2 * others.half_width)
         heights = heights + np.hypot(gripper.height_tolerance, others.uncertainty)
-        tops = []
-        for span in (tool.opening + 2 * tool.finger_thickness, tool.palm_span):
-            under = overlap(centre, (tool.finger_width / 2, span / 2), shape, turn) > -margin
-            tops.append(np.max(under * heights, axis=1, initial=0.0))
+        spans = np.array([tool.opening + 2 * tool.finger_thickness, tool.palm_span])[:, None, None]
+        under = overlap(centre, (tool.finger_width / 2, spans / 2), shape, turn) > -margin
+        tops = (under * heights).max(axis=2, initial=0.0)
         own = assumed_height(self._config, lump.height, lump.width)
         own = own + math.hypot(gripper.height_tolerance, lump.uncertainty)
         tips = np.maximum(tops[0], np.maximum(tops[1], own) - tool.finger_length)

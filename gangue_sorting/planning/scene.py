@@ -79,7 +79,8 @@ class Scene:
             np.array(seen.angle),
             uncertainty,
         )
-        radii, present = np.hypot(*bodies[2:4]), ~np.isin(ids, list(self._taken))
+        radii = np.hypot(*bodies[2:4])
+        present = np.array([key not in self._taken for key in seen.id], dtype=bool)
         tall = present & (heights > self._config.gripper.clear_height)
         for lump in lumps:
             if lump.id in self._taken:
