@@ -321,6 +321,8 @@ class Supervisor:
             return True, "there is no fault"
         if remaining := self.cell_faults(now):
             return False, f"the cause has not gone. {remaining[0]}"
+        if (stall := self._stall) and stall.restart and now < stall.end + RESTART_DWELL:
+            return False, f"the other nodes are still finding the new {stall.node}; try again"
         if self._reset_at == math.inf:
             self._resets, self._reset_at = self._resets + 1, now
         return True, "resetting; nothing moves until the cell is homed or started"

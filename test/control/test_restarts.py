@@ -96,3 +96,12 @@ def test_a_new_driver_clears_no_alarm_unasked():
     replace(bench, "arm_1")
     bench.wait(6)
     assert bench.states[0].fault.code == "drive-alarm"
+
+
+def test_a_reset_waits_until_the_other_nodes_have_found_the_new_one():
+    bench = at_work(auto_resume=False)
+    replace(bench, "belt")
+    bench.until(lambda: bench.status.fault.code == "node-restarted")
+    assert "still finding the new belt" in bench.supervisor.request("reset")[1]
+    bench.wait(1.1)
+    bench.ask("reset")
