@@ -277,7 +277,7 @@ class ArmController:
         """When a lump is let go late, y leaves the strip as much later."""
         due, delay, until = self._gripper.y_delay
         if delay:
-            self._monitors.prolong_aftermath(now)
+            self._monitors.prolong_stall_allowance(now)
             y = plan.arms[self._arm].y
             self._set_points.replace(Y, y.waiting(due, delay) if now < until else None)
             if now >= until:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import fault
-from gangue_sorting.control.stalls import AFTERMATH
+from gangue_sorting.control.stalls import CATCH_UP_TIME
 from gangue_sorting.model.geometry import AXES, YAW, X, axis_limits
 from gangue_sorting.model.signals import ArmReading
 from gangue_sorting.model.status import ArmState, CellStatus, Fault, State
@@ -26,7 +26,7 @@ class Monitors:
         # An arm leaves its plan a period after its last reading at the earliest. Its neighbours
         # then still get a zero to their drives within the reaction time.
         self.silence = reaction - 0.75 * config.period
-        self._stall = self._stall_end = self._aftermath_end = 0.0
+        self._stall = self._stall_end = self._allowance_end = 0.0
         self._errors = (*[safety.following_error] * 3, safety.wrist_following_error)
         self._beyond = (config.rail.overtravel / 2, 0.03, 0.03, 0.3)
         self._behind_since = math.inf
@@ -34,12 +34,12 @@ class Monitors:
     def note_stall(self, now: float, length: float) -> None:
         """This loop did not run for `length`, so for a while its axes may be behind or ahead."""
         self._stall = min(self._recent_stall(now) + length, self._config.arms.reaction_time)
-        self._stall_end, self._aftermath_end = now, now + AFTERMATH
+        self._stall_end, self._allowance_end = now, now + CATCH_UP_TIME
 
-    def prolong_aftermath(self, now: float) -> None:
+    def prolong_stall_allowance(self, now: float) -> None:
         """An axis that a stall made late has been held back further, and must catch up anew."""
         if self.after_stall(now):
-            self._aftermath_end = now + AFTERMATH
+            self._allowance_end = now + CATCH_UP_TIME
 
     def after_stall(self, now: float) -> bool:
         return self._recent_stall(now) > 0
@@ -180,7 +180,7 @@ class Monitors:
         return None
 
     def _recent_stall(self, now: float) -> float:
-        return self._stall if now < self._aftermath_end else 0.0
+        return self._stall if now < self._allowance_end else 0.0
 
     def _timeout(self, now: float) -> float:
         """Others that stalled with this loop get two periods to be heard again."""

@@ -8,17 +8,12 @@ from gangue_sorting.control.faults import fault
 from gangue_sorting.model.status import Fault
 from gangue_sorting.schema.config import Config
 
-AFTERMATH = 1.5  # s after a stall in which an axis may still be catching up
+CATCH_UP_TIME = 1.5  # s after a stall in which an axis may still be catching up
+# A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
+CAUSE_WINDOW = 1.0
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
-OFF_THE_WIRE = (
-    "vision",
-    "allocator",
-    "coordinator",
-    "plc",
-    "view",
-    "detector",
-    "fake_camera",
-)  # their stalls upset no drive
+# Their stalls upset no drive.
+OFF_THE_WIRE = ("vision", "allocator", "coordinator", "plc", "view", "detector", "fake_camera")
 CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
 RESTARTED = "node-restarted"
 HOUR = 3600.0
@@ -30,11 +25,17 @@ class Stall(NamedTuple):
     length: float
     restart: bool = False  # the node had died, and was started again
 
+    @property
+    def source(self) -> str:
+        """Its node, as a fault names it."""
+        return self.node.replace("_", " ")
+
 
 class StallLog:
     def __init__(self, config: Config) -> None:
         self._safety = safety = config.safety
         self._silence_window = 2 * config.arms.reaction_time  # a silence shows that soon, or never
+        self._harmless = config.arms.reaction_time / 2
         self._stalls: deque[Stall] = deque(maxlen=256)
         self._pauses: deque[float] = deque(maxlen=safety.max_pauses)
 
@@ -44,12 +45,12 @@ class StallLog:
 
     def behind(self, faults: Sequence[Fault], known: Stall | None) -> Stall | None:
         """The longest stall that can explain all of a stop's faults. `known` did so before."""
-        if not all(each.transient for each in faults):
+        if not all(each.transient or self._was_stalled(each) for each in faults):
             return None
         first = min(faults, key=lambda each: each.time)
         silent = {each.source for each in faults if each.code in ("node-silent", RESTARTED)}
         silent |= {"coordinator" for each in faults if each.code == "plan-lost"}
-        window = AFTERMATH if first.code in CATCHING_UP else self._silence_window
+        window = CATCH_UP_TIME if first.code in CATCHING_UP else self._silence_window
         # It takes a long stall to silence a node that is off the wire.
         least = self._safety.node_timeout / 2 if silent & {*OFF_THE_WIRE} else 0.0
         near = [
@@ -58,7 +59,27 @@ class StallLog:
             if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
             and (stall.node in silent or (stall.node not in OFF_THE_WIRE and stall.length > least))
         ]
-        return max(near, key=lambda stall: (stall.restart, stall.length), default=known)
+        found = max(near, key=_weight, default=known)
+        if found and known and found.restart <= known.restart and found.length < 1.2 * known.length:
+            found = known  # each node measures the same stall a little differently
+        return found and self._with_those_that_follow(found)
+
+    def _with_those_that_follow(self, stall: Stall) -> Stall:
+        """Stalls in quick succession count as the longest of them, ending with the last."""
+        for later in self._stalls:
+            follows = stall.end - 0.05 < later.end - later.length < stall.end + CAUSE_WINDOW
+            if follows and later.length > self._harmless and later.node not in OFF_THE_WIRE:
+                stall = max(stall, later, key=_weight)._replace(end=later.end)
+        return stall
+
+    def _was_stalled(self, found: Fault) -> bool:
+        """Whether a node that was found silent has since reported a stall that spans the moment."""
+        return found.code == "node-silent" and any(
+            stall.source == found.source
+            and stall.length > self._safety.node_timeout / 2
+            and stall.end - stall.length <= found.time <= stall.end
+            for stall in self._stalls
+        )
 
     def refusal(self, now: float, stall: Stall, counted: bool) -> str:
         """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""
@@ -77,11 +98,15 @@ class StallLog:
         self._pauses.append(now)
 
 
+def _weight(stall: Stall) -> tuple[bool, float]:
+    return stall.restart, stall.length
+
+
 def stall_fault(stall: Stall, first: Fault, note: str = "") -> Fault:
     if stall.restart:
         cause = f"it ended, and runs again after {stall.length:.1f} s"
         cause = f"{cause}; {note}" if note else cause
-        return fault(RESTARTED, stall.node.replace("_", " "), cause, first.time, True)
+        return fault(RESTARTED, stall.source, cause, first.time, True)
     cause = f"a stall of about {1000 * stall.length:.0f} ms, measured by {stall.node}"
     if first.code != "host-stall":
         cause += f" and first seen as {first.code} ({first.source})"

@@ -8,7 +8,7 @@ from gangue_sorting.control.faults import fault
 from gangue_sorting.control.homing import HomingRun, Stage
 from gangue_sorting.control.monitors import belt_fault, silence_fault
 from gangue_sorting.control.out_of_service import blockage, obstacle_to_work, tool_clear
-from gangue_sorting.control.stalls import RESTARTED, Stall, StallLog, stall_fault
+from gangue_sorting.control.stalls import CAUSE_WINDOW, RESTARTED, Stall, StallLog, stall_fault
 from gangue_sorting.model.geometry import axis_limits, cruise_height, highest_grasp
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, Fault, HomingStep, State
@@ -18,10 +18,8 @@ from gangue_sorting.schema.config import Config
 NODES = ("vision", "allocator", "coordinator")
 STOP_DWELL = 0.3  # s for a plan that was on its way when the stop came
 PAUSE_DWELL = 0.2  # s in which any other cause of the same stop shows itself
-RESTART_DWELL = 1.0  # s more after a restart, in which the other nodes find the new one
+RESTART_DWELL = 1.0  # s after a restart, in which the other nodes find the new one
 RESET_TIMEOUT = 8.0
-# A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
-CAUSE_WINDOW = 1.0
 SYMPTOMS = ("drive-disabled", "following-error", "too-close", "node-silent", "neighbour")
 RESUMED_BY = {State.SORTING: "start", State.READY: "home", State.STOPPING: ""}
 
@@ -291,9 +289,10 @@ class Supervisor:
         found = list(self._found.values())
         stall = self.stalls.behind(found, self._stall)
         if stall and now > stall.end + CAUSE_WINDOW and (lasting := self.cell_faults(now)):
-            # What is still silent has more than stalled. Its return must not restart the cell.
-            stall, found = None, [replace(lasting[0], transient=False)]
-            self._found = {(found[0].code, found[0].source): found[0]}
+            # That stall does not explain what is still silent; only one of its own could.
+            found = [replace(each, transient=False) for each in lasting]
+            self._found = {(each.code, each.source): each for each in found}
+            stall = self._stall = None
         first = min(found, key=lambda each: each.time)
         if stall is None:
             soon = first.time + CAUSE_WINDOW
@@ -302,8 +301,6 @@ class Supervisor:
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
             return
-        if self._stall and stall.length < 1.2 * self._stall.length:
-            stall = self._stall  # each node measures the same stall a little differently
         self._stall, was_paused = stall, self._paused
         self._paused = self._config.safety.auto_resume and self._interrupted is not None
         if self._paused and (refusal := self.stalls.refusal(now, stall, was_paused)):
@@ -311,9 +308,8 @@ class Supervisor:
         self._fault = stall_fault(stall, first, self._refusal)
         if self._paused and not was_paused:
             self.stalls.count_pause(now)
-        dwell = PAUSE_DWELL + RESTART_DWELL * stall.restart
-        settled = now > stall.end + dwell and all(a.at_rest for a in self._working().values())
-        if self._paused and settled and self._reset(now)[0]:
+        at_rest = all(arm.at_rest for arm in self._working().values())
+        if self._paused and at_rest and now > stall.end + PAUSE_DWELL and self._reset(now)[0]:
             self._wanted = self._interrupted or ""
 
     def _reset(self, now: float) -> Response:
@@ -322,7 +318,7 @@ class Supervisor:
         if remaining := self.cell_faults(now):
             return False, f"the cause has not gone. {remaining[0]}"
         if (stall := self._stall) and stall.restart and now < stall.end + RESTART_DWELL:
-            return False, f"the other nodes are still finding the new {stall.node}; try again"
+            return False, f"the other nodes are still finding the new {stall.source}; try again"
         if self._reset_at == math.inf:
             self._resets, self._reset_at = self._resets + 1, now
         return True, "resetting; nothing moves until the cell is homed or started"

@@ -105,3 +105,12 @@ def test_a_reset_waits_until_the_other_nodes_have_found_the_new_one():
     assert "still finding the new belt" in bench.supervisor.request("reset")[1]
     bench.wait(1.1)
     bench.ask("reset")
+
+
+@pytest.mark.parametrize("node", ["belt", "arm_1", "vision"])
+def test_a_stall_at_the_moment_of_a_death_does_not_hide_the_restart(node):
+    bench = at_work(auto_resume=True)
+    bench.stall(0.4)
+    replace(bench, node, 3.0)
+    sorts_again(bench)
+    assert bench.stops == {"faults": 0, "pauses": 1}

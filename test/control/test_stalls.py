@@ -102,6 +102,33 @@ def test_a_jam_is_not_taken_for_a_stall(after, stall):
     assert bench.stops == ONE_FAULT
 
 
+@pytest.mark.parametrize("node", ["vision", "arm_2"])
+def test_a_node_that_stays_frozen_after_a_stall_of_all_is_one_pause(node):
+    bench = descending(**RESUME)
+    bench.stall(0.4)
+    stall_through(bench, 2.0, node)
+    bench.until_state(State.SORTING, 2.9)
+    assert bench.stops == ONE_PAUSE
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.17, 1.2), (1.5, 1.0)])
+def test_two_stalls_in_quick_succession_are_one_pause(first, second):
+    bench = descending(**RESUME)
+    bench.stall(first)
+    bench.wait(first + 0.02)
+    stall_through(bench, second)
+    bench.until_state(State.SORTING, 2.9)
+    assert bench.stops == ONE_PAUSE
+
+
+def test_a_stall_of_over_10_s_is_a_fault_even_during_a_pause():
+    bench = descending(**RESUME)
+    stall_through(bench, 0.3)
+    stall_through(bench, 10.2)
+    bench.wait(3.0)
+    assert bench.status.state is State.FAULT and "over 10 s" in bench.status.fault.cause
+
+
 def test_one_pause_too_many_is_a_fault():
     bench = descending(max_pauses=2, **RESUME)
     for _ in range(2):
@@ -146,7 +173,7 @@ def test_a_lasting_cause_that_replaces_a_stall_stays():
 def test_the_allowance_for_a_stall_lasts_while_y_waits_for_a_late_release():
     monitors = Monitors(config_with(), 0)
     monitors.note_stall(10.0, 0.05)
-    monitors.prolong_aftermath(11.4)
+    monitors.prolong_stall_allowance(11.4)
     assert monitors.after_stall(12.0) and not monitors.after_stall(13.0)
-    monitors.prolong_aftermath(14.0)
+    monitors.prolong_stall_allowance(14.0)
     assert not monitors.after_stall(14.1)
