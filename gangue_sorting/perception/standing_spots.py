@@ -84,7 +84,7 @@ class StandingSpots:
         return proven
 
     def _has_moved(self, track: Track) -> bool:
-        return abs(track.last_x - track.sightings[0][2].x) > 3 * self.gate
+        return abs(track.seen_travel) > 3 * self.gate
 
     def _spots_at(self, detection: Detection) -> list[Spot]:
         x, y, gate = detection.x, detection.y, self.gate

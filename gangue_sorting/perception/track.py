@@ -78,6 +78,11 @@ class Track:
         self.vote(detection, gangue)
 
     @property
+    def seen_travel(self) -> float:
+        """How far it has moved along the belt between its oldest sighting and its newest, m."""
+        return self.last_x - self.sightings[0][2].x
+
+    @property
     def votes(self) -> tuple[float, float]:
         """For gangue and for coal."""
         return self.gangue_votes + self.lent[0], self.coal_votes + self.lent[1]

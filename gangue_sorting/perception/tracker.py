@@ -184,7 +184,7 @@ class Tracker:
         """Without an encoder, only other objects can show that the belt moves."""
         if self._config.belt.encoder:
             return travel
-        moves = [t.last_x - t.sightings[0][2].x for t in self._in_view if t.last_time > time - 0.2]
+        moves = [track.seen_travel for track in self._in_view if track.last_time > time - 0.2]
         if max(moves, default=0.0) > PROOF_TRAVEL:
             self._seen_travel += max(time - self._last_frame, 0.0) * self._config.belt.speed
         self._last_frame = time
