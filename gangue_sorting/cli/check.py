@@ -37,12 +37,20 @@ def run(arguments: argparse.Namespace) -> int:
     for line in force_report(config):
         print(line)
         problems += line.startswith("FAIL")
+    in_alarm = []
     for finding in examine(config):
         device = finding.device
         summary = finding.summary or f"{device}, {device.line.settings}"
-        print(f"{'FAIL' if finding.problems else 'ok':6}{device.name:11}{summary}", flush=True)
+        verdict = "FAIL" if finding.problems else "warn" if finding.in_alarm else "ok"
+        print(f"{verdict:6}{device.name:11}{summary}", flush=True)
         for text in (*finding.problems, *finding.notes):
             print(f"      {text}", flush=True)
         problems += len(finding.problems)
-    print(f"Problems: {problems}. Nothing was moved." if problems else "Every device is in order.")
+        in_alarm += [device.name] * finding.in_alarm
+    if problems:
+        print(f"Problems: {problems}. Nothing was moved.")
+    elif in_alarm:
+        print(f"In alarm: {', '.join(in_alarm)}. The cell will not start until that is cleared.")
+    else:
+        print("Every device is in order.")
     return 1 if problems else 0

@@ -28,6 +28,7 @@ FASTEST_BELT = 10.0  # m/s
 class Finding:
     device: Device
     summary: str = ""
+    in_alarm: bool = False
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -129,6 +130,7 @@ class _Checkup:
         place = f"at {drive.position(count):.4f} {unit}"
         finding.summary = place if homed else "not homed"
         if alarm := values[profile.alarm]:
+            finding.in_alarm = True
             finding.notes.append(f"alarm 0x{alarm:02X}; `jog` and `reset` try to clear it")
         if profile.overloaded and (
             values[profile.overloaded.name] & profile.overloaded.mask == profile.overloaded.equals

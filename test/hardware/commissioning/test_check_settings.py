@@ -27,3 +27,12 @@ def test_a_search_for_the_baud_rate_raises_the_alarm_that_it_warns_of(make_rig, 
     rig = make_rig(host={"hardware": {"overrides": {"arm_1_y": {"baud_rate": 115200}}}})
     assert "alarm for bad frames" in command(rig, "check")[1]
     assert [motor.alarm for motor in rig.motors] == [0, 0x84, 0, 0]
+
+
+def test_a_drive_in_alarm_is_not_called_in_order(make_rig, command):
+    rig = make_rig()
+    rig.motors[1].alarm = 0x84
+    text = command(rig, "check")[1]
+    assert "warn  arm_1_y" in text and "In alarm: arm_1_y." in text and "in order" not in text
+    command(rig, "jog --arm 1 --axis y --by 0.01")
+    assert "Every device is in order." in command(rig, "check")[1]
