@@ -243,7 +243,7 @@ class ArmController:
 
     def _follow(self, now: float, delays: Sequence[float], plan: Plan) -> tuple[AxisCommand, ...]:
         self._following, loops, points = True, self._loops, self._set_points
-        self._gripper.after_stall = self._monitors.after_stall(now)
+        self._gripper.stall = self._monitors.recent_stall(now)
         self._check_descent(now, delays[Z], plan)
         self._wait_over_strip(now, plan)
         gentle = self._most_correction(now + delays[Z])
@@ -289,10 +289,11 @@ class ArmController:
         if now > self._z_held_until:
             self._z_held_until = math.inf
             points.replace(Z, None)
-        after_stall = self._gripper.after_stall
+        after_stall = self._gripper.stall > 0
         if not (pick := self._descent.due(now, plan, loops[Z], after_stall)):
             return
-        axis = self._descent.late_axis(pick, loops, points.belt, after_stall)
+        loaded = self._gripper.releasing is not None
+        axis = self._descent.late_axis(pick, loops, points.belt, after_stall, loaded)
         if axis is not None:
             self._gripper.abandon(now, pick, axis, math.hypot(loops[X].error, loops[Y].error))
             points.replace(Z, lift_from(timing, loops[Z], now, delay))

@@ -47,15 +47,23 @@ class DescentCheck:
         return None
 
     def late_axis(
-        self, pick: Pick, loops: Sequence[AxisLoop], belt: BeltState, after_stall: bool
+        self,
+        pick: Pick,
+        loops: Sequence[AxisLoop],
+        belt: BeltState,
+        after_stall: bool,
+        loaded: bool,
     ) -> int | None:
-        """The axis, if any, that would still be moving through the coal."""
+        """The axis, if any, that would still be moving through the coal.
+
+        `loaded`: y has yet to bring the last lump to the strip.
+        """
         x, y, time = loops[X], loops[Y], loops[Z].expected_time
         planned = max(self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2, time)
         lump_x = pick.lump.grasp_position + belt.travel_at(x.expected_time)
         late = [
             self._arrival(X, x, lump_x, belt.speed) - planned,
-            self._arrival(Y, y, pick.lump.grasp_y, 0.0) - planned,
+            math.inf if loaded else self._arrival(Y, y, pick.lump.grasp_y, 0.0) - planned,
         ]
         if not after_stall:
             step = DERATING_STEP if late[X] > LATE else -DERATING_RECOVERY

@@ -13,7 +13,8 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
 
 SENSOR_DELAY = 0.05  # s that the grip sensor gets beyond the closing time
-RELEASE_TIMEOUT = 0.12  # s
+RELEASE_TIMEOUT = 0.12  # s for which a late y is waited for
+RELEASE_STALLS = 2.4  # or this many times a recent stall, which y makes up slowly
 RECENT_PICKS, MOST_ABANDONED = 6, 4
 MOST_ABANDONED_IN_A_ROW = 10  # also where stalls of the computer explain them
 
@@ -26,18 +27,20 @@ class Gripper:
         self.failures_in_a_row = 0
         self.missed_strip = False
         self._carried: Pick | None = None
+        self.releasing: Pick | None = None  # is due, and waits for y; later plans may not list it
         self._closed_at = self._error = math.nan
         self._confirmed = False
         self._decided_until = -math.inf  # picks up to this grasp time have been dealt with
         self._recent: deque[str] = deque(maxlen=RECENT_PICKS)  # the axis that spoilt each, if any
         self._abandoned_in_a_row = self._worst_axis = 0
-        self.after_stall = False
+        self.stall = 0.0  # s by which a recent stall of the computer may have put the axes behind
         # For a late release: when it was due, how much longer y must wait, and until when.
         self.y_delay = -math.inf, 0.0, -math.inf
 
     def reset(self) -> None:
         self.failures_in_a_row, self.missed_strip, self._abandoned_in_a_row = 0, False, 0
         self._recent.clear()
+        self.releasing = None
 
     def inaccuracy(self) -> tuple[str, str] | None:
         """If picks are abandoned again and again: the axis to blame, and what happened."""
@@ -56,7 +59,7 @@ class Gripper:
         """The valve stays open for this pick, because `axis` is off."""
         self._decided_until, self._worst_axis = pick.grasp_time, axis
         self._abandoned_in_a_row += 1
-        if not self.after_stall:
+        if not self.stall:
             self._recent.append(AXES[axis])
         self.events.append(PickEvent(time, self._arm, pick.lump.id, Outcome.ABANDONED, error))
 
@@ -75,9 +78,11 @@ class Gripper:
                 continue
             if self._carried and pick.lump.id == self._carried.lump.id:
                 if time >= pick.release_time:
-                    self._release(time, pick, loops[X], loops[Y])
+                    self.releasing = pick
             elif self._decided_until < pick.grasp_time <= time + self._timing.close_early:
                 self._close(time, pick, loops, reading)
+        if self.releasing:
+            self._release(time, self.releasing, loops[X], loops[Y])
 
     def _close(
         self, time: float, pick: Pick, loops: Sequence[AxisLoop], reading: ArmReading
@@ -127,13 +132,14 @@ class Gripper:
         if late > config.period:
             self.y_delay = pick.release_time, late - config.period, time + timing.opening
         allowed = 0.9 * config.placement.tolerance
-        if late > RELEASE_TIMEOUT:
+        overdue = late > max(RELEASE_TIMEOUT, RELEASE_STALLS * self.stall)
+        if overdue:
             past_edge = abs(pick.strip_y - config.belt.width / 2) - config.belt.width / 2
             allowed = max(past_edge / 2, config.placement.tolerance)
         if abs(off) <= allowed and self._lands_in_chute(x, y):
             self.failures_in_a_row = 0
             self._open_valve(time, Outcome.PLACED)
-        elif late > RELEASE_TIMEOUT:
+        elif overdue:
             self.missed_strip = True
 
     def _lands_in_chute(self, x: AxisLoop, y: AxisLoop) -> bool:
@@ -148,4 +154,4 @@ class Gripper:
         if self._carried:
             lump = self._carried.lump.id
             self.events.append(PickEvent(time, self._arm, lump, outcome, self._error))
-        self.valve, self._carried = False, None
+        self.valve, self._carried, self.releasing = False, None, None

@@ -33,16 +33,17 @@ class Monitors:
 
     def note_stall(self, now: float, length: float) -> None:
         """This loop did not run for `length`, so for a while its axes may be behind or ahead."""
-        self._stall = min(self._recent_stall(now) + length, self._config.arms.reaction_time)
+        self._stall = min(self.recent_stall(now) + length, self._config.arms.reaction_time)
         self._stall_end, self._allowance_end = now, now + CATCH_UP_TIME
 
     def prolong_stall_allowance(self, now: float) -> None:
         """An axis that a stall made late has been held back further, and must catch up anew."""
-        if self.after_stall(now):
+        if self.recent_stall(now):
             self._allowance_end = now + CATCH_UP_TIME
 
-    def after_stall(self, now: float) -> bool:
-        return self._recent_stall(now) > 0
+    def recent_stall(self, now: float) -> float:
+        """The length of the stalls that the axes may still be making up for."""
+        return self._stall if now < self._allowance_end else 0.0
 
     def devices(self, now: float, reading: ArmReading, running: bool) -> Fault | None:
         """`running`: the drives should be taking velocities. Any real alarm comes first."""
@@ -92,7 +93,7 @@ class Monitors:
             return False
         if not self.jammed(axis, loop):
             # In a stall the drive keeps its speed, and it takes speed to make that up.
-            stall = self._recent_stall(now)
+            stall = self.recent_stall(now)
             position += 2 * limits.speed * stall
             speed += 4 * limits.acceleration * stall
         return abs(loop.error) > position or abs(loop.velocity_error) > speed
@@ -178,9 +179,6 @@ class Monitors:
                     "too-close", f"closing on arm {arm + 1}, {apart:.2f} m away", now
                 )
         return None
-
-    def _recent_stall(self, now: float) -> float:
-        return self._stall if now < self._allowance_end else 0.0
 
     def _timeout(self, now: float) -> float:
         """Others that stalled with this loop get two periods to be heard again."""

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from sim.bench_run import config_with, lump, unattended
+from sim.bench_run import block, config_with, lump, solid_config, unattended
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
@@ -36,6 +36,17 @@ def test_a_stall_of_half_the_reaction_time_stops_nothing(after, overlays):
     bench.wait(1.7)
     assert bench.seen.faults == [] and bench.status.state is State.SORTING
     assert bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize("reaction_time", [0.2, 0.8])
+@pytest.mark.parametrize("make", [config_with, solid_config])
+def test_the_release_waits_for_a_y_that_a_stall_made_late(make, reaction_time):
+    bench = unattended(make(arms={"reaction_time": reaction_time}), [block(0.0), block(30.0)])
+    bench.until(lambda: bench.world.arms[0].holding)
+    bench.wait(0.3)
+    bench.stall(reaction_time / 2)
+    bench.wait(3.0)
+    assert (bench.seen.faults, bench.sorted_by) == ([], [0])
 
 
 @pytest.mark.parametrize(
@@ -174,6 +185,6 @@ def test_the_allowance_for_a_stall_lasts_while_y_waits_for_a_late_release():
     monitors = Monitors(config_with(), 0)
     monitors.note_stall(10.0, 0.05)
     monitors.prolong_stall_allowance(11.4)
-    assert monitors.after_stall(12.0) and not monitors.after_stall(13.0)
+    assert monitors.recent_stall(12.0) and not monitors.recent_stall(13.0)
     monitors.prolong_stall_allowance(14.0)
-    assert not monitors.after_stall(14.1)
+    assert not monitors.recent_stall(14.1)
