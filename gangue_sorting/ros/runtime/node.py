@@ -22,7 +22,7 @@ from gangue_sorting.ros.bringup.lifetime import Lifetime
 from gangue_sorting.ros.bringup.manifest import Manifest
 from gangue_sorting.ros.conversions import to_status
 from gangue_sorting.ros.runtime.pubsub import Publisher, Subscriber, advertise
-from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time
+from gangue_sorting.ros.runtime.real_time import ask_for_real_time, has_real_time, lock_memory
 
 DIAGNOSTICS_PERIOD = 1.0
 FOREIGN_MEMORY = 3.0  # s for which another stack counts as present after its last message
@@ -88,6 +88,8 @@ class CellNode:
         sys.setswitchinterval(0.0005)
         if self.spec.priority and self.config.host.real_time:
             ask_for_real_time(self.spec.priority)
+        elif self.spec.watched and self.config.host.real_time:
+            lock_memory()
         inputs = [(i, each, component.handlers(i.topic)) for i, each in self._subscribers.items()]
         component.rate.restart_statistics(time.monotonic())
         try:

@@ -14,12 +14,17 @@ def keep_cores_awake() -> None:
         os.write(os.open("/dev/cpu_dma_latency", os.O_WRONLY), bytes(4))
 
 
+def lock_memory() -> None:
+    """A page that the kernel has reclaimed can take a busy disk a second to bring back."""
+    ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
+
+
 def ask_for_real_time(priority: int) -> None:
     """Put this thread under SCHED_FIFO, and DDS's threads, which feed it, just below.
 
     Python's other threads, such as the disk writer, keep normal priority, and so do later ones.
     """
-    ctypes.CDLL(None).mlockall(MCL_CURRENT | MCL_ONFAULT)
+    lock_memory()
     keep_cores_awake()
     native = set(map(int, os.listdir("/proc/self/task")))
     native -= {thread.native_id for thread in threading.enumerate()}
