@@ -20,7 +20,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from live_run import LiveRun
+from live_run import WAIT_TIMEOUT, LiveRun
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
@@ -95,12 +95,10 @@ def run_trial(
         # The launcher ends a run some time after a death, which must not be what stops the arms.
         arms = config.arms
         noticed = struck + config.safety.node_timeout + 0.15
-        # The fake reports once a second, and that report must come before the run is ended.
-        time.sleep(max(0.0, noticed - time.monotonic()))
-        run.diagnostics().pop("fake_hardware: machine", None)
-        deadline = time.monotonic() + 3
-        while not (truth := run.diagnostics().get("fake_hardware: machine")):
-            if time.monotonic() > deadline:
+        wall_clock = time.time() + noticed - time.monotonic()
+        # The fake reports once a second, which is before the run is ended.
+        while (truth := run.diagnostics()["fake_hardware: machine"])["stamp"] < wall_clock:
+            if time.monotonic() > noticed + WAIT_TIMEOUT:
                 raise TimeoutError(f"the fake hardware fell silent. The run said:\n{run.output}")
             time.sleep(0.02)
         stopped = noticed + arms.max_speed / arms.max_acceleration + LIFT_TIME

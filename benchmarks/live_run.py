@@ -134,15 +134,21 @@ class LiveRun:
     def wait_for_state(self, state: State) -> None:
         self.wait_for(lambda: (now := self.statuses.newest()) and now.state is state, state.value)
 
+    def wait_for_a_placed_lump(self) -> None:
+        """One more than the log has shown so far."""
+        before = self.output.count(" placed")
+        self.wait_for(lambda: self.output.count(" placed") > before, "a lump to be placed")
+
     def x_speeds(self) -> list[float]:
         return [abs(state.x.velocity) if (state := arm.newest()) else 0.0 for arm in self.arms]
 
     def diagnostics(self) -> dict[str, dict[str, Any]]:
-        """Each part's latest values, with its `level` and `message`."""
+        """Each part's latest values, with its `level`, `message` and wall-clock `stamp`."""
         for report in self._reports():
+            stamp = report.header.stamp.sec + 1e-9 * report.header.stamp.nanosec
             for status in report.status:
                 values = {pair.key: pair.value for pair in status.values}
-                verdict = {"level": status.level[0], "message": status.message}
+                verdict = {"level": status.level[0], "message": status.message, "stamp": stamp}
                 self._diagnostics[status.name] = values | verdict
         return self._diagnostics
 

@@ -1,5 +1,6 @@
 """What every test runs under."""
 
+import gc
 import os
 import signal
 
@@ -60,3 +61,11 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(marker)
         if "browser" in item.fixturenames:
             item.add_marker("slow")
+        # One worker runs a whole group. A file's tests share fixtures, and two cells side by side
+        # would take every core at real-time priority and starve their own planners.
+        group = "live" if item.get_closest_marker("live") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection during a simulation walks every test and module

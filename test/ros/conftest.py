@@ -7,15 +7,17 @@ from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.ros.runtime.real_time import keep_cores_awake
 
-# A busy machine stalls for longer than a plant's computer may.
+# A busy machine stalls for longer than a plant's computer may. This cell rides through 0.5 s, which
+# may still cost the picks under way: so a test waits for a lump, and counts on no particular one.
 PATIENT = """
-arms: {reaction_time: 0.4}
+arms: {reaction_time: 1.0}
 drives: {control_rate: 25}
-safety: {node_timeout: 1.5, following_error: 0.3, wrist_following_error: 3}
-planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.45}
+safety: {node_timeout: 3, following_error: 0.3, wrist_following_error: 3}
+planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.6}
 hardware: {reply_timeout: 0.05}
-camera: {x_min: 0.8, x_max: 1.3}
-rail: {x_min: 2.0, x_max: 6.0}
+homing: {parking_speed: 1}
+camera: {x_min: 0, x_max: 0.7}
+rail: {x_min: 1.1, x_max: 5.1}
 """
 
 
@@ -30,6 +32,15 @@ def patient(tmp_path_factory):
     file = tmp_path_factory.mktemp("config") / "patient.yaml"
     over_tcp = yaml.safe_load((share_dir() / "config" / "mock-tcp.yaml").read_text())
     file.write_text(yaml.safe_dump(merged(yaml.safe_load(PATIENT), over_tcp)))
+    return file
+
+
+@pytest.fixture(scope="session")
+def one_arm(patient):
+    """On a short rail, so that a stream has soon passed."""
+    file = patient.with_name("one_arm.yaml")
+    shorter = {"arms": {"count": 1}, "rail": {"x_max": 3.6}}
+    file.write_text(yaml.safe_dump(merged(yaml.safe_load(patient.read_text()), shorter)))
     return file
 
 

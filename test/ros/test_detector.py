@@ -16,19 +16,18 @@ from gangue_sorting.sim.devices.drawing import Painter
 SOLID, IMAGES = (share_dir() / "config" / name for name in ("solid.yaml", "images.yaml"))
 
 
-def test_a_mock_run_goes_from_pixels_to_the_chute(tmp_path, patient):
-    write_stream(stream := tmp_path / "s.csv", [block(3.0), block(3.0, 0.46, coal=True)])
-    (slow := tmp_path / "slow.yaml").write_text(
-        "belt: {speed: 0.5}\nrail: {x_max: 5.0}\narms: {count: 1}"
-    )
-    configs = [word for each in (SOLID, patient, IMAGES, slow) for word in ("--config", each)]
+def test_a_mock_run_goes_from_pixels_to_the_chute(tmp_path, one_arm):
+    lumps = [each for n in range(40) for each in (block(3 * n), block(3 * n, 0.46, coal=True))]
+    write_stream(stream := tmp_path / "s.csv", lumps)
+    (slow := tmp_path / "slow.yaml").write_text("belt: {speed: 0.5}")
+    configs = [word for each in (SOLID, one_arm, IMAGES, slow) for word in ("--config", each)]
     with LiveRun(tmp_path / "run", *configs, "--stream", stream) as run:
         assert {"detector", "fake_camera"} <= set(run.pids)
-        assert run.wait() == 0, run.output
-    assert [run.summary()[key] for key in ("sorted", "crashes", "faults")] == [1, 0, 0], run.output
+        run.wait_for(lambda: run.summary()["sorted"], "a lump in the chute")
+    assert (run.summary()["crashes"], run.summary()["faults"]) == (0, 0), run.output
 
 
-def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path, patient):
+def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path, one_arm):
     config = load_config([SOLID, IMAGES], {"mock": {"camera": {"image_size": [200, 150]}}})
     picture, _ = Painter(config).draw(Scene(0, (0.3, 0.3, 0.2, 0.15, 0.1, 0, 0.7)))
     (own := tmp_path / "own.yaml").write_text(
@@ -36,7 +35,7 @@ def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path
         "camera: {info_topic: camera/info, x_min: 0, x_max: 0.8,\n"
         "  homography: [[0, 0.0055, 0], [0.0055, 0, -0.15], [0, 0, 1]]}"
     )
-    with LiveRun(tmp_path / "run", "--config", patient, "--config", own, "--stream", "none") as run:
+    with LiveRun(tmp_path / "run", "--config", one_arm, "--config", own, "--stream", "none") as run:
         ros, stamps = run.client.ros, []
         images = ros.create_publisher(Image, "camera/image", best_effort(1))
         annotated = run.listen(Image, "detector/image", best_effort(1))

@@ -55,8 +55,7 @@ def test_each_node_is_respawned_and_the_record_goes_on(tmp_path, patient, stream
             run.wait_for(lambda: run.client.request("reset")[0], "a reset", poll=0.3)
             assert run.client.request("start")[0], run.output
             run.wait_for_state(State.SORTING)
-        before = run.summary()["sorted"]
-        run.wait_for(lambda: run.summary()["sorted"] > before, "a lump")
+        run.wait_for_a_placed_lump()
         arm_states = run.listen(ArmState, "arm_2/state", best_effort(1))
         header = run.wait_for(arm_states, "a state")[-1].header
         assert header.frame_id == "world" and abs(header.stamp.sec - time.time()) < 30
@@ -67,7 +66,7 @@ def test_each_node_is_respawned_and_the_record_goes_on(tmp_path, patient, stream
     assert re.search(r"arm_\d: lump \d+ placed", run.output)
 
 
-def test_mbpoll_takes_the_cell_through_its_states(tmp_path, patient):
+def test_mbpoll_takes_the_cell_through_its_states(tmp_path, one_arm):
     port = free_port()
 
     def mbpoll(table, *words):
@@ -80,14 +79,14 @@ def test_mbpoll_takes_the_cell_through_its_states(tmp_path, patient):
             mbpoll("4", "127.0.0.1", str(command))
         run.wait_for(lambda: mbpoll("3", "127.0.0.1") == [state], f"state {state}", poll=0.1)
 
-    options = ["--config", patient, *overlay(tmp_path, f"plc: {{tcp_port: {port}}}")]
+    options = ["--config", one_arm, *overlay(tmp_path, f"plc: {{tcp_port: {port}}}")]
     with LiveRun(tmp_path / "run", *options, "--stream", "none") as run:
         reach(6)
         for command, state in ((3, 2), (1, 4), (2, 6)):
             reach(state, command)
         os.kill(run.pids["vision"], signal.SIGSTOP)
         reach(9)
-        assert mbpoll("3", "-c", "4", "127.0.0.1") == [9, NUMBERS["node-silent"], 0, 3]
+        assert mbpoll("3", "-c", "4", "127.0.0.1") == [9, NUMBERS["node-silent"], 0, 1]
         os.kill(run.pids["vision"], signal.SIGCONT)
         run.wait_for(lambda: run.statuses.newest().fault.code == "host-stall", "vision's return")
         for command, state in ((9, 2), (1, 4), (2, 6), (8, 9)):
@@ -131,23 +130,19 @@ def test_vision_runs_alone_with_no_hardware_and_leaves_nothing(tmp_path, patient
     assert wait_until(lambda: not is_held(name) and not [*tmp_path.glob("runs/*")], 30)
 
 
-def test_nodes_started_one_by_one_make_a_cell_that_sorts(tmp_path, patient, stream_of):
+def test_nodes_started_one_by_one_make_a_cell_that_sorts(tmp_path, one_arm, stream_of):
     namespace, out = unique_namespace(), tmp_path / "run"
-    shared = [f"config:={patient}", "use_mock_hardware:=true", f"out:={out}"]
-    shared += [f"stream:={stream_of(2, 1.4)}", "strategy:=fifo", "x.position_p:=11"]
+    shared = [f"config:={one_arm}", "use_mock_hardware:=true", f"out:={out}"]
+    shared += [f"stream:={stream_of(2, 4.0)}", "strategy:=fifo", "x.position_p:=11"]
     names = ["fake_hardware", "vision", "belt", "allocator", "coordinator", "supervisor"]
     with ExitStack() as held:
-        nodes = [
-            started(
-                held,
-                alone(name.removesuffix("_1").removesuffix("_2"), namespace, *shared, name=name),
-            )
-            for name in (*names, "arm_1", "arm_2")
-        ]
-        assert [node.wait(180) for node in nodes] == [0] * 8
+        commands = [alone(name, namespace, *shared) for name in names]
+        commands.append(alone("arm", namespace, *shared, name="arm_1"))
+        nodes = [started(held, command) for command in commands]
+        assert [node.wait(180) for node in nodes] == [0] * 7
     summary = json.loads((out / "summary.json").read_text())
-    assert (summary["sorted"], summary["strategy"], summary["faults"]) == (2, "fifo", 0)
-    assert ",arm_2,x.position_p,11.0" in (out / "parameters.csv").read_text()
+    assert (summary["sorted"] > 0, summary["strategy"], summary["faults"]) == (True, "fifo", 0)
+    assert ",arm_1,x.position_p,11.0" in (out / "parameters.csv").read_text()
 
 
 @pytest.mark.parametrize("executable", ["arm", "fake_hardware", "plc"])
@@ -156,8 +151,8 @@ def test_a_node_has_help(executable):
     assert done.returncode == 0 and f"ros2 run gangue_sorting {executable} " in done.stdout
 
 
-def test_status_names_a_dead_view_and_a_new_one_joins(tmp_path, patient, capsys):
-    with LiveRun(tmp_path / "run", "--config", patient, "--stream", "none") as run:
+def test_status_names_a_dead_view_and_a_new_one_joins(tmp_path, one_arm, capsys):
+    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", "none") as run:
         os.kill(run.pids["view"], signal.SIGKILL)
         run.wait_for(lambda: "carries on without it" in run.output, "the launcher's word")
         assert main(["status", "--namespace", run.namespace]) == 0

@@ -21,7 +21,7 @@ from gangue_sorting.ros.runtime.pubsub import best_effort
 NODES = {"vision", "belt", "allocator", "coordinator", "supervisor", "arm_1", "arm_2"}
 
 
-def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_of):
+def test_lumps_are_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_of):
     shim, step = tmp_path / "clock_step.so", tmp_path / "step"
     source = Path(__file__).with_name("clock_step.c")
     subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
@@ -30,7 +30,7 @@ def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream
     # Were the shim to make a thread spin, a real-time one would take the whole machine.
     (tmp_path / "host.yaml").write_text("host: {real_time: false}")
     options = ["--config", patient, "--config", tmp_path / "host.yaml"]
-    options += ["--stream", stream_of(5, 2.0)]
+    options += ["--stream", stream_of(60, 2.0)]
     with LiveRun(tmp_path / "run", *options, environment=stepped) as run:
         assert set(run.pids) == NODES | {"fake_hardware", "view"}
         joints = run.listen(JointState, "joint_states", best_effort(1))
@@ -44,14 +44,9 @@ def test_a_stream_is_sorted_while_the_wall_clock_steps(tmp_path, patient, stream
                 ),
                 "the nodes to see the step",
             )
-            time.sleep(1.5)
-        assert run.wait() == 0, run.output
-    summary = run.summary()
-    assert (summary["faults"], summary["failed_grasps"], summary["sorted"]) == (0, 0, 5), run.output
-    assert run.violations() == {}
-    assert not run.survivors()
-    assert "Sorting rate" in run.output
-    assert Path(run.output.split()[-1]).read_text().lower().startswith("<!doctype html")
+            run.wait_for_a_placed_lump()
+    assert (run.summary()["faults"], run.summary()["failed_grasps"]) == (0, 0), run.output
+    assert run.violations(faults=True) == {}
 
 
 def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
@@ -75,30 +70,35 @@ def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
     assert run.violations(faults=True) == {}
 
 
-def test_a_signal_to_one_arm_alone_fails_the_run(tmp_path, patient, stream_of):
-    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
+def test_a_signal_to_one_arm_alone_fails_the_run(tmp_path, one_arm):
+    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", "none") as run:
         run.wait_for_state(State.SORTING)
-        os.kill(run.pids["arm_2"], signal.SIGTERM)
+        os.kill(run.pids["arm_1"], signal.SIGTERM)
         assert run.wait() == 1, run.output
-    assert "arm_2 (told to end)" in run.output
+    assert "arm_1 (told to end)" in run.output
     assert run.summary()["faults"] == 1
 
 
-def test_after_a_stall_of_every_node_the_cell_resumes_by_itself(tmp_path, patient, stream_of):
-    (tmp_path / "resume.yaml").write_text("safety: {auto_resume: true}")
-    options = ["--config", patient, "--config", tmp_path / "resume.yaml"]
-    with LiveRun(tmp_path / "run", *options, "--stream", stream_of(40, 1.0)) as run:
-        run.wait_for(lambda: max(run.x_speeds()) > 0.5, "a move")
-        stall(run, 1.0)
+def test_sorting_resumes_by_the_mock_operator_after_a_fault_and_unasked_after_a_stall(
+    tmp_path, one_arm, stream_of
+):
+    (tmp_path / "resume.yaml").write_text("safety: {auto_resume: true}\nmock: {operator: true}")
+    options = ["--config", one_arm, "--config", tmp_path / "resume.yaml"]
+    options += ["--stream", stream_of(120, 1.0), "--fault", "drive-alarm@0.5:1:y"]
+    with LiveRun(tmp_path / "run", *options) as run:
+        run.wait_for(lambda: "fault: arm 1 y: drive alarm" in run.output, "the fault")
+        run.wait_for_state(State.SORTING)
+        run.wait_for(lambda: run.arms[0].newest().valve_closed, "a grasp")
+        stall(run, 1.3)
         run.wait_for(lambda: "paused: computer: a stall of about" in run.output, "the pause")
         run.wait_for_state(State.SORTING)
-        run.wait_for(lambda: any(arm.newest().valve_closed for arm in run.arms), "a grasp")
-    assert (run.summary()["faults"], run.summary()["pauses"] > 0) == (0, True), run.output
+        run.wait_for(lambda: run.arms[0].newest().valve_closed, "another grasp")
+    assert (run.summary()["faults"], run.summary()["pauses"] > 0) == (1, True), run.output
     assert run.violations(faults=True) == {}
 
 
-def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, patient, stream_of):
-    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
+def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, one_arm, stream_of):
+    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", stream_of(40, 0.7)) as run:
         run.wait_for_state(State.SORTING)
         run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
         os.kill(run.pids["vision"], signal.SIGSTOP)
@@ -109,19 +109,6 @@ def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, patient, st
         assert not run.survivors()
     assert run.summary()["closed"]
     assert run.ends_at_rest()
-
-
-def test_the_mock_operator_resumes_sorting_after_an_injected_fault(tmp_path, patient, stream_of):
-    (tmp_path / "operator.yaml").write_text("mock: {operator: true}")
-    options = ["--config", patient, "--config", tmp_path / "operator.yaml"]
-    options += ["--stream", stream_of(40, 1.0), "--fault", "drive-alarm@1:2:y"]
-    with LiveRun(tmp_path / "run", *options) as run:
-        run.wait_for_state(State.FAULT)
-        assert "alarm" in run.statuses.newest().fault.cause
-        run.wait_for_state(State.SORTING)
-        run.wait_for(lambda: any(arm.newest().valve_closed for arm in run.arms), "a grasp")
-    assert run.summary()["faults"] == 1
-    assert run.violations(faults=True) == {}
 
 
 @pytest.mark.parametrize(

@@ -140,9 +140,9 @@ def test_another_stack_in_the_same_domain_and_namespace_commands_nothing(run):
     assert run.statuses.newest().state is status.state
 
 
-def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, patient):
+def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, one_arm):
     state = run.statuses.newest().state
-    options = ("--config", patient, "--stream", "none", "--arms", 1, "--duration", 1)
+    options = ("--config", one_arm, "--stream", "none", "--duration", 1)
     with LiveRun(tmp_path / "beside", *options) as beside:
         assert beside.wait() == 0, beside.output
     assert beside.summary()["duration_s"] >= 1

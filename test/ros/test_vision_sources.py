@@ -24,25 +24,25 @@ def assert_fed(run):
     assert np.abs(np.subtract(tracked, true)).max() < 0.005
 
 
-def test_tcp_feeds_the_arms_beside_garbage_an_endless_line_and_a_flood(tmp_path, patient):
-    run, diagnostics = feed("tcp", tmp_path, LUMPS, [patient])
+def test_tcp_feeds_the_arms_beside_garbage_an_endless_line_and_a_flood(tmp_path, one_arm):
+    run, diagnostics = feed("tcp", tmp_path, LUMPS, [one_arm])
     assert_fed(run)
     refused = {key for key in diagnostics["vision: sources"] if key.startswith("tcp refused")}
     assert refused >= {f"tcp refused: {cause}" for cause in ("bad line", "long line", "flood")}
 
 
-def test_upstream_2d_boxes_feed_the_arms(tmp_path, patient):
+def test_upstream_2d_boxes_feed_the_arms(tmp_path, one_arm):
     pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
-    assert_fed(feed("vision-msgs-2d", tmp_path, LUMPS, [patient])[0])
+    assert_fed(feed("vision-msgs-2d", tmp_path, LUMPS, [one_arm])[0])
 
 
-def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, patient):
+def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, one_arm):
     (replay := tmp_path / "replay.yaml").write_text(
         f"detector: {{replay_file: '{EXAMPLES / 'detections.csv'}', silence_timeout: 1}}\n"
         "camera: {x_min: 0, x_max: 0.5}\n"
         "mock: {camera: {enabled: false}}\n"
     )
-    with LiveRun(tmp_path / "run", "--config", patient, "--config", replay) as run:
+    with LiveRun(tmp_path / "run", "--config", one_arm, "--config", replay) as run:
 
         def ended():
             detector = run.diagnostics().get("vision: detector", {})
