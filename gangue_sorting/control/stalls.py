@@ -12,7 +12,6 @@ CATCH_UP_TIME = 1.5  # s after a stall in which an axis may still be catching up
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
 LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
-# Their stalls upset no drive.
 OFF_THE_WIRE = ("vision", "allocator", "coordinator", "plc", "view", "detector", "fake_camera")
 CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
 RESTARTED = "node-restarted"
@@ -24,6 +23,11 @@ class Stall(NamedTuple):
     end: float
     length: float
     restart: bool = False  # the node had died, and was started again
+
+    @property
+    def upsets_drives(self) -> bool:
+        """Whether it may show as a fault of another part. A restart names itself."""
+        return self.node not in OFF_THE_WIRE and not self.restart
 
     @property
     def source(self) -> str:
@@ -57,10 +61,10 @@ class StallLog:
             stall
             for stall in self._stalls
             if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
-            and (stall.node in silent or (stall.node not in OFF_THE_WIRE and stall.length > least))
+            and (stall.node in silent or (stall.upsets_drives and stall.length > least))
         ]
         found = max(near, key=_weight, default=known)
-        if found and known and found.restart <= known.restart and found.length < 1.2 * known.length:
+        if found and known and not found.restart and found.length < 1.2 * known.length:
             found = known  # each node measures the same stall a little differently
         return found and self._with_those_that_follow(found)
 
@@ -68,7 +72,7 @@ class StallLog:
         """Stalls in quick succession count as the longest of them, ending with the last."""
         for later in self._stalls:
             follows = stall.end - 0.05 < later.end - later.length < stall.end + CAUSE_WINDOW
-            if follows and later.length > self._harmless and later.node not in OFF_THE_WIRE:
+            if follows and later.upsets_drives and later.length > self._harmless:
                 stall = max(stall, later, key=_weight)._replace(end=later.end)
         return stall
 
@@ -99,7 +103,8 @@ class StallLog:
 
 
 def _weight(stall: Stall) -> tuple[bool, float]:
-    return stall.restart, stall.length
+    """The last restart, or else the longest stall."""
+    return stall.restart, stall.end if stall.restart else stall.length
 
 
 def stall_fault(stall: Stall, first: Fault, note: str = "") -> Fault:

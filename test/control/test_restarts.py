@@ -114,3 +114,14 @@ def test_a_stall_at_the_moment_of_a_death_does_not_hide_the_restart(node):
     replace(bench, node, 3.0)
     sorts_again(bench)
     assert bench.stops == {"faults": 0, "pauses": 1}
+
+
+def test_a_second_restart_is_not_blamed_on_the_first():
+    bench = at_work(False, arms={"reaction_time": 1.0})
+    replace(bench, "belt")
+    bench.wait(1.2)
+    bench.ask("reset")
+    bench.until_state(State.IDLE)
+    replace(bench, "allocator", 1.0)
+    bench.wait(1.0)
+    assert (bench.status.fault.code, bench.status.fault.source) == ("node-restarted", "allocator")
