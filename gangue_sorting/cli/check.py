@@ -9,6 +9,7 @@ from gangue_sorting.hardware import budget
 from gangue_sorting.hardware.commissioning.check import examine
 from gangue_sorting.hardware.forces import force_report
 from gangue_sorting.hardware.modbus.versions import require_pymodbus
+from gangue_sorting.planning.rail_length import rail_warnings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +33,8 @@ def run(arguments: argparse.Namespace) -> int:
         print("warn  drives     " + warning.replace("\n", "\n      "))
     for warning in body_warnings(config):
         print(f"warn  bodies     {warning}")
+    for warning in rail_warnings(config):
+        print(f"warn  rail       {warning}")
     if budget.needs_relay(config):
         print(f"      Set each heartbeat relay to {1000 * budget.relay_timeout(config):.0f} ms.")
     for line in force_report(config):

@@ -12,6 +12,7 @@ from gangue_sorting.cli.options import add_run_options, config_from
 from gangue_sorting.hardware.budget import check_budget, drive_warnings
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream, sample_stream
+from gangue_sorting.planning.rail_length import rail_warnings
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.summary import format_summary
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
     check_budget(config)
-    for warning in drive_warnings(config):
+    for warning in drive_warnings(config) + rail_warnings(config):
         print(f"Warning: {warning}", file=sys.stderr)
     check_forces(config)
     stream = read_stream(arguments.stream or sample_stream(config), config)

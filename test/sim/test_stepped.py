@@ -1,6 +1,7 @@
 import json
 import math
 import random
+import re
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,7 @@ from gangue_sorting.cli.main import main
 from gangue_sorting.hardware.drives.profile import load_profile
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.planning.rail_length import rail_warnings
 from gangue_sorting.schema.motion import STRATEGIES
 
 SHORT = share_dir() / "config/streams/short.csv"
@@ -188,6 +190,17 @@ def test_a_malformed_fault_is_refused_before_anything_is_written(tmp_path, capsy
 def test_a_rail_too_short_for_one_pick_is_refused():
     with pytest.raises(InputError, match=r"rail.x_max is 0.8 m, but one pick .* needs 1\.01 m"):
         config_with(rail={"x_max": 2.8})
+
+
+@pytest.mark.parametrize("arms", [1, 2])
+def test_a_rail_that_the_braking_rule_leaves_too_short_is_warned_of(arms):
+    def cell(x_max):
+        return config_with(arms={"count": arms, "reaction_time": 0.8}, rail={"x_max": x_max})
+
+    lacking = float(re.search(r"is ([\d.]+) m too short", rail_warnings(cell(3.8))[0])[1])
+    for more, picks in ((lacking - 0.05, 0), (lacking + 0.05, 1)):
+        assert len(rail_warnings(cell(3.8 + more))) == 1 - picks
+        assert Bench(cell(3.8 + more), [lump(0.0)]).sort_all()["sorted"] == picks
 
 
 def test_each_axis_keeps_to_limits_of_its_own():

@@ -24,6 +24,7 @@ from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.hardware.wiring import all_devices
 from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.perception.lens import lens_of
+from gangue_sorting.planning.rail_length import rail_warnings
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
     is_open,
@@ -129,7 +130,8 @@ class Stack:
         lines = [f"Starting {self.holder}. Its record goes to {self.manifest.folder}"]
         manifest = self.manifest
         config, mock = manifest.config, manifest.mock
-        warnings = drive_warnings(config) + ([] if mock else body_warnings(config))
+        warnings = drive_warnings(config) + rail_warnings(config)
+        warnings += [] if mock else body_warnings(config)
         lines += [f"Warning: {text}" for text in warnings]
         if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
