@@ -63,8 +63,10 @@ def pytest_collection_modifyitems(items):
             item.add_marker("slow")
         # One worker runs a whole group. A file's tests share fixtures, and two cells side by side
         # would take every core at real-time priority and starve their own planners.
-        group = "live" if item.get_closest_marker("live") else item.path.stem
-        item.add_marker(pytest.mark.xdist_group(group))
+        # The wheel's test is nearly all building, which need not hold up the others.
+        in_turn = item.get_closest_marker("live") and item.path.stem != "test_wheel"
+        item.add_marker(pytest.mark.xdist_group("live" if in_turn else item.path.stem))
+    items.sort(key=lambda item: not item.get_closest_marker("live"))
 
 
 def pytest_collection_finish():

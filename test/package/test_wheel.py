@@ -22,7 +22,7 @@ CELL = """
 arms: {count: 1, reaction_time: 1.0}
 drives: {control_rate: 25}
 camera: {x_min: 0, x_max: 0.7}
-rail: {x_min: 1.1, x_max: 3.6}
+rail: {x_min: 1.1, x_max: 3.1, overtravel: 1.0}
 safety: {node_timeout: 3, following_error: 0.3, wrist_following_error: 3}
 planning: {commit_time: 0.2, acceleration_share: 0.6}
 hardware: {reply_timeout: 0.05}

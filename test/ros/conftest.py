@@ -17,7 +17,7 @@ planning: {strategy: hungarian, commit_time: 0.2, acceleration_share: 0.6}
 hardware: {reply_timeout: 0.05}
 homing: {parking_speed: 1}
 camera: {x_min: 0, x_max: 0.7}
-rail: {x_min: 1.1, x_max: 5.1}
+rail: {x_min: 1.1, x_max: 5.1, overtravel: 1.0}
 """
 
 
@@ -39,7 +39,7 @@ def patient(tmp_path_factory):
 def one_arm(patient):
     """On a short rail, so that a stream has soon passed."""
     file = patient.with_name("one_arm.yaml")
-    shorter = {"arms": {"count": 1}, "rail": {"x_max": 3.6}}
+    shorter = {"arms": {"count": 1}, "rail": {"x_max": 3.1}}
     file.write_text(yaml.safe_dump(merged(yaml.safe_load(patient.read_text()), shorter)))
     return file
 

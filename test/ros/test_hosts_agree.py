@@ -17,7 +17,7 @@ LATE = 40  # ms: one control period
 
 def test_a_live_run_takes_the_same_lumps_at_the_same_times_as_simulate(tmp_path, patient):
     lumps = [
-        StreamLump(f"{pair} {n}", 6.0 * pair + 1.0 * n, y, 0.15, 3.0, 0.3 * pair - 0.5 * n)
+        StreamLump(f"{pair} {n}", 5.0 * pair + 1.4 * n, y, 0.15, 3.0, 0.3 * pair - 0.5 * n)
         for pair in range(PAIRS)
         for n, y in enumerate((0.2, 0.65))
     ]
@@ -32,7 +32,7 @@ def test_a_live_run_takes_the_same_lumps_at_the_same_times_as_simulate(tmp_path,
     assert Path(run.output.split()[-1]).read_text().lower().startswith("<!doctype html")
 
     live, stepped = (open_run(tmp_path / name).picks() for name in ("live", "stepped"))
-    assert {(pick.outcome, pick.arm) for pick in stepped} == {("sorted", 1), ("sorted", 2)}
+    assert {(pick.outcome, pick.arm) for pick in stepped} == {("sorted", 0), ("sorted", 1)}
     alike = [
         (there.lump, there.outcome, there.arm) == (here.lump, here.outcome, here.arm)
         and (there.grasp_time, there.end_time)

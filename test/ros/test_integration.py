@@ -13,7 +13,6 @@ import pytest
 from live_run import COMMAND, LiveRun, free_port, unique_namespace
 
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cli.main import main
 from gangue_sorting.components import topics
 from gangue_sorting.control.faults import NUMBERS
 from gangue_sorting.model.status import State
@@ -149,18 +148,6 @@ def test_nodes_started_one_by_one_make_a_cell_that_sorts(tmp_path, one_arm, stre
 def test_a_node_has_help(executable):
     done = subprocess.run([*NODE, executable, "--help"], capture_output=True, text=True)
     assert done.returncode == 0 and f"ros2 run gangue_sorting {executable} " in done.stdout
-
-
-def test_status_names_a_dead_view_and_a_new_one_joins(tmp_path, one_arm, capsys):
-    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", "none") as run:
-        os.kill(run.pids["view"], signal.SIGKILL)
-        run.wait_for(lambda: "carries on without it" in run.output, "the launcher's word")
-        assert main(["status", "--namespace", run.namespace]) == 0
-        assert "NOT RUNNING: view" in capsys.readouterr().out
-        with subprocess.Popen(alone("view", run.namespace), stderr=subprocess.PIPE) as view:
-            assert any(b"sorting" in line for line in view.stderr)
-            run.interrupt()
-            assert (run.wait(), view.wait(30)) == (130, 0)
 
 
 def test_systemd_accepts_the_unit():

@@ -1,6 +1,9 @@
 """One idle mock cell with an empty belt, worked as an operator and the ROS tools would."""
 
+import os
+import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -141,9 +144,26 @@ def test_another_stack_in_the_same_domain_and_namespace_commands_nothing(run):
 
 
 def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, one_arm):
-    state = run.statuses.newest().state
-    options = ("--config", one_arm, "--stream", "none", "--duration", 1)
+    before = run.statuses.newest()
+    options = ("--config", one_arm, "--stream", "none", "--no-autostart")
     with LiveRun(tmp_path / "beside", *options) as beside:
-        assert beside.wait() == 0, beside.output
-    assert beside.summary()["duration_s"] >= 1
-    assert run.statuses.newest().state is state
+        assert beside.client.call(Trigger, "home").success
+        beside.wait_for_state(State.READY)
+    assert beside.process.returncode == 130, beside.output
+    after = run.wait_for(lambda: (now := run.statuses.newest()) is not before and now, "a status")
+    assert (after.state, after.epoch) == (before.state, before.epoch)
+
+
+def test_status_names_a_dead_view_and_a_new_one_joins(run):
+    """The last, as it ends the run."""
+    os.kill(run.pids["view"], signal.SIGKILL)
+    run.wait_for(lambda: "carries on without it" in run.output, "the launcher's word")
+    code, said = command(run, "status")
+    assert (code, "NOT RUNNING: view" in said) == (0, True), said
+    state = run.statuses.newest().state.value.encode()
+    node = [sys.executable, "-m", "gangue_sorting.ros.nodes", "view"]
+    node += ["--ros-args", "-r", f"__ns:={run.namespace}"]
+    with subprocess.Popen(node, stderr=subprocess.PIPE) as view:
+        assert any(state in line for line in view.stderr)
+        run.interrupt()
+        assert (run.wait(), view.wait(30)) == (130, 0)
