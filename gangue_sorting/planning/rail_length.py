@@ -12,7 +12,8 @@ from gangue_sorting.schema.config import Config
 def rail_warnings(config: Config) -> list[str]:
     """No refusal, as the cell may be meant to run with its belt below `belt.speed`."""
     belt = BeltState(0.0, 0.0, config.belt.speed)
-    standing = (ArmPlan(*[Profile.still(0.0, 0.0)] * 4),) * config.arms.count
+    still = Profile.still(0.0, 0.0)
+    standing = (ArmPlan(still, still, still, still),) * config.arms.count
     plan = Plan(0, 0, 0.0, 0.0, 0.0, belt.speed, 0.0, standing)
     state = PlanningState(config, Timing(config), 0.0, plan, belt, rail_segments(config), (), {})
     first, last = state.window(0, Lump(0, 0.0, 0.0, 0.0, 0.0, 0.0))
