@@ -85,9 +85,9 @@ class StallLog:
             for stall in self._stalls
         )
 
-    def refusal(self, now: float, stall: Stall, counted: bool) -> str:
+    def refusal(self, now: float, stall: Stall, stopped_at: float, counted: bool) -> str:
         """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""
-        if stall.length > LONGEST_PAUSE:
+        if max(stall.length, stall.end - stopped_at) > LONGEST_PAUSE:
             return f"over {LONGEST_PAUSE:g} s is too long to resume unasked"
         used_up = len(self._pauses) == self._safety.max_pauses and now - self._pauses[0] < HOUR
         if used_up and not counted:

@@ -303,7 +303,8 @@ class Supervisor:
             return
         self._stall, was_paused = stall, self._paused
         self._paused = self._config.safety.auto_resume and self._interrupted is not None
-        if self._paused and (refusal := self.stalls.refusal(now, stall, was_paused)):
+        refusal = self.stalls.refusal(now, stall, self._fault_at, was_paused)
+        if self._paused and refusal:
             self._paused, self._interrupted, self._refusal = False, None, refusal
         self._fault = stall_fault(stall, first, self._refusal)
         if self._paused and not was_paused:

@@ -132,10 +132,11 @@ def test_two_stalls_in_quick_succession_are_one_pause(first, second):
     assert bench.stops == ONE_PAUSE
 
 
-def test_a_stall_of_over_10_s_is_a_fault_even_during_a_pause():
+@pytest.mark.parametrize("stalls", [(0.3, 10.2), (0.3, 6.0, 6.0)])
+def test_a_pause_that_further_stalls_draw_out_beyond_10_s_is_a_fault(stalls):
     bench = descending(**RESUME)
-    stall_through(bench, 0.3)
-    stall_through(bench, 10.2)
+    for seconds in stalls:
+        stall_through(bench, seconds)
     bench.wait(3.0)
     assert bench.status.state is State.FAULT and "over 10 s" in bench.status.fault.cause
 
