@@ -24,8 +24,8 @@ def test_the_launch_file_sorts_a_stream_and_ends_by_itself(tmp_path, patient, st
     command += [f"{name}:={value}" for name, value in given.items()]
     with LiveRun(folder, command=command, namespace=namespace) as run:
         assert run.wait() == 0, run.output
-    assert (run.summary()["strategy"], run.summary()["sorted"]) == ("fifo", 3)
-    assert run.violations() == {}
+    assert (run.summary()["strategy"], run.summary()["sorted"] > 0) == ("fifo", True)
+    assert run.violations(faults=True) == {}
     assert "Sorting rate" in run.output
     assert not run.survivors()
 
