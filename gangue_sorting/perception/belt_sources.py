@@ -36,6 +36,8 @@ class EncoderBelt:
     def __init__(self, config: Config) -> None:
         self.fault = ""
         self._braking = config.belt.max_acceleration
+        # Over a longer one the belt may have stopped unseen, which the filter takes for a reversal.
+        self._longest_gap = max(1.0, 2 * config.arms.reaction_time)  # s between two readings
         self._filter: TravelFilter | None = None
         self._last = BeltReading()
         self._counted_at = -math.inf  # when the count last changed
@@ -81,13 +83,13 @@ class EncoderBelt:
         return self._travel, self._speed, self._proven_acceleration(estimate)
 
     def _take(self, reading: BeltReading) -> None:
-        time, estimate = reading.time, self._filter
+        time, estimate, gap = reading.time, self._filter, reading.time - self._last.time
         counted, self._last = reading.travel != self._last.travel, reading
         if not reading.belt_running or estimate is None:
             self._contact_open_at = time
         if counted or estimate is None:
             self._counted_at, self._camera_objections = time, 0
-        if estimate is None or (counted and self.fault == FROZEN):
+        if estimate is None or (counted and (self.fault == FROZEN or gap > self._longest_gap)):
             self._restart(reading)
         elif self.fault == FROZEN:
             return
