@@ -11,7 +11,8 @@ from gangue_sorting.schema.config import Config
 CATCH_UP_TIME = 1.5  # s after a stall in which an axis may still be catching up
 # A fault's echoes may arrive before the fault itself. For this long a closer cause replaces them.
 CAUSE_WINDOW = 1.0
-LONGEST_PAUSE = 10.0  # s; after a longer stall, someone may have gone to look
+LONGEST_STALL = 10.0  # s; after a longer one, someone may have gone to look
+LONGEST_PAUSE = 12.0  # s from the first of a stop's stalls until the cell resumes
 OFF_THE_WIRE = ("vision", "allocator", "coordinator", "plc", "view", "detector", "fake_camera")
 CATCHING_UP = ("following-error", "soft-limit", "too-close", "placement", "belt-off-plan")
 RESTARTED = "node-restarted"
@@ -49,7 +50,8 @@ class StallLog:
 
     def behind(self, faults: Sequence[Fault], known: Stall | None) -> Stall | None:
         """The longest stall that can explain all of a stop's faults. `known` did so before."""
-        if not all(each.transient or self._was_stalled(each) for each in faults):
+        own = [self._own_stall(each) for each in faults if not each.transient]
+        if None in own:
             return None
         first = min(faults, key=lambda each: each.time)
         silent = {each.source for each in faults if each.code in ("node-silent", RESTARTED)}
@@ -63,7 +65,7 @@ class StallLog:
             if stall.end - stall.length - 0.05 <= first.time <= stall.end + window
             and (stall.node in silent or (stall.upsets_drives and stall.length > least))
         ]
-        found = max(near, key=_weight, default=known)
+        found = max([*near, *filter(None, own)], key=_weight, default=known)
         if found and known and not found.restart and found.length < 1.2 * known.length:
             found = known  # each node measures the same stall a little differently
         return found and self._with_those_that_follow(found)
@@ -76,19 +78,18 @@ class StallLog:
                 stall = max(stall, later, key=_weight)._replace(end=later.end)
         return stall
 
-    def _was_stalled(self, found: Fault) -> bool:
-        """Whether a node that was found silent has since reported a stall that spans the moment."""
-        return found.code == "node-silent" and any(
-            stall.source == found.source
-            and stall.length > self._safety.node_timeout / 2
-            and stall.end - stall.length <= found.time <= stall.end
-            for stall in self._stalls
-        )
+    def _own_stall(self, found: Fault) -> Stall | None:
+        """For a node that was found silent: the stall at that moment, if it has reported one."""
+        for stall in self._stalls if found.code == "node-silent" else ():
+            spans = stall.end - stall.length <= found.time <= stall.end
+            if spans and stall.source == found.source and stall.length > self._harmless:
+                return stall
+        return None
 
     def refusal(self, now: float, stall: Stall, stopped_at: float, counted: bool) -> str:
         """Why `safety.auto_resume` does not cover this stall. `counted`: its pause has begun."""
-        if max(stall.length, stall.end - stopped_at) > LONGEST_PAUSE:
-            return f"over {LONGEST_PAUSE:g} s is too long to resume unasked"
+        if stall.length > LONGEST_STALL or now - stopped_at > LONGEST_PAUSE:
+            return f"over {LONGEST_STALL:g} s is too long to resume unasked"
         used_up = len(self._pauses) == self._safety.max_pauses and now - self._pauses[0] < HOUR
         if used_up and not counted:
             return f"safety.max_pauses ({self._safety.max_pauses} an hour) is used up"

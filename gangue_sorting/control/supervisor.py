@@ -60,7 +60,10 @@ class Supervisor:
         self._found: dict[tuple[str, str], Fault] = {}  # all that the present stop has shown
         self._interrupted: str | None = None  # the request that would undo it; None if none may
         self._stall: Stall | None = None  # the one behind it
+        self._stalled_at = math.inf  # when its first stall began
+        self._counted = False  # as one of `safety.max_pauses`
         self._refusal = ""  # why it is not resumed from
+        self._restart = Stall("", -math.inf, 0.0)  # the latest of any node
         self._oversize: set[int] = set()  # those reported; after a reset they count as removed
         self._belt_held = False  # for one of them
         self._paused = False  # from the stall until the cell is back where it was
@@ -98,7 +101,8 @@ class Supervisor:
 
     def on_restart(self, node: str, last_heard: float, now: float) -> None:
         """A new node knows nothing of the picks under way, so even a quick one stops the cell."""
-        self.stalls.add(Stall(node, now, now - last_heard, restart=True))
+        self._restart = Stall(node, now, now - last_heard, restart=True)
+        self.stalls.add(self._restart)
         self.report(fault(RESTARTED, node, "it ended", last_heard, True))
 
     def mark_alive(self, name: str, now: float) -> None:
@@ -139,6 +143,7 @@ class Supervisor:
             self._interrupted = self._resumed_by()
             self._state, self._fault, self._found, self._paused = State.FAULT, found, {}, False
             self._stall, self._refusal, self._fault_at = None, "", math.inf
+            self._stalled_at, self._counted = math.inf, False
             self._homing, self._wanted, self._retiring, self._autostart = None, "", -1, False
         self._found.setdefault((found.code, found.source), found)
 
@@ -301,13 +306,14 @@ class Supervisor:
                 close = [each for each in found if not each.transient] or close
             self._fault, self._paused = min(close, key=_symptom_rank), False
             return
-        self._stall, was_paused = stall, self._paused
+        self._stall, self._stalled_at = stall, min(self._stalled_at, stall.end - stall.length)
         self._paused = self._config.safety.auto_resume and self._interrupted is not None
-        refusal = self.stalls.refusal(now, stall, self._fault_at, was_paused)
+        refusal = self.stalls.refusal(now, stall, self._stalled_at, self._counted)
         if self._paused and refusal:
             self._paused, self._interrupted, self._refusal = False, None, refusal
         self._fault = stall_fault(stall, first, self._refusal)
-        if self._paused and not was_paused:
+        if self._paused and not self._counted:
+            self._counted = True
             self.stalls.count_pause(now)
         at_rest = all(arm.at_rest for arm in self._working().values())
         if self._paused and at_rest and now > stall.end + PAUSE_DWELL and self._reset(now)[0]:
@@ -318,8 +324,9 @@ class Supervisor:
             return True, "there is no fault"
         if remaining := self.cell_faults(now):
             return False, f"the cause has not gone. {remaining[0]}"
-        if (stall := self._stall) and stall.restart and now < stall.end + RESTART_DWELL:
-            return False, f"the other nodes are still finding the new {stall.source}; try again"
+        if now < self._restart.end + RESTART_DWELL:
+            new = self._restart.source
+            return False, f"the other nodes are still finding the new {new}; try again"
         if self._reset_at == math.inf:
             self._resets, self._reset_at = self._resets + 1, now
         return True, "resetting; nothing moves until the cell is homed or started"
