@@ -27,6 +27,7 @@ from gangue_sorting.model.geometry import (
     stop_bounds,
 )
 from gangue_sorting.model.plan import Plan
+from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.signals import ArmCommand, ArmReading, AxisCommand, AxisReading, DriveMode
 from gangue_sorting.model.status import (
     ArmState,
@@ -79,6 +80,7 @@ class ArmController:
         self._unseen_start = math.inf  # of the first plan received since the last cycle
         self._switch_watch: SwitchWatch | None = None
         self._stop: ControlledStop | None = None
+        self._y_by_release: dict[float, Profile] = {}
         self._following_belt = False
         self._last_run = self._last_command = math.inf
         self._descent, self._z_held_until = DescentCheck(config, timing, arm), math.inf
@@ -276,9 +278,12 @@ class ArmController:
     def _wait_over_strip(self, now: float, plan: Plan) -> None:
         """When a lump is let go late, y leaves the strip as much later."""
         due, delay, until = self._gripper.y_delay
+        y, release = plan.arms[self._arm].y, self._gripper.release_time
+        if not delay and plan.start_time <= release:
+            self._y_by_release = {release: y}  # a later plan may begin on y's way back
         if delay:
             self._monitors.prolong_stall_allowance(now)
-            y = plan.arms[self._arm].y
+            y = self._y_by_release.get(due, y)
             self._set_points.replace(Y, y.waiting(due, delay) if now < until else None)
             if now >= until:
                 self._gripper.y_delay = due, 0.0, until
@@ -289,10 +294,9 @@ class ArmController:
         if now > self._z_held_until:
             self._z_held_until = math.inf
             points.replace(Z, None)
-        after_stall = self._gripper.stall > 0
-        if not (pick := self._descent.due(now, plan, loops[Z], after_stall)):
+        after_stall, loaded = self._gripper.stall > 0, self._gripper.release_overdue(now)
+        if not (pick := self._descent.due(now, plan, loops[Z], after_stall, loaded)):
             return
-        loaded = self._gripper.releasing is not None
         axis = self._descent.late_axis(pick, loops, points.belt, after_stall, loaded)
         if axis is not None:
             self._gripper.abandon(now, pick, axis, math.hypot(loops[X].error, loops[Y].error))

@@ -28,20 +28,23 @@ class DescentCheck:
         self._checked_until, self._given_up = -math.inf, False
         self.derating = 0.0  # the share of x's planned acceleration that this arm cannot follow
 
-    def due(self, now: float, plan: Plan, z: AxisLoop, after_stall: bool) -> Pick | None:
+    def due(
+        self, now: float, plan: Plan, z: AxisLoop, after_stall: bool, loaded: bool
+    ) -> Pick | None:
         """The pick under way, just before z could no longer stop above the coal.
 
         After a stall it is due again, for as long as x and y are still on their way.
+        `loaded`: the last lump should have been let go by now, so it is due as soon as z sets off.
         """
         timing = self._timing
         lowest = z.stop_point + 2 * self._config.period * z.expected_velocity
-        if z.expected_velocity >= 0 or lowest > self._config.gripper.clear_height:
+        if z.expected_velocity >= 0 or (lowest > self._config.gripper.clear_height and not loaded):
             return None
         for pick in plan.picks:
             if pick.arm != self._arm or not timing.descent_start(pick) < now < pick.grasp_time:
                 continue
             again = after_stall and timing.overlap and now < timing.tracking_span(pick)[0]
-            if pick.grasp_time > self._checked_until or (again and not self._given_up):
+            if pick.grasp_time > self._checked_until or ((again or loaded) and not self._given_up):
                 self._checked_until = pick.grasp_time
                 return pick
         return None
@@ -54,10 +57,7 @@ class DescentCheck:
         after_stall: bool,
         loaded: bool,
     ) -> int | None:
-        """The axis, if any, that would still be moving through the coal.
-
-        `loaded`: y has yet to bring the last lump to the strip.
-        """
+        """The axis, if any, that would still be moving through the coal."""
         x, y, time = loops[X], loops[Y], loops[Z].expected_time
         planned = max(self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2, time)
         lump_x = pick.lump.grasp_position + belt.travel_at(x.expected_time)

@@ -14,7 +14,7 @@ from gangue_sorting.schema.config import Config
 
 SENSOR_DELAY = 0.05  # s that the grip sensor gets beyond the closing time
 RELEASE_TIMEOUT = 0.12  # s for which a late y is waited for
-RELEASE_STALLS = 2.4  # or this many times a recent stall, which y makes up slowly
+RELEASE_STALLS = 4  # and this many times a recent stall more, which y makes up slowly
 RECENT_PICKS, MOST_ABANDONED = 6, 4
 MOST_ABANDONED_IN_A_ROW = 10  # also where stalls of the computer explain them
 
@@ -27,7 +27,7 @@ class Gripper:
         self.failures_in_a_row = 0
         self.missed_strip = False
         self._carried: Pick | None = None
-        self.releasing: Pick | None = None  # is due, and waits for y; later plans may not list it
+        self._releasing: Pick | None = None  # is due, and waits for y; later plans may not list it
         self._closed_at = self._error = math.nan
         self._confirmed = False
         self._decided_until = -math.inf  # picks up to this grasp time have been dealt with
@@ -37,10 +37,18 @@ class Gripper:
         # For a late release: when it was due, how much longer y must wait, and until when.
         self.y_delay = -math.inf, 0.0, -math.inf
 
+    @property
+    def release_time(self) -> float:
+        """When the lump that it carries is due to be let go."""
+        return self._carried.release_time if self._carried else -math.inf
+
+    def release_overdue(self, time: float) -> bool:
+        return self._releasing is not None and time > self._releasing.release_time + RELEASE_TIMEOUT
+
     def reset(self) -> None:
         self.failures_in_a_row, self.missed_strip, self._abandoned_in_a_row = 0, False, 0
         self._recent.clear()
-        self.releasing = None
+        self._releasing = None
 
     def inaccuracy(self) -> tuple[str, str] | None:
         """If picks are abandoned again and again: the axis to blame, and what happened."""
@@ -77,12 +85,13 @@ class Gripper:
             if pick.arm != self._arm:
                 continue
             if self._carried and pick.lump.id == self._carried.lump.id:
+                self._carried = pick  # a new plan may have moved its release
                 if time >= pick.release_time:
-                    self.releasing = pick
+                    self._releasing = pick
             elif self._decided_until < pick.grasp_time <= time + self._timing.close_early:
                 self._close(time, pick, loops, reading)
-        if self.releasing:
-            self._release(time, self.releasing, loops[X], loops[Y])
+        if self._releasing:
+            self._release(time, self._releasing, loops[X], loops[Y])
 
     def _close(
         self, time: float, pick: Pick, loops: Sequence[AxisLoop], reading: ArmReading
@@ -132,7 +141,7 @@ class Gripper:
         if late > config.period:
             self.y_delay = pick.release_time, late - config.period, time + timing.opening
         allowed = 0.9 * config.placement.tolerance
-        overdue = late > max(RELEASE_TIMEOUT, RELEASE_STALLS * self.stall)
+        overdue = late > RELEASE_TIMEOUT + RELEASE_STALLS * self.stall
         if overdue:
             past_edge = abs(pick.strip_y - config.belt.width / 2) - config.belt.width / 2
             allowed = max(past_edge / 2, config.placement.tolerance)
@@ -154,4 +163,4 @@ class Gripper:
         if self._carried:
             lump = self._carried.lump.id
             self.events.append(PickEvent(time, self._arm, lump, outcome, self._error))
-        self.valve, self._carried, self.releasing = False, None, None
+        self.valve, self._carried, self._releasing = False, None, None

@@ -49,6 +49,25 @@ def test_the_release_waits_for_a_y_that_a_stall_made_late(make, reaction_time):
     assert (bench.seen.faults, bench.sorted_by) == ([], [0])
 
 
+@pytest.mark.parametrize("reaction_time", [0.2, 0.6])
+def test_under_load_a_late_lump_reaches_the_chute_and_is_not_taken_down_again(reaction_time):
+    config = solid_config(arms={"count": 1, "reaction_time": reaction_time})
+    bench = unattended(config, [block(0.4 * n, 0.1 + 0.15 * (n % 5)) for n in range(80)])
+    arm = bench.world.arms[0]
+    for after in (0.1, 0.2, 0.3, 0.4):
+        bench.until(lambda: arm.holding)
+        bench.wait(after)
+        bench.stall(reaction_time / 2)
+        highest = 0.0
+        while arm.holding and not bench.status.fault:
+            highest = max(highest, bench.pose(0)[Z])
+            assert bench.pose(0)[Z] > highest - 0.03
+            bench.step()
+        assert bench.seen.faults == []
+    bench.wait(1.0)
+    assert len(bench.sorted_by) >= 4
+
+
 @pytest.mark.parametrize(
     ("node", "seconds"),
     [
@@ -72,7 +91,7 @@ def test_a_longer_stall_is_a_fault_that_gives_its_length(node, seconds):
 
 
 @pytest.mark.parametrize("holding", [False, True])
-@pytest.mark.parametrize("seconds", [0.15, 2.0])
+@pytest.mark.parametrize("seconds", [0.15, 2.0, 5.0])
 def test_with_auto_resume_it_is_a_pause_and_sorting_is_back_within_3_s(seconds, holding):
     bench = descending(**RESUME)
     bench.until(lambda: bench.world.arms[0].holding == holding)
@@ -115,7 +134,7 @@ def test_a_jam_is_not_taken_for_a_stall(after, stall):
 
 @pytest.mark.parametrize("node", ["vision", "arm_2"])
 def test_a_node_that_stays_frozen_after_a_stall_of_all_is_one_pause(node):
-    bench = descending(**RESUME)
+    bench = descending(max_pauses=1, **RESUME)
     bench.stall(0.4)
     stall_through(bench, 2.0, node)
     bench.until_state(State.SORTING, 2.9)
@@ -132,13 +151,22 @@ def test_two_stalls_in_quick_succession_are_one_pause(first, second):
     assert bench.stops == ONE_PAUSE
 
 
-@pytest.mark.parametrize("stalls", [(0.3, 10.2), (0.3, 6.0, 6.0)])
+@pytest.mark.parametrize("stalls", [(0.3, 10.2), (0.3, 6.0, 6.0), (7.0, 7.0)])
 def test_a_pause_that_further_stalls_draw_out_beyond_10_s_is_a_fault(stalls):
     bench = descending(**RESUME)
     for seconds in stalls:
         stall_through(bench, seconds)
     bench.wait(3.0)
     assert bench.status.state is State.FAULT and "over 10 s" in bench.status.fault.cause
+
+
+def test_a_node_that_freezes_for_long_during_a_pause_is_a_fault():
+    bench = descending(**RESUME)
+    bench.stall(1.0, "belt")
+    bench.wait(0.6)
+    stall_through(bench, 11.0, "vision")
+    bench.wait(3.0)
+    assert bench.status.state is State.FAULT and "measured by vision" in bench.status.fault.cause
 
 
 def test_one_pause_too_many_is_a_fault():
