@@ -96,8 +96,10 @@ def run_trial(
         arms = config.arms
         noticed = struck + config.safety.node_timeout + 0.15
         wall_clock = time.time() + noticed - time.monotonic()
-        # The fake reports once a second, which is before the run is ended.
+        # The fake reports once a second, until the run ends.
         while (truth := run.diagnostics()["fake_hardware: machine"])["stamp"] < wall_clock:
+            if run.process.poll() is not None:
+                break
             if time.monotonic() > noticed + WAIT_TIMEOUT:
                 raise TimeoutError(f"the fake hardware fell silent. The run said:\n{run.output}")
             time.sleep(0.02)

@@ -42,6 +42,6 @@ def test_a_live_run_takes_the_same_lumps_at_the_same_times_as_simulate(tmp_path,
     pairs_alike = sum(alike[2 * pair] and alike[2 * pair + 1] for pair in range(PAIRS))
     # A stall of this computer, which `simulate` does not have, may cost the picks under way.
     if max(float(loop["lateness_max_ms"]) for loop in loops) > LATE:
-        assert pairs_alike >= 1, run.output
+        assert (pairs_alike >= 1, run.violations(faults=True)) == (True, {}), run.output
     else:
         assert (pairs_alike, run.violations()) == (PAIRS, {}), run.output

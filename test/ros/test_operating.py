@@ -4,11 +4,12 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from live_run import COMMAND, LiveRun
+from live_run import COMMAND, WAIT_TIMEOUT, LiveRun
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -164,6 +165,10 @@ def test_status_names_a_dead_view_and_a_new_one_joins(run):
     node = [sys.executable, "-m", "gangue_sorting.ros.nodes", "view"]
     node += ["--ros-args", "-r", f"__ns:={run.namespace}"]
     with subprocess.Popen(node, stderr=subprocess.PIPE) as view:
-        assert any(state in line for line in view.stderr)
+        watchdog = threading.Timer(WAIT_TIMEOUT, view.kill)
+        watchdog.start()
+        joined = any(state in line for line in view.stderr)
         run.interrupt()
-        assert (run.wait(), view.wait(30)) == (130, 0)
+        codes = view.wait(), run.wait()
+        watchdog.cancel()
+    assert (joined, codes) == (True, (0, 130))
