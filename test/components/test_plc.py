@@ -81,7 +81,7 @@ def test_a_start_written_every_scan_never_restarts_the_cell():
     plant.inject("lost-air")
     plant.wait(2.5)
     plant.restart("plc")
-    plant.wait(1)
+    plant.wait(2)
     plant.ask("reset")
     plant.ask("home")
     plant.wait(8)
