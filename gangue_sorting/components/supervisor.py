@@ -98,6 +98,8 @@ class SupervisorComponent(Component):
             response = False, "the run is ending"
         elif not halts and self._waiting_for:
             response = False, f"still waiting for {', '.join(self._waiting_for)} to start"
+        elif not halts and self._predecessor_ran < math.inf:
+            response = False, "the new supervisor is still finding the other nodes; try again"
         elif action in ("in", "out"):
             response = self.supervisor.set_in_service(now, arm - 1, action == "in")
         else:

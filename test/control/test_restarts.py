@@ -40,7 +40,7 @@ def test_the_cell_stands_until_it_is_reset(node, down):
     bench.wait(4)
     assert (bench.status.state, bench.moving) == (State.FAULT, False)
     assert (bench.status.fault.code, bench.stops["faults"]) == ("node-restarted", 1)
-    assert bench.status.fault.source == node.replace("_", " ")
+    assert str(bench.status.fault).startswith(f"{node.replace('_', ' ')}: it ended, and runs again")
     bench.ask("reset")
     bench.ask("start")
     sorts_again(bench)
@@ -125,3 +125,12 @@ def test_a_second_restart_is_not_blamed_on_the_first():
     replace(bench, "allocator", 1.0)
     bench.wait(1.0)
     assert (bench.status.fault.code, bench.status.fault.source) == ("node-restarted", "allocator")
+
+
+def test_a_new_supervisor_takes_no_reset_until_it_can_take_a_start():
+    bench = at_work(auto_resume=False)
+    replace(bench, "supervisor")
+    bench.until(lambda: bench.supervisor.request("reset")[0], 5)
+    bench.ask("start")
+    sorts_again(bench)
+    assert bench.stops["faults"] == 1

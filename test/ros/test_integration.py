@@ -46,11 +46,8 @@ def test_each_node_is_respawned_and_the_record_goes_on(tmp_path, patient, stream
         names = ["vision", "belt", "allocator", "coordinator", "plc", "arm_2", "supervisor"]
         for name in names:
             kill(run, name)
-            fault = ("node-restarted", name.replace("_", " "))
-            run.wait_for(
-                lambda fault=fault: ((f := run.statuses.newest().fault).code, f.source) == fault,
-                f"the fault that names {name}",
-            )
+            said = f"{name.replace('_', ' ')}: it ended, and runs again"
+            run.wait_for(lambda said=said: said in str(run.statuses.newest().fault), said)
             run.wait_for(lambda: run.client.request("reset")[0], "a reset", poll=0.3)
             assert run.client.request("start")[0], run.output
             run.wait_for_state(State.SORTING)
