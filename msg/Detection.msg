@@ -10,3 +10,4 @@ string label       # a class name or id; empty means gangue
 float64 score 1.0  # 0 to 1
 float64 top        # the lump's height above the belt, always in m; 0 if it is not measured
 float64[] outline  # optional, in pixels only: column and row of each corner in turn. It replaces the box
+float64[] outline_m  # optional, in metres only: x and y of each corner in turn. The box is still needed

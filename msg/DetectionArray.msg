@@ -2,3 +2,4 @@
 std_msgs/Header header  # stamp: when the image was exposed; 0 if that is not known
 bool in_pixels          # true needs camera.homography
 Detection[] detections
+Surface surface         # optional: what a depth camera measured at the same moment

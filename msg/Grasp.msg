@@ -6,3 +6,5 @@ float64 turn  # rad
 # For the bodies round it, the belt must be tracked this long as z comes down, and as it lifts.
 float64 approach_time  # s; infinite: all the way from the clear height
 float64 retreat_time   # s
+float64 span         # between the closed jaws, m
+float64 load_radius  # from the tool's axis to the furthest point of the held lump, m

@@ -11,3 +11,6 @@ float64 width        # m
 float64 height       # m; 0 if it is not measured
 float64 uncertainty  # m by which any face may be off
 Grasp grasp          # only in a pick
+float64[] outline    # x and y of each corner in turn, from its centre; empty if only its box is known
+bool covered         # another body lies on it
+float64 frees        # only in a pick: kg of gangue that has a grasp once this is gone

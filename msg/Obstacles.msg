@@ -11,3 +11,5 @@ float64[] width
 float64[] height       # 0 if it is not measured
 float64[] angle
 float64[] uncertainty  # m by which any face may be off
+int64[] outline_corners  # how many of the corners below are each body's; 0 if only its box is known
+float64[] outlines       # x and y of each corner in turn, from its body's centre

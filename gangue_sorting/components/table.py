@@ -58,7 +58,7 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # Only a solid cell has these.
     obstacles = (Input(t.OBSTACLES),) * config.solid
     left = (Input(t.UNGRASPABLE, depth=4, required=False),) * config.solid
-    drops = (events,) * config.solid
+    for_tool_check = (events,) * config.solid
     beats = Input(t.HEARTBEATS, depth=64, required=False)
     camera_speed = Input(t.CAMERA_SPEED, depth=4, required=False)
     changes, answers = Input(t.PARAMETERS, required=False), Input(t.ANSWERS, required=False)
@@ -74,10 +74,12 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
                  (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *obstacles, belt), cell),
                  (t.PROPOSALS, t.UNGRASPABLE, t.PARAMETERS)),
         NodeSpec("coordinator", cycle, 0.75, 20,
-                 (*_seldom(2, belt), cell, Input(t.PROPOSALS), *drops, *_seldom(5, *newest_states)),
+                 (*_seldom(2, belt), cell, *for_tool_check, Input(t.PROPOSALS),
+                  *_seldom(5, *newest_states)),
                  (t.PLANS, t.VERDICTS)),
         NodeSpec("vision", 1.5 * cycle, 0.0, 10,
-                 (Input(t.BELT, depth=64),), (t.GANGUE, t.OBSTACLES, t.CAMERA_SPEED, t.FRAMES)),
+                 (Input(t.BELT, depth=64),),
+                 (t.GANGUE, t.OBSTACLES, t.HEIGHT_MAP, t.CAMERA_SPEED, t.FRAMES)),
         # Out of the arms' way, and fresh when they next wake.
         NodeSpec("belt", period, 0.5, 48, (cell, camera_speed), (t.BELT,)),
         # On a plant it also keeps the record.

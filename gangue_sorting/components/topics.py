@@ -7,7 +7,7 @@ from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, ParameterChange, PickEvent
 from gangue_sorting.model.truth import Scene
-from gangue_sorting.model.values import BeltState, LumpList, Obstacles, Ungraspable
+from gangue_sorting.model.values import BeltState, LumpList, MapStrip, Obstacles, Ungraspable
 
 Value = TypeVar("Value")
 
@@ -88,6 +88,7 @@ PLC_HEARTBEAT = Topic("plc_heartbeat", PlcHeartbeat, "on_plc_heartbeat")
 PLC_REQUESTS = Topic("plc_requests", PlcRequest, "on_plc_request", lossless=True)
 ANSWERS = Topic("answers", Answer, "on_answer", lossless=True)
 PARAMETERS = Topic("parameter_changes", ParameterChange, "on_parameter", lossless=True)
+HEIGHT_MAP = Topic("height_map", MapStrip, "on_map_strip", lossless=True)
 PROPOSALS = Topic("proposals", Proposal, "on_proposal", lossless=True)
 VERDICTS = Topic("verdicts", Verdict, "on_verdict", lossless=True)
 PLANS = Topic("trajectories", Plan, "on_plan", lossless=True)

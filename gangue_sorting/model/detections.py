@@ -4,6 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from gangue_sorting.model.values import Outline
+
 SMALLEST_SIZE = 0.002  # m; anything less is in other units
 
 
@@ -20,6 +25,7 @@ class Detection(NamedTuple):
     length: float = math.nan  # of its box: along `angle`, or along the belt if there is none
     width: float = math.nan
     height: float = math.nan
+    outline: Outline = ()
 
     @property
     def extent_x(self) -> float:
@@ -31,9 +37,23 @@ class Detection(NamedTuple):
         return abs(length * math.cos(angle)) + abs(self.width * math.sin(angle))
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Surface:
+    """What a depth camera measures: heights above the belt on a grid, NaN where it has none.
+
+    `heights[i, j]` is at `x` + i × `step` along the belt, and `y` + j × `step` across it.
+    """
+
+    x: float
+    y: float
+    step: float
+    heights: NDArray[np.float32]
+
+
 @dataclass(frozen=True, slots=True)
 class Frame:
     """Everything seen in one exposure."""
 
     time: float  # of the exposure, on the host's monotonic clock
     detections: tuple[Detection, ...] = ()
+    surface: Surface | None = None

@@ -1,9 +1,13 @@
 """What the sensors say. Times are seconds on the host's monotonic clock."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import Enum
+from itertools import accumulate, chain, pairwise
+
+# A body seen from above: x and y of each corner in turn, from its centre, along the belt's axes.
+Outline = tuple[float, ...]
 
 BELT_IO_SILENT = "the belt's I/O module does not answer"  # how that `BeltState.fault` begins
 
@@ -21,6 +25,10 @@ class StreamLump:
     width: float = 0.0  # 0: not known. With a width, `size` is the length, along `angle`
     height: float = 0.0
     coal: bool = False
+    outline: Outline = ()  # empty: it fills its box
+    # A simulated stone's convex hull: x, y and z of each corner in turn, from the point of the
+    # belt under its centre, along the belt's own axes. Empty: it is a block.
+    corners: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,14 +42,18 @@ class Grasp:
     # For the bodies round it, the belt must be tracked this long as z comes down, and as it lifts.
     approach_time: float = math.inf
     retreat_time: float = math.inf
+    span: float = 0.0  # between the closed jaws
+    load_radius: float = 0.0  # from the tool's axis to the furthest point of the held lump
 
 
 UNHINDERED = Grasp(approach_time=0.0, retreat_time=0.0)  # central, with no neighbour in the way
 
 
 class NoGrasp(str, Enum):
-    """Why a lump is left. Where its two sides differ, the first of these is given."""
+    """Why a lump is left. Where several apply, the first of these is given."""
 
+    DISTURBED = "disturbed"
+    COVERED = "covered"
     NO_CLEARANCE = "no_clearance"
     NO_HOLD = "no_hold"
     TOO_WIDE = "too_wide"
@@ -57,7 +69,7 @@ class Ungraspable:
 
 @dataclass(frozen=True, slots=True)
 class Lump:
-    """A tracked piece of gangue. In a solid cell it is a box, and `size` is its length."""
+    """A tracked piece of gangue. In a solid cell `size` is the length of the box round it."""
 
     id: int
     position: float  # belt coordinate: x minus the belt's travel
@@ -70,6 +82,14 @@ class Lump:
     height: float = 0.0
     uncertainty: float = 0.0  # m by which any face of the box may be off
     grasp: Grasp = Grasp()  # set by the allocator
+    outline: Outline = ()  # empty: only its box is known
+    covered: bool = False  # another body lies on it
+    frees: float = 0.0  # kg of gangue that has a grasp once this is gone; set by the allocator
+
+    @property
+    def worth(self) -> float:
+        """What picking it gains, kg."""
+        return self.mass + self.frees
 
     @property
     def grasp_position(self) -> float:
@@ -109,25 +129,45 @@ class Obstacles:
     height: tuple[float, ...] = ()
     angle: tuple[float, ...] = ()
     uncertainty: tuple[float, ...] = ()
+    outline_corners: tuple[int, ...] = ()  # how many of `outlines`' corners are each body's
+    outlines: Outline = ()
 
     @staticmethod
-    def of(time: float, seen_from: float, bodies: Iterable[Lump]) -> "Obstacles":
+    def of(time: float, seen_from: float, bodies: Sequence[Lump]) -> "Obstacles":
+        if not bodies:
+            return Obstacles(time, seen_from)
         rows = [
             (b.id, b.position, b.y, b.size, b.width, b.height, b.angle, b.uncertainty)
             for b in bodies
         ]
-        return Obstacles(time, seen_from, *zip(*rows, strict=True))
+        return replace(
+            Obstacles(time, seen_from, *zip(*rows, strict=True)),
+            outline_corners=tuple(len(body.outline) // 2 for body in bodies),
+            outlines=tuple(chain.from_iterable(body.outline for body in bodies)),
+        )
 
     def coal(self) -> list[Lump]:
         """Without masses."""
         columns = self.position, self.y, self.length, self.angle, self.width, self.height
+        ends = accumulate(self.outline_corners or [0] * len(self.id), initial=0)
+        outlines = (self.outlines[2 * first : 2 * last] for first, last in pairwise(ends))
         return [
-            Lump(key, position, y, length, 0.0, angle, True, width, height)
-            for key, position, y, length, angle, width, height in zip(
-                self.id, *columns, strict=True
+            Lump(key, position, y, length, 0.0, angle, True, width, height, outline=outline)
+            for key, outline, position, y, length, angle, width, height in zip(
+                self.id, outlines, *columns, strict=True
             )
             if key < 0
         ]
+
+
+@dataclass(frozen=True, slots=True)
+class MapStrip:
+    """The next rows of the height map. `model.height_map` packs and unpacks them."""
+
+    time: float
+    counting_since: float  # as in the belt state that its coordinates count by
+    first_row: int
+    cells: bytes
 
 
 @dataclass(frozen=True, slots=True)

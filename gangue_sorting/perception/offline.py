@@ -83,6 +83,7 @@ def track_frames(
             lump.width,
             lump.height,
             coal=lump.id < 0,
+            outline=lump.outline,
         )
         for number, lump in enumerate(lumps, start=1)
     ]

@@ -42,7 +42,7 @@ def read_recording(path: Path, config: Config, speed: float | None = None) -> Re
         rows += [(number, len(stamps), detection) for detection in detections]
         stamps.append(stamp)
     times = _spread(path, np.array(stamps))
-    names = [name for name in Detection._fields if name != "label"]
+    names = [name for name in Detection._fields if name not in ("label", "outline")]
     numbers = {n: np.array([getattr(row[2], n) for row in rows], dtype=float) for n in names}
     numbers["time"] = times[[row[1] for row in rows]]
     found = {column.name: Found(0, column.heading, 1.0) for column in COLUMNS + SOLID_COLUMNS}

@@ -85,7 +85,7 @@ class Screen:
 
     def _wrong_value(self, detection: Detection) -> str:
         """NaN, for a value that is not given, passes each of these."""
-        _, _, size, mass, angle, _, score, length, width, height = detection
+        _, _, size, mass, angle, _, score, length, width, height, _ = detection
         if math.isfinite(angle) and self._is_usual(
             "angle in degrees", abs(angle) > FULL_TURN, 0.25
         ):

@@ -4,9 +4,10 @@ Messages number the arms from 1, as users do; the core indexes them from 0.
 """
 
 import dataclasses
+from array import array
 from collections.abc import Callable
 from enum import Enum
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -71,6 +72,8 @@ def _converters(name: str, hint: Any) -> tuple[Convert, Convert]:
     if get_origin(hint) is tuple:
         write, read = _converters(name, get_args(hint)[0])
         return lambda items: list(map(write, items)), lambda items: tuple(map(read, items))
+    if hint is bytes:
+        return partial(array, "B"), bytes
     if issubclass(hint, Enum):
         return lambda member: member.value, hint
     if dataclasses.is_dataclass(hint):

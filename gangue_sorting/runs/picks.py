@@ -20,6 +20,8 @@ class Reason(str, Enum):
     NEVER_SEEN = "never_seen"
     FAILED_GRASP = "failed_grasp"
     OUT_OF_TOLERANCE = "out_of_tolerance"
+    DISTURBED = "disturbed"
+    COVERED = "covered"
     TOO_WIDE = "too_wide"
     NO_HOLD = "no_hold"
     NO_CLEARANCE = "no_clearance"

@@ -22,6 +22,10 @@ class MockCamera(Section):
     label_flicker: float = Field(0.0, ge=0, le=1, description="Share of labels that are wrong.")
     cut_boxes: bool = Field(False, description="Whether boxes end at the edges of the view.")
     gives_height: bool = Field(True, description="Whether it measures heights. Solid cells.")
+    gives_outlines: bool = Field(True, description="Outlines, and not only boxes. Solid cells.")
+    gives_depth: bool = Field(
+        True, description="The whole top surface too, unless `gives_height` is false. Solid cells."
+    )
     unseen_coal: float = Field(
         0.0, ge=0, le=1, description="Share of a stream's coal that it never detects."
     )

@@ -50,7 +50,7 @@ class DetectorFeed:
 def json_line(frame: Frame, wall_clock_offset: float) -> bytes:
     keys = ("x_m", "y_m", "size_m", "mass_kg", "angle_rad", "label", "score", *SHAPE_KEYS)
     detections = [
-        {key: value for key, value in zip(keys, each, strict=True) if value == value}  # not NaN
+        {key: value for key, value in zip(keys, each, strict=False) if value == value}  # not NaN
         for each in frame.detections
     ]
     line = {"time_s": frame.time + wall_clock_offset, "detections": detections}

@@ -1,0 +1,6 @@
+# The next rows of the height map, as they leave the camera's view.
+uint32 stack  # the running stack that sent this; nodes ignore any other
+float64 time
+float64 counting_since  # as in the belt state that its coordinates count by
+int64 first_row
+uint8[] cells  # compressed
