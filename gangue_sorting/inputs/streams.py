@@ -12,11 +12,13 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
+from gangue_sorting.inputs.meshes import MESH_COLUMNS, POSE_COLUMNS, with_meshes, write_mesh
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
 from gangue_sorting.inputs.tables import Table, read_table
 from gangue_sorting.model.geometry import X, axis_limits
-from gangue_sorting.model.values import StreamLump
+from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
+from gangue_sorting.schema.plant import Belt
 
 STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 20 * MEGABYTE
 LONGEST_RUN = 7 * 86400.0  # s
@@ -39,7 +41,8 @@ SHAPE_COLUMNS = (
     Column("width", LENGTH, required=False, aliases=("宽度",)),
     Column("height", LENGTH, required=False, aliases=("高度",)),
 )
-SHAPED_HEADER = ",".join(c.heading for c in (*STREAM_COLUMNS, *SHAPE_COLUMNS, LABEL_COLUMN))
+OUTLINE_COLUMN = Column("outline_m", required=False)
+SHAPED_COLUMNS = (*STREAM_COLUMNS, *SHAPE_COLUMNS, LABEL_COLUMN, OUTLINE_COLUMN)
 COAL_LABELS = ("coal", "煤")
 PROFILE_COLUMNS = (TIME_COLUMN, Column("speed", SPEED, aliases=("belt_speed", "速度", "带速")))
 
@@ -61,9 +64,13 @@ def describe_stream(lumps: Sequence[StreamLump], gangue: str = "lumps") -> str:
 
 def read_stream(path: Path, config: Config) -> list[StreamLump]:
     """The lumps in order of time."""
-    shape = SHAPE_COLUMNS if config.solid else ()
-    table = read_table(path, (*STREAM_COLUMNS, *shape, LABEL_COLUMN), STREAM_LIMIT)
-    table.require_values(*(name for name in table.numbers if name not in ("width", "height")))
+    columns = SHAPED_COLUMNS if config.solid else (*STREAM_COLUMNS, LABEL_COLUMN)
+    pose = [replace(column, required=False) for column in POSE_COLUMNS if config.solid]
+    table = read_table(path, (*columns, *pose), STREAM_LIMIT)
+    # Without a pose, columns called mesh or scale may be a sieve's or a weigher's.
+    if posed := any(column.name in table.found for column in pose):
+        table = read_table(path, (*columns, *MESH_COLUMNS), STREAM_LIMIT)
+    table.require_values(*(c.name for c in STREAM_COLUMNS if c.name in table.numbers))
     _check_times(table)
     y, size, mass, angle = map(table.column, ("y", "size", "mass", "angle"))
     width = config.belt.width
@@ -83,7 +90,42 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
     ids = _ids(table, order)
     optional = np.nan_to_num([angle, table.column("width"), table.column("height")])
     values, coal = np.vstack((times, y, size, mass, optional)).T.round(12), _coal(table, config)
-    return [replace(StreamLump(ids[row], *values[row].tolist()), coal=coal[row]) for row in order]
+    lumps = [
+        replace(StreamLump(ids[row], *numbers), coal=coal[row], outline=_outline(table, row))
+        for row, numbers in enumerate(values.tolist())
+    ]
+    lumps = with_meshes(table, lumps, width) if posed else lumps
+    return [lumps[row] for row in order]
+
+
+def _outline(table: Table, row: int) -> Outline:
+    if OUTLINE_COLUMN.name not in table.texts:
+        return ()
+    try:
+        outline = parse_outline(table.texts[OUTLINE_COLUMN.name][row])
+    except ValueError as error:
+        raise table.error(row, str(error)) from None
+    if max(map(abs, outline), default=0) > 2 * table.numbers["size"][row]:
+        raise table.error(row, "outline_m reaches far outside the lump; give it from the centre")
+    return outline
+
+
+def parse_outline(cell: str) -> Outline:
+    """Raises ValueError."""
+    try:
+        outline = tuple(map(float, original_text(cell).replace(",", ".").split()))
+    except ValueError:
+        outline = (math.nan,)
+    if outline and (len(outline) < 6 or len(outline) % 2 or not math.isfinite(sum(outline))):
+        raise ValueError("outline_m needs x and y of three or more corners, separated by spaces")
+    if outline and not _encloses_area(outline):
+        raise ValueError("the corners of outline_m lie on one line")
+    return outline
+
+
+def _encloses_area(outline: Outline) -> bool:
+    x, y = outline[::2], outline[1::2]
+    return abs(sum(x[n - 1] * y[n] - x[n] * y[n - 1] for n in range(len(x)))) > 1e-9
 
 
 def _coal(table: Table, config: Config) -> list[bool]:
@@ -110,22 +152,36 @@ def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
         table.refuse("angle", turned, "more than a full turn" + hint)
 
 
-def write_stream(path: Path, lumps: Iterable[StreamLump]) -> None:
-    """Write what `read_stream` reads. An id that looks like a formula stays text in Excel."""
-    lumps = list(lumps)
-    shaped = any(lump.width or lump.coal for lump in lumps)
+def write_stream(path: Path, lumps: Iterable[StreamLump], belt_speed: float | None = None) -> None:
+    """Write what `read_stream` reads. An id that looks like a formula stays text in Excel.
+
+    Stones' meshes go into a folder beside it. Their `pose_x_m` holds at `belt_speed`, which is
+    the default cell's unless it is given.
+    """
+    lumps, speed = list(lumps), Belt().speed if belt_speed is None else belt_speed
+    stones = any(lump.corners for lump in lumps)
+    shaped = stones or any(lump.width or lump.coal or lump.outline for lump in lumps)
+    columns = (*(SHAPED_COLUMNS if shaped else STREAM_COLUMNS), *(MESH_COLUMNS if stones else ()))
     with path.open("w", encoding="utf-8", newline="") as file:
-        plain = ",".join(column.heading for column in STREAM_COLUMNS)
-        file.write((SHAPED_HEADER if shaped else plain) + "\n")
-        file.writelines(stream_line(lump, shaped) for lump in lumps)
+        file.write(",".join(column.heading for column in columns) + "\n")
+        for number, lump in enumerate(lumps, start=1):
+            line = stream_line(replace(lump, outline=()) if lump.corners else lump, shaped)
+            if stones:
+                line = f"{line[:-1]},{write_mesh(path, number, lump, speed)}\n"
+            file.write(line)
 
 
 def stream_line(lump: StreamLump, shaped: bool) -> str:
     values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
     cells = [text_cell(lump.id), *map(number_cell, values)]
     if shaped:
-        cells += [shape_cells(lump), "coal" if lump.coal else "gangue"]
+        cells += [shape_cells(lump), "coal" if lump.coal else "gangue", _outline_cell(lump.outline)]
     return ",".join(cells) + "\n"
+
+
+def _outline_cell(outline: Outline) -> str:
+    rounded = tuple(round(value, 4) for value in outline)
+    return text_cell(" ".join(map(number_cell, rounded))) if _encloses_area(rounded) else ""
 
 
 def shape_cells(lump: StreamLump) -> str:

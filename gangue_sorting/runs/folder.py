@@ -38,7 +38,7 @@ HEADERS = {
 SOLID_COLUMNS = {
     PICKS: ",width_m,height_m",
     DETECTIONS: ",length_m,width_m,height_m",
-    STREAM: ",width_m,height_m,label",
+    STREAM: ",width_m,height_m,label,outline_m",
 }
 
 

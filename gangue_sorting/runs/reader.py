@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.inputs.csv_format import original_text
+from gangue_sorting.inputs.streams import parse_outline
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs import folder as names
@@ -106,8 +107,7 @@ class Run:
 
     def numbers(self, name: str) -> Iterator[Floats]:
         """The rows of an all-numeric file such as trace.csv, a few megabytes at a time."""
-        columns = names.header(name, self.config).count(",") + 1
-        for path, first_line, chunk in self._chunks(name):
+        for path, columns, first_line, chunk in self._chunks(name):
             table = _numbers(chunk, columns)
             if table is None:
                 lines = enumerate(chunk.splitlines(), start=first_line)
@@ -117,8 +117,8 @@ class Run:
                 yield table
 
     def _rows(self, name: str, parse: Callable[[list[str]], Row]) -> list[Row]:
-        rows, columns = [], names.header(name, self.config).count(",") + 1
-        for path, first_line, chunk in self._chunks(name):
+        rows = []
+        for path, columns, first_line, chunk in self._chunks(name):
             reader = csv.reader(io.StringIO(chunk.decode(errors="replace"), newline=""))
             try:
                 for cells in filter(None, reader):
@@ -130,19 +130,21 @@ class Run:
                 raise InputError(f"{path}, line {line}: {error}") from None
         return rows
 
-    def _chunks(self, name: str) -> Iterator[tuple[Path, int, bytes]]:
-        """Whole lines, oldest first, with their file and the number of the first."""
+    def _chunks(self, name: str) -> Iterator[tuple[Path, int, int, bytes]]:
+        """Whole lines, oldest first, with their file, its columns and the number of the first."""
         header = names.header(name, self.config)
         for path in (names.older_part(self.folder / name), self.folder / name):
             try:
                 with path.open("rb") as file:
                     first = file.readline(1000)
-                    if first and first.decode("utf-8-sig", "replace").strip() != header:
+                    found = first.decode("utf-8-sig", "replace").strip()
+                    # Older runs have no outlines.
+                    if first and found not in (header, header.removesuffix(",outline_m")):
                         raise InputError(f"{path}, line 1: the header should be {header}")
                     line = 2
                     while chunk := file.read(CHUNK_BYTES):
                         chunk += file.readline(CHUNK_BYTES)
-                        yield path, line, chunk[: chunk.rfind(b"\n") + 1]
+                        yield path, found.count(",") + 1, line, chunk[: chunk.rfind(b"\n") + 1]
                         if not chunk.endswith(b"\n"):
                             break
                         line += chunk.count(b"\n")
@@ -200,8 +202,9 @@ def _finite(cell: str) -> float:
 def _stream_lump(cells: list[str]) -> StreamLump:
     time, y, size, mass, angle = (_finite(cell) if cell else math.nan for cell in cells[1:6])
     width, height = (_finite(cell) if cell else 0.0 for cell in cells[6:8] or ("", ""))
-    name, coal = original_text(cells[0]), cells[8:] == ["coal"]
-    return StreamLump(name, time, y, size, mass, angle, width, height, coal)
+    name, coal = original_text(cells[0]), cells[8:9] == ["coal"]
+    outline = parse_outline(cells[9]) if cells[9:] else ()
+    return StreamLump(name, time, y, size, mass, angle, width, height, coal, outline)
 
 
 def _lump_record(cells: list[str]) -> LumpRecord:

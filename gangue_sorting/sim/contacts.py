@@ -17,7 +17,6 @@ from gangue_sorting.model.bodies import GRAVITY, Tool, in_frame, overlap, tool_o
 from gangue_sorting.model.geometry import X, Y, Z, axis_limits, hard_stops
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.truth import TrueFate
-from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 from gangue_sorting.sim.grasping import Rock
@@ -25,7 +24,6 @@ from gangue_sorting.sim.machine import SimulatedArm
 
 CRASH_DEPTH = 0.002  # m of overlap, both sideways and upwards
 LEAST_GRIP = 0.004  # m of finger on a lump, both along it and upwards
-ASSUMED_WIDTH, ASSUMED_DENSITY = 0.75, 2500.0  # of the length, and kg/m³, where a stream is silent
 NEAR = 0.8  # m along the belt; lumps further from the tool are not looked at
 SLIDING_SPEED = 0.05  # m/s against the belt, below which a lifted lump only brushes its neighbours
 
@@ -36,13 +34,6 @@ def true_tool(config: Config) -> Tool:
     if tool is None:
         raise ValueError("the gripper has no body")
     return replace(tool, force=true.force or tool.force, friction=true.friction or tool.friction)
-
-
-def as_block(lump: StreamLump) -> StreamLump:
-    """With a width and a height, whether or not its stream gives them."""
-    width = lump.width or ASSUMED_WIDTH * lump.size
-    height = lump.height or min(lump.mass / (ASSUMED_DENSITY * lump.size * width), width)
-    return replace(lump, width=width, height=height)
 
 
 def landing_place(config: Config, x: float, y: float) -> Literal["belt", "chute", "floor"]:

@@ -9,10 +9,11 @@ from gangue_sorting.model.bodies import in_frame, overlap
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import CRASH_DEPTH, SolidJaws, as_block
+from gangue_sorting.sim.contacts import CRASH_DEPTH, SolidJaws
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
 from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
 from gangue_sorting.sim.machine import SimulatedArm
+from gangue_sorting.sim.solids import as_block
 
 PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
 
@@ -109,8 +110,10 @@ class World:
     def lumps_due(self, distance: float) -> list[tuple[StreamLump, float]]:
         """The lumps within `distance` upstream of x = 0, each with its x if the speed holds."""
         run_time, due = self.time - self.start_time, []
+        # On a standing belt the whole stream would otherwise be due at x = 0.
+        latest = run_time + 4 * distance / max(self._config.belt.speed, 0.01)
         for lump in self._coming if self.begun else ():
-            if (x := self.belt.speed * (run_time - lump.time)) < -distance:
+            if (x := self.belt.speed * (run_time - lump.time)) < -distance or lump.time > latest:
                 break
             due.append((lump, x))
         return due

@@ -1,17 +1,19 @@
 """The simulated camera and detector."""
 
+import cmath
 import heapq
 import math
 import random
 import zlib
 
 from gangue_sorting.model.bodies import COAL_DENSITY
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.truth import Scene
-from gangue_sorting.model.values import StreamLump
+from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import as_block
+from gangue_sorting.sim.devices.depth import DepthCamera
+from gangue_sorting.sim.solids import as_block, true_outline
 from gangue_sorting.sim.world import World
 
 SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
@@ -20,6 +22,7 @@ LEAST_SIDE = 0.002  # m
 COAL_SIZES = (0.05, 0.2)  # m
 COAL_SHADES, GANGUE_SHADES = (0.08, 0.14), (0.62, 0.8)  # of white
 DRAWN = 0.7  # m either side of the lens
+SURFACE_RATE, SURFACE_LOOKS = 10.0, 4  # Hz; more often if a piece of belt would get fewer looks
 LONGEST_LOOK_BACK = 0.1  # s; frames due earlier than this, in a stall of the host, are lost
 
 
@@ -37,6 +40,9 @@ class FakeCamera:
         self._in_transit: list[tuple[float, int, Frame | Scene]] = []
         self._coal: list[tuple[StreamLump, float]] = []  # each with its belt coordinate
         self._next_coal = world.belt.travel
+        measures = config.solid and self._flaws.gives_height and self._flaws.gives_depth
+        self._depth = DepthCamera(config, seed) if measures else None
+        self._last_surface = -math.inf
 
     def step(self) -> list[Frame | Scene]:
         """The frames, or scenes to be drawn, that have arrived. Call it after `World.advance`."""
@@ -80,7 +86,26 @@ class FakeCamera:
             x = rng.uniform(camera.x_min, camera.x_max)
             seen.append(self._detect(self._made_up_lump(), x, True))
         rng.shuffle(seen)
-        return Frame(time, tuple(seen))
+        return Frame(time, tuple(seen), self._surface(time, moved))
+
+    def _surface(self, time: float, moved: float) -> Surface | None:
+        """Depth shows every body that reaches into the view, whatever the detector makes of it."""
+        world, camera = self._world, self._camera
+        in_view = (camera.x_max - camera.x_min) / max(world.belt.speed, 1e-6)
+        period = min(1 / SURFACE_RATE, in_view / SURFACE_LOOKS)
+        if not self._depth or time + 1 / camera.frame_rate < self._last_surface + period + 1e-6:
+            return None
+        self._last_surface, reach = time, self._width  # no lump is longer
+        lumps = world.lumps_due(reach - camera.x_min)
+        lumps += world.lumps_between(camera.x_min - reach, camera.x_max + reach)
+        lumps += [(lump, place + world.belt.travel) for lump, place in self._coal]
+        return self._depth.measure(
+            [
+                (lump, x - moved)
+                for lump, x in lumps
+                if camera.x_min - lump.size < x - moved < camera.x_max + lump.size
+            ]
+        )
 
     def _shows(self, lump: StreamLump) -> bool:
         """Coal that the detector misses, it misses in every frame."""
@@ -100,17 +125,15 @@ class FakeCamera:
         y = rng.gauss(lump.y + self._flaws.y_error, camera.position_noise)
         label = self._gangue_label if gangue else "coal"
         if self._solid:  # it measures the shape, and cannot weigh
-            lump = lump if lump.height else as_block(lump)
+            lump = as_block(lump)
             length, width, height = (
                 max(rng.gauss(side, camera.size_noise), LEAST_SIDE)
                 for side in (lump.size * shown, lump.width, lump.height)
             )
-            angle, score = (
-                wrap_angle(rng.gauss(lump.angle, camera.angle_noise)),
-                rng.uniform(0.7, 1),
-            )
-            height = height if self._flaws.gives_height else math.nan
-            return Detection(x, y, length, math.nan, angle, label, score, length, width, height)
+            angle, score = rng.gauss(lump.angle, camera.angle_noise), rng.uniform(0.7, 1)
+            box = length, width, height if self._flaws.gives_height else math.nan
+            outline = _outline(lump, length, width, angle) if self._flaws.gives_outlines else ()
+            return Detection(x, y, length, math.nan, wrap_angle(angle), label, score, *box, outline)
         return Detection(
             x,
             y,
@@ -141,3 +164,16 @@ class FakeCamera:
             ):
                 self._coal.append((lump, x - travel))
             self._next_coal += self._rng.expovariate(self._flaws.coal_rate)
+
+
+def _outline(lump: StreamLump, length: float, width: float, angle: float) -> Outline:
+    """The true outline, stretched and turned to fill the box that was measured."""
+    true, measured = cmath.rect(1, lump.angle), cmath.rect(1, angle)
+    along, across = measured * length / lump.size, 1j * measured * width / lump.width
+    x_axis, y_axis = along * true.real - across * true.imag, along * true.imag + across * true.real
+    values = iter(true_outline(lump))
+    outline: list[float] = []
+    for x, y in zip(values, values, strict=True):
+        corner = x * x_axis + y * y_axis
+        outline += corner.real, corner.imag
+    return tuple(outline)
