@@ -21,8 +21,8 @@ class AllocatorComponent(Component):
         belt, status = self.belt, self.status
         if belt and status and (proposal := self.allocator.step(now, belt, status)):
             self.host.publish(topics.PROPOSALS, proposal)
-        if (scene := self.allocator.scene) and (
-            scene.ungraspable != self._left or now >= self._repeat_due
+        if (grasps := self.allocator.grasps) and (
+            grasps.ungraspable != self._left or now >= self._repeat_due
         ):
-            self._left, self._repeat_due = scene.ungraspable, now + REPEAT
+            self._left, self._repeat_due = grasps.ungraspable, now + REPEAT
             self.host.publish(topics.UNGRASPABLE, self._left)

@@ -4,7 +4,7 @@ from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.model.plan import Proposal
-from gangue_sorting.model.status import ArmState, PickEvent
+from gangue_sorting.model.status import ArmState
 from gangue_sorting.planning.coordinator import Coordinator
 
 
@@ -12,14 +12,12 @@ class CoordinatorComponent(Component):
     def __init__(self, host: Host) -> None:
         super().__init__(host)
         self.coordinator = Coordinator(host.config, host.clock, plant_timing(host.config))
+        self.listeners.append(self.coordinator)
         self._proposals: list[Proposal] = []
         self._arms: list[ArmState | None] = [None] * host.config.arms.count
 
     def on_proposal(self, proposal: Proposal) -> None:
         self._proposals.append(proposal)
-
-    def on_pick_event(self, event: PickEvent) -> None:
-        self.coordinator.on_pick_event(event)
 
     def on_arm_state(self, state: ArmState) -> None:
         self._arms[state.arm] = state

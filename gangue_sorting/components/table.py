@@ -58,7 +58,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # Only a solid cell has these.
     obstacles = (Input(t.OBSTACLES),) * config.solid
     left = (Input(t.UNGRASPABLE, depth=4, required=False),) * config.solid
-    for_tool_check = (events,) * config.solid
+    height_map = (Input(t.HEIGHT_MAP),) * config.solid
+    for_tool_check = (events, *height_map, *_seldom(25, gangue)) * config.solid
     beats = Input(t.HEARTBEATS, depth=64, required=False)
     camera_speed = Input(t.CAMERA_SPEED, depth=4, required=False)
     changes, answers = Input(t.PARAMETERS, required=False), Input(t.ANSWERS, required=False)
@@ -71,7 +72,7 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     # fmt: off
     nodes = [
         NodeSpec("allocator", cycle, 0.25, 0,
-                 (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *obstacles, belt), cell),
+                 (plans, Input(t.VERDICTS), events, *_seldom(3, gangue, *height_map, belt), cell),
                  (t.PROPOSALS, t.UNGRASPABLE, t.PARAMETERS)),
         NodeSpec("coordinator", cycle, 0.75, 20,
                  (*_seldom(2, belt), cell, *for_tool_check, Input(t.PROPOSALS),

@@ -11,7 +11,8 @@ from gangue_sorting.model.values import LumpList
 from gangue_sorting.perception.tracker import Tracker
 
 REPEAT = 0.2  # s after which an unchanged list goes out again
-OBSTACLES_PERIOD = 0.14  # s
+OBSTACLES_PERIOD = 0.25  # s
+TICKS_PER_STRIP = 3
 
 
 class VisionComponent(Component):
@@ -28,7 +29,7 @@ class VisionComponent(Component):
         tracker, publish = self._tracker, self.host.publish
         for frame in self._frames(now):
             if tracker.add(frame, now) and frame.detections:
-                publish(topics.FRAMES, frame)
+                publish(topics.FRAMES, Frame(frame.time, frame.detections))
         lumps = tracker.lumps(now)
         if lumps.lumps != self._sent.lumps or now >= self._sent.time + REPEAT:
             self._sent = lumps
@@ -36,6 +37,9 @@ class VisionComponent(Component):
         if self.config.solid and now >= self._obstacles_due:
             self._obstacles_due = now + OBSTACLES_PERIOD
             publish(topics.OBSTACLES, tracker.obstacles(now))
+        strip_due = self.config.solid and self.ticks % TICKS_PER_STRIP == 0
+        if strip_due and (strip := tracker.map_strip(now)):
+            publish(topics.HEIGHT_MAP, strip)
         if tracker.camera_speed and tracker.camera_speed != self._sent_speed:
             self._sent_speed = tracker.camera_speed
             publish(topics.CAMERA_SPEED, topics.CameraSpeed(*tracker.camera_speed))

@@ -6,7 +6,6 @@ In its own frame u runs along yaw, and v is the direction in which the fingers c
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,24 +67,6 @@ def tool_of(config: Config) -> Tool | None:
     force, friction = grip.force or 0.0, grip.friction or 0.0
     tool = Tool(opening, width, thickness, length, force, friction, grip.tip_clearance)
     return tool if config.solid else None
-
-
-class Neighbours(NamedTuple):
-    """Other bodies on the belt, as columns."""
-
-    position: Floats
-    y: Floats
-    half_length: Floats
-    half_width: Floats
-    height: Floats  # 0: not measured
-    angle: Floats
-    uncertainty: Floats
-
-
-def room_needed(config: Config, uncertainty: Values) -> Any:
-    """From a face. The tool's error and the track's are independent."""
-    tracking = config.gripper.plane_tolerance / 2
-    return config.camera.calibration_error + np.hypot(tracking, uncertainty)
 
 
 def in_frame(dx: Values, dy: Values, yaw: float) -> tuple[Values, Values]:

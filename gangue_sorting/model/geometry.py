@@ -54,6 +54,11 @@ def spacing(config: Config) -> float:
     return config.arms.width + config.arms.gap + GAP_MARGIN
 
 
+def load_overhang(config: Config, load_radius: float) -> float:
+    """How far the held lump may reach beyond its carriage, at any yaw. A point has no carriage."""
+    return max(load_radius - (config.arms.width / 2 or math.inf), 0.0)
+
+
 def strip_centres(config: Config) -> tuple[float, float]:
     half = config.placement.strip_width / 2
     return -half, config.belt.width + half

@@ -7,7 +7,7 @@ rate × (lead × fall − lead² / 2) beyond that stop. It may leave at any time
 import math
 from typing import NamedTuple
 
-from gangue_sorting.model.bodies import GRAVITY
+from gangue_sorting.model.bodies import GRAVITY, in_frame
 from gangue_sorting.model.geometry import cruise_height
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
@@ -38,8 +38,8 @@ def earliest_release(
     Even a lump that is let go late, at rest, has its centre over the chute. Side 0 is at y = 0.
     """
     grasp, rate, width = lump.grasp, y.acceleration, config.placement.strip_width
-    offset = math.hypot(grasp.dx, grasp.dy)
-    needed = math.hypot(lump.size, lump.width) / 2 + offset + lump.uncertainty + EDGE_MARGIN
+    offset = abs(float(in_frame(grasp.dx, grasp.dy, lump.grasp_yaw)[0]))  # the jaws centre v
+    needed = (grasp.load_radius or math.hypot(lump.size, lump.width) / 2) + EDGE_MARGIN
     nearest = min((needed + offset) / 2, width / 2)
     to_edge = config.belt.width - lump.grasp_y if side else lump.grasp_y
 
@@ -55,7 +55,7 @@ def earliest_release(
 
     thrown = min(rate * (each * fall - each**2 / 2) for each in (lead, max(lead - opening, 0.0)))
     # The outer finger catches a lump that gains more on the tool than the jaws have opened.
-    span = lump.size if abs(math.sin(grasp.turn)) > 0.5 else lump.width
+    span = grasp.span or lump.width
     thrown = min(thrown, max((config.gripper.opening or 0.0) - span, 0.0) / 2)
     out = min(max(needed - thrown, nearest), width / 2)
     return Release(config.belt.width + out if side else -out, lead)

@@ -15,6 +15,7 @@ class Coverage:
         self._travels: deque[float] = deque(maxlen=config.detector.min_frames)
         self._missed: deque[tuple[float, float]] = deque()
         self._lowest = math.inf  # belt coordinate of a centre that would have been seen
+        self.out_of_view = math.inf  # the belt downstream of this coordinate has left the view
         # A lump whose centre was not seen reaches this far beyond it, if it is at all flat.
         self._radius = config.gripper.clear_height
         if config.images.source or config.mock.camera.draws_images:
@@ -29,6 +30,7 @@ class Coverage:
         camera, travels = self._config.camera, self._travels
         travels.append(travel)
         low, high = camera.x_min - min(travels), camera.x_max - max(travels)
+        self.out_of_view = min(self.out_of_view, high)
         if len(travels) < self._config.detector.min_frames or low >= high:
             return
         if high < self._lowest:

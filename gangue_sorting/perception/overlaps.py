@@ -1,13 +1,19 @@
-"""Lumps do not overlap, so of tracks that lie inside or across each other only some are lumps."""
+"""Tracks that overlap: which are parts of one lump, and which lie under another."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
+
+from gangue_sorting.model.polygons import corners_of, directions
+from gangue_sorting.model.values import Lump
 from gangue_sorting.perception.track import Track
 
 CORE = 0.9  # of the ellipse in a box: a centre within it belongs to the same object
 FILLED = 0.45  # of a box's area; smaller boxes that cover this much of it are the real ones
+AROUND = directions(32)
+TOUCHING = 0.012  # m by which the outlines of lumps that only touch may overlap
 
 
 def resolve_overlaps(tracks: Sequence[Track]) -> None:
@@ -39,11 +45,28 @@ def resolve_overlaps(tracks: Sequence[Track]) -> None:
             outer.lent = gangue + share * inner.gangue_votes, coal + share * inner.coal_votes
 
 
+def is_covered(lump: Lump, others: Iterable[Lump]) -> bool:
+    """Whether its outline runs under that of a body which is no lower. Boxes cannot show that."""
+    for other in others if lump.outline else ():
+        apart = other.position - lump.position, other.y - lump.y
+        near = math.hypot(*apart) < 0.7 * (lump.size + other.size)
+        if near and other.outline and other.id != lump.id and other.height >= lump.height:
+            towards = (corners_of(lump) @ AROUND).max(axis=0)
+            overlap = (towards - ((corners_of(other) + apart) @ AROUND).min(axis=0)).min()
+            if overlap > TOUCHING + lump.uncertainty + other.uncertainty:
+                return True
+    return False
+
+
 def _contains(outer: Track, inner: Track) -> bool:
     if not _area(outer) >= _area(inner):
         return False
     length, width, angle = _box(outer)
     dx, dy = inner.position - outer.position, inner.y - outer.y
+    if outline := outer.sightings[-1][2].outline:  # a small lump may lie in its box's corner
+        reaches = (np.reshape(outline, (-1, 2)) @ AROUND).max(axis=0)
+        if ((dx, dy) @ AROUND > CORE * reaches).any():
+            return False
     cos, sin = math.cos(angle), math.sin(angle)
     return math.hypot((dx * cos + dy * sin) / length, (dy * cos - dx * sin) / width) < CORE / 2
 

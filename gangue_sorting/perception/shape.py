@@ -1,4 +1,4 @@
-"""A lump's box, and how far off it may be, from all its sightings."""
+"""A lump's box and outline, and how far off they may be, from all its sightings."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.polygons import area, directions, enclosed_by
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Lump
 from gangue_sorting.schema.config import Config
 
 SIGMAS = 3.0
 OUTLIER = 6.0  # median deviations from the median
+SIDES = 48  # of a fused outline
+UNDERSIDE = 0.0
+MOST_OUTLINES = 24  # that are fused, spread over the sightings
 
 
 def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> Lump:
@@ -47,18 +51,42 @@ def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> L
         face / math.sqrt(len(detections)),
         camera.size_noise / math.sqrt(len(measured)) if top else 0.0,
     )
-    mass = lump.mass
-    if top and not any(d.mass > 0 for d in detections):
-        mass = detector.density * detector.box_fill * along * across * top
-    return replace(
-        lump,
-        size=along,
-        mass=mass,
-        angle=turn,
-        width=across,
-        height=top,
-        uncertainty=SIGMAS * error,
+    lump = replace(
+        lump, size=along, angle=turn, width=across, height=top, uncertainty=SIGMAS * error
     )
+    outlined = [detection for detection in detections if detection.outline]
+    if 2 * len(outlined) > len(detections):
+        lump = _with_outline(lump, outlined)
+    if not top or any(d.mass > 0 for d in detections):
+        return lump
+    return replace(lump, mass=detector.density * _fill(config, lump) * along * across * top)
+
+
+def volume_under(heights: Floats, cell_area: float) -> float:
+    """Of a lump whose top surface is measured, at these heights. Its underside is hidden.
+
+    A lump that is rounded on top is taken to be about as rounded beneath.
+    """
+    fullness = float(heights.mean() / np.percentile(heights, 95))
+    return float(heights.sum()) * cell_area * min(fullness + UNDERSIDE, 1.0)
+
+
+def _fill(config: Config, lump: Lump) -> float:
+    """Its volume over its box's: it is taken to fill the box from each side as it does from above."""
+    if not lump.outline:
+        return config.detector.box_fill
+    return min(area(np.reshape(lump.outline, (-1, 2))) / (lump.size * lump.width), 1.0) ** 3
+
+
+def _with_outline(lump: Lump, detections: Sequence[Detection]) -> Lump:
+    """The mean of how far the outlines reach in each direction. It is convex, as is safe."""
+    chosen = detections[:: math.ceil(len(detections) / MOST_OUTLINES)]
+    normals = directions(SIDES, lump.angle)
+    corners = np.reshape([number for d in chosen for number in d.outline], (-1, 2))
+    firsts = np.cumsum([0] + [len(d.outline) // 2 for d in chosen[:-1]])
+    reaches, _ = _robust_means(np.maximum.reduceat(corners @ normals, firsts).T)
+    outline = enclosed_by(normals, reaches).round(4)
+    return replace(lump, outline=tuple(outline.ravel().tolist()))
 
 
 def _robust_means(rows: Floats) -> tuple[Floats, Floats]:

@@ -4,13 +4,16 @@ import math
 from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from gangue_sorting.model.detections import Frame
-from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
+from gangue_sorting.model.height_map import packed
+from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip, Obstacles
 from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.direction import Direction
+from gangue_sorting.perception.mapping import Mapper
 from gangue_sorting.perception.matching import match
-from gangue_sorting.perception.overlaps import resolve_overlaps
+from gangue_sorting.perception.overlaps import is_covered, resolve_overlaps
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
 from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, Spot, StandingSpots
 from gangue_sorting.perception.track import Track, fit_speed
@@ -26,6 +29,7 @@ MOST_TRACKS = 4000  # in view
 MOST_LUMPS = 500  # listed at once; no cell could pick a tenth of them
 OVERLAP_PERIOD = 3  # frames
 LEAST_SPEED = 0.05  # m/s; what moves backwards faster says nothing of the belt
+NEAR = 0.1  # m, for a lump whose size is not given
 REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
 
 
@@ -47,7 +51,7 @@ class Tracker:
         self._in_view: list[Track] = []
         self._downstream: deque[Lump] = deque()
         self._coal: deque[Lump] = deque(maxlen=MOST_TRACKS)  # downstream, in a solid cell
-        self._coverage = Coverage(config)
+        self._coverage, self._mapper = Coverage(config), Mapper(config)
         self._recent_frames: deque[tuple[object, ...]] = deque(maxlen=64)
         self._edge = math.inf  # the belt beyond this coordinate is closed to late frames
         self._frames = self._last_id = self._last_coal_id = 0
@@ -73,6 +77,7 @@ class Tracker:
             for known in (states, times, self._in_view, self._downstream, self._coal):
                 known.clear()
             self._edge, self._coverage = math.inf, Coverage(self._config)
+            self._mapper.restart()
             return
         if times and belt.time <= times[-1]:
             return
@@ -101,6 +106,8 @@ class Tracker:
         self._retire(time - STRAGGLERS)
         if self._config.solid:
             self._coverage.add_frame(travel)
+            if frame.surface:
+                self._mapper.depth.add(frame.surface, travel)
         proven_travel = self._proven_travel(time, travel)
         if detections := self._spots.remove_from(self._screen.passed(frame.detections), time):
             pairs, new, twins, doubles = match(self._config, self._in_view, detections, travel)
@@ -130,16 +137,23 @@ class Tracker:
         lumps = list(self._downstream)
         for track in self._in_view:
             if len(lumps) < MOST_LUMPS and self._is_gangue(track):
-                lumps.append(self._estimate(track, every=3))
+                lumps.append(self._estimate(track))
         return LumpList(now, tuple(lumps))
 
     def obstacles(self, now: float) -> Obstacles:
         """Every confirmed body, and the stretches of belt that may hold others."""
-        in_view = [self._estimate(t, every=6) for t in self._in_view if self._is_body(t)]
-        travel = self._belt[-1].travel if self._belt else 0.0
-        missed = self._coverage.missed(self._config.rail.x_max + PAST_RAIL_MARGIN - travel)
-        bodies = (*self._downstream, *self._coal, *in_view, *missed)
-        return Obstacles.of(now, self._coverage.seen_from, bodies)
+        return Obstacles.of(now, self._coverage.seen_from, self._bodies())
+
+    def map_strip(self, now: float) -> MapStrip | None:
+        """The rows of the height map that have left the view since the last call."""
+        frontier = max(self._coverage.out_of_view, self._coverage.seen_from)
+        if not len(rows := self._mapper.rows_up_to(frontier)):
+            return None
+        cells = self._mapper.draw(rows, self._bodies(frontier))
+        if tall := self._mapper.unlabelled_and_too_tall(rows, cells):
+            self._last_coal_id -= 1
+            self._coal.append(replace(tall, id=self._last_coal_id))
+        return packed(now, self._belt[-1].counting_since, int(rows[0]), cells)
 
     def finish(self) -> None:
         """No more frames will come: settle whatever is still in view."""
@@ -260,11 +274,27 @@ class Tracker:
             self._last_coal_id = track.id = self._last_coal_id - 1
         return track.id != 0
 
-    def _estimate(self, track: Track, every: int) -> Lump:
-        """Renewed after that many more sightings."""
-        if track.lump is None or track.count >= track.estimated_at + every:
+    def _bodies(self, reaching: float = -math.inf) -> list[Lump]:
+        """Those in view are left out unless they may reach that belt coordinate."""
+        near = (t for t in self._in_view if t.position + t.reach + NEAR > reaching)
+        in_view = [self._estimate(track) for track in near if self._is_body(track)]
+        travel = self._belt[-1].travel if self._belt else 0.0
+        missed = self._coverage.missed(self._config.rail.x_max + PAST_RAIL_MARGIN - travel)
+        return [*self._downstream, *self._coal, *in_view, *missed]
+
+    def _estimate(self, track: Track) -> Lump:
+        """Renewed as the sightings grow, ever more seldom, since each then changes less."""
+        if track.lump is None or track.count >= track.estimated_at + max(3, track.count // 5):
             track.lump, track.estimated_at = track.estimate(self._config, final=False), track.count
         return track.lump
+
+    def _final(self, track: Track) -> Lump:
+        lump = track.estimate(self._config, final=True)
+        if not self._config.solid:
+            return lump
+        weighed = any(detection.mass > 0 for _, _, detection in track.sightings)
+        measured = self._mapper.measured(lump)
+        return replace(measured, mass=lump.mass) if weighed else measured
 
     def _retire(self, time: float) -> None:
         """Close the tracks that no frame exposed after `time` can add to."""
@@ -294,7 +324,11 @@ class Tracker:
     def _settle(self, tracks: list[Track]) -> None:
         for track in sorted(tracks, key=lambda track: -track.position):
             if self._is_gangue(track):
-                lump = track.estimate(self._config, final=True)
+                lump = self._final(track)
+                if lump.outline:
+                    others = self._bodies(lump.position - lump.size)
+                    others += [self._estimate(other) for other in tracks if self._is_body(other)]
+                    lump = replace(lump, covered=is_covered(lump, others))
                 if len(self._downstream) < MOST_LUMPS:
                     self._downstream.append(lump)
                 if self._on_leave:
@@ -302,7 +336,7 @@ class Tracker:
             elif self._config.solid and self._is_body(track):
                 if track.id > 0:  # it was taken for gangue at first
                     self._last_coal_id = track.id = self._last_coal_id - 1
-                self._coal.append(track.estimate(self._config, final=True))
+                self._coal.append(self._final(track))
                 if self._on_leave:
                     self._on_leave(self._coal[-1])
 

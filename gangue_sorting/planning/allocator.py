@@ -7,8 +7,9 @@ from gangue_sorting.model.bodies import tool_of
 from gangue_sorting.model.plan import Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.status import CellStatus, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import BeltState, Lump, LumpList, Obstacles
+from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip
 from gangue_sorting.model.workspace import rail_segments
+from gangue_sorting.planning.graspable import Graspable
 from gangue_sorting.planning.scene import Scene
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.registry import create_strategy
@@ -19,7 +20,7 @@ from gangue_sorting.schema.motion import STRATEGIES
 VERDICT_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
 PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
 MAX_ATTEMPTS = 2
-UPDATE_PERIOD = 0.5  # s between two plannings of the grasps, while no arm needs work
+UPDATE_PERIOD = 0.1  # s between two plannings of the grasps, while no arm needs work
 MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its own
 
 
@@ -31,7 +32,8 @@ class Allocator:
         self._name: str = config.planning.strategy
         self._lumps: tuple[Lump, ...] = ()
         tool = tool_of(config)
-        self.scene = Scene(config, tool, self._timing) if tool else None
+        self.scene = Scene(config, self._timing) if tool else None
+        self.grasps = tool and self.scene and Graspable(config, tool, self._timing, self.scene.map)
         self._tracked: tuple[Lump, ...] = ()  # `_lumps` are those of them that have a grasp
         self._changed = False
         self._plan: Plan | None = None
@@ -41,7 +43,7 @@ class Allocator:
         self._asked_at = -math.inf
         self._needed_plan = self._number = self._known = 0
         self._waiting_x: tuple[float, ...] = ()
-        self._next_round = self._next_update = -math.inf
+        self._next_round = self._next_update = self._updated_at = -math.inf
         self._wanting: list[int] = []
         self.rounds = 0
 
@@ -49,6 +51,8 @@ class Allocator:
         """Compile now what would otherwise stall a round. Live, any strategy may be set."""
         for name in STRATEGIES if self._live else (self._name,):
             self._strategy(name)
+        if self.grasps:
+            self.grasps.planner.warm_up()
 
     def set_strategy(self, name: str) -> None:
         self._name, self._next_round = name, -math.inf
@@ -56,9 +60,9 @@ class Allocator:
     def on_lumps(self, lumps: LumpList) -> None:
         self._tracked, self._changed = lumps.lumps, True
 
-    def on_obstacles(self, obstacles: Obstacles) -> None:
+    def on_map_strip(self, strip: MapStrip) -> None:
         if self.scene:
-            self.scene.on_obstacles(obstacles)
+            self.scene.on_map_strip(strip)
             self._changed = True
 
     def on_plan(self, plan: Plan) -> None:
@@ -110,7 +114,7 @@ class Allocator:
             if arm not in out and (arm not in last or strategy.needs_work_at(last[arm]) <= time)
         ]
         unchanged, self._wanting = wanting == self._wanting, wanting
-        if wanting and self._changed:
+        if wanting and self._changed and self._updated_at < now:
             self._update_lumps(now)
         if not wanting or (unchanged and now < self._next_round):
             return None
@@ -127,8 +131,13 @@ class Allocator:
         return self._asked
 
     def _update_lumps(self, now: float) -> None:
-        self._changed, self._next_update = False, now + UPDATE_PERIOD
-        self._lumps = self.scene.graspable(self._tracked) if self.scene else self._tracked
+        self._changed, self._updated_at, self._next_update = False, now, now + UPDATE_PERIOD
+        self._lumps = self._tracked
+        if self.grasps:
+            untouched = (lump for lump in self._tracked if self._attempts[lump.id] < MAX_ATTEMPTS)
+            self._lumps = self.grasps.update(untouched)
+            if not self.grasps.up_to_date:
+                self._changed, self._next_update = True, now
         known = hash(tuple(lump.id for lump in self._lumps if lump.settled))
         if known != self._known:
             self._known, self._next_round = known, -math.inf

@@ -1,27 +1,28 @@
 """How long the tool must track the belt on its way down to a grasp, and up from it.
 
 Beyond that it may move sideways while still below the clear height: by the time it could have
-crossed the gap to any body, at full acceleration and in any direction, it is above that body.
+crossed the gap to any cell of the map, at full acceleration and in any direction, it is above it.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from gangue_sorting.model.bodies import Neighbours, Tool, in_frame, overlap, room_needed
+from gangue_sorting.model.bodies import Tool
 from gangue_sorting.model.geometry import X, Y, axis_limits, highest_grasp
+from gangue_sorting.model.polygons import directions
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import Grasp, Lump
+from gangue_sorting.planning.surroundings import ToolAtGrasp
 from gangue_sorting.schema.config import Config
 
-HEADROOM = 0.015  # m over every body, as a held lump may sag or tilt
+HEADROOM = 0.012  # m over every cell, as a held lump may sag or tilt
+LOAD_SIDES = directions(12)  # of the polygon that stands for the held lump
 
 
 class ApproachPlanner:
     def __init__(self, config: Config, tool: Tool, timing: Timing) -> None:
-        self._config, self._tool, self._timing = config, tool, timing
+        self._tool, self._timing = tool, timing
         limits = axis_limits(config)
         self._level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         # A stall that the cell rides through leaves z late, or x too fast for its braking.
@@ -30,46 +31,53 @@ class ApproachPlanner:
         lift = timing.stroke(highest_grasp(config))[1]  # the shortest, and so the slowest
         self._times = np.linspace(0.0, lift.end, 64)
         self._rises = lift.sample(self._times)[0] - lift.positions[0]
+        # Nothing further from the tool or its load can be reached below the clear height.
         self.reach = self._level * timing.overlap**2 / 2
 
-    def with_times(self, lump: Lump, grasp: Grasp, others: Neighbours) -> Grasp:
-        """A body whose height is not measured is taken to reach the clear height."""
+    def times(self, at: ToolAtGrasp) -> tuple[float, float]:
+        """Down, and up. Infinite where the belt is tracked all the way from the clear height."""
         if not self._timing.overlap:
-            return grasp
-        tool, yaw = self._tool, lump.angle + grasp.turn
-        own = lump.position, lump.y, lump.size / 2, lump.width / 2, lump.height, lump.angle
-        bodies = Neighbours(*map(np.append, others, (*own, lump.uncertainty)))
-        u, v = in_frame(
-            bodies.position - lump.position - grasp.dx, bodies.y - lump.y - grasp.dy, yaw
+            return math.inf, math.inf
+        tool, others = self._tool, ~at.own
+        half, thickness = tool.finger_width / 2, tool.finger_thickness
+        over_tips = at.around.top + HEADROOM - at.tips
+        over_palm = over_tips - tool.finger_length
+        open_fingers = at.gaps(half, tool.opening / 2, tool.opening / 2 + thickness)
+        closed_fingers = at.gaps(half, 0.0, at.span / 2 + thickness)
+        palm = at.gaps(half, 0.0, tool.palm_span / 2)
+        down = max(self._down(open_fingers, over_tips, at), self._down(palm, over_palm, at))
+        up = max(
+            self._passing(*self._in_reach(gaps, rises[others])).max(initial=0.0)
+            for gaps, rises in (
+                (closed_fingers[others], over_tips),
+                (palm[others], over_palm),
+                (_gaps_to_load(at), over_tips + at.tips),
+            )
         )
-        tops = np.where(bodies.height > 0, bodies.height, self._config.gripper.clear_height)
-        tops = tops + bodies.uncertainty + HEADROOM
+        return down, float(up) + self._stall
 
-        # Each part: its u and v, its half sizes, and the height of its underside at the grasp.
-        tips, half = grasp.z + tool.tip_clearance, tool.finger_width / 2
-        out = (tool.opening + tool.finger_thickness) / 2
-        cos, sin = abs(math.cos(grasp.turn)), abs(math.sin(grasp.turn))
-        held_u = max((lump.size * cos + lump.width * sin) / 2, half + abs(float(np.ravel(u)[-1])))
-        held_v = (lump.size * sin + lump.width * cos) / 2 + tool.finger_thickness
-        parts = [
-            (0.0, out, half, tool.finger_thickness / 2, tips),
-            (0.0, -out, half, tool.finger_thickness / 2, tips),
-            (0.0, 0.0, half, tool.palm_span / 2, tips + tool.finger_length),
-            (np.ravel(u)[-1], 0.0, held_u + lump.uncertainty, held_v + lump.uncertainty, 0.0),
-        ]
-        at_u, at_v, half_u, half_v, underside = np.array(parts).T[:, :, None]
-        shape = bodies.half_length, bodies.half_width
-        gaps = -overlap((u - at_u, v - at_v), (half_u, half_v), shape, bodies.angle - yaw)
-        gaps = np.maximum(gaps - room_needed(self._config, bodies.uncertainty), 0.0)
-        rises = tops - underside
-        passing = self._time_to(rises) - np.sqrt(2 * gaps / self._level)
-        # From half way down to a body, z can no longer stop above it.
-        committed = self._time_to((self._timing.height - grasp.z + rises) / 2)
-        down = np.maximum(passing, committed - gaps / self._overshoot_rate)
-        approach = np.max(down[:3], where=rises[:3] > 0, initial=0.0)
-        retreat = np.max(passing[2:, :-1], where=rises[2:, :-1] > 0, initial=0.0) + self._stall
-        return replace(grasp, approach_time=float(approach), retreat_time=float(retreat))
+    def _down(self, gaps: Floats, rises: Floats, at: ToolAtGrasp) -> float:
+        gaps, rises = self._in_reach(gaps, rises)
+        # From half way down to a cell, z can no longer stop above it.
+        stroke = self._timing.height + self._tool.tip_clearance - at.tips
+        committed = self._time_to((stroke + rises) / 2) - gaps / self._overshoot_rate
+        return float(np.maximum(self._passing(gaps, rises), committed).max(initial=0.0))
+
+    def _passing(self, gaps: Floats, rises: Floats) -> Floats:
+        return np.asarray(self._time_to(rises) - np.sqrt(2 * gaps / self._level))
+
+    def _in_reach(self, gaps: Floats, rises: Floats) -> tuple[Floats, Floats]:
+        near = (gaps < self.reach) & (rises > 0)
+        return np.maximum(gaps[near], 0.0), rises[near]
 
     def _time_to(self, rises: Floats) -> Floats:
         """The descent is the lift played backwards."""
         return np.asarray(np.interp(rises, self._rises, self._times))
+
+
+def _gaps_to_load(at: ToolAtGrasp) -> Floats:
+    """From each cell that is not the lump's own. Both may be off by their room."""
+    others, room = ~at.own, at.around.room
+    reaches = (LOAD_SIDES.T @ at.load.T).max(axis=1, keepdims=True) + room[at.own].max()
+    apart = LOAD_SIDES.T @ np.array([at.u[others], at.v[others]]) - reaches
+    return np.asarray(apart.max(axis=0) - room[others])

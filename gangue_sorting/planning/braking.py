@@ -50,10 +50,15 @@ class Braking:
         cases = [padded[:, k : k + count] for k in range(later + 1)]
         return np.stack([*cases, stop + speed * self.reaction])
 
-    def clearances(self, reaches: Floats, wall_low: float, wall_high: float) -> Floats:
-        """What is left between each obstacle and the next, by [gap, node]: one more than arms."""
+    def clearances(
+        self, reaches: Floats, overhangs: Floats, wall_low: float, wall_high: float
+    ) -> Floats:
+        """What is left between each obstacle and the next, by [gap, node]: one more than arms.
+
+        `overhangs`, by [arm, node], are how far the loads reach beyond their carriages.
+        """
         wall = np.ones((1, reaches.shape[2]))
-        upstream = np.concatenate([wall * wall_low, reaches.max(axis=0)])
-        left = np.concatenate([reaches.min(axis=0), wall * wall_high]) - upstream
+        upstream = np.concatenate([wall * wall_low, reaches.max(axis=0) + overhangs])
+        left = np.concatenate([reaches.min(axis=0) - overhangs, wall * wall_high]) - upstream
         left[1:-1] -= self.width
         return np.asarray(left)

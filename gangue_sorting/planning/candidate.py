@@ -15,6 +15,7 @@ from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning import tool_path
 from gangue_sorting.planning.chase import Chaser
 from gangue_sorting.planning.landing import release_times
+from gangue_sorting.planning.loads import overhangs_of
 from gangue_sorting.planning.rail_path import AxisTask, RailPlanner, TrackingConstraint
 from gangue_sorting.planning.rules import broken_rule
 from gangue_sorting.schema.config import Config
@@ -132,7 +133,7 @@ class PlanBuilder:
     def short_of_rail(self, candidate: CandidatePlan, belt: BeltState) -> int | None:
         """An arm whose next pick the belt has carried too near the end of its rail."""
         timing, plan = self._timing, candidate.plan
-        for pick in self._not_begun(plan):
+        for pick in self.not_begun(plan):
             segment = next(segment for segment in candidate.segments if pick.arm in segment.arms)
             start_x = pick.lump.grasp_position + plan.travel_at(timing.tracking_span(pick)[0])
             if (
@@ -147,7 +148,7 @@ class PlanBuilder:
     ) -> CandidatePlan | None:
         """Drop the latest pick whose descent has not begun. None if there is none."""
         timing, plan = self._timing, candidate.plan
-        waiting = [pick for pick in self._not_begun(plan) if of_arm in (None, pick.arm)]
+        waiting = [pick for pick in self.not_begun(plan) if of_arm in (None, pick.arm)]
         if not waiting:
             return None
         last = max(waiting, key=lambda pick: pick.grasp_time)
@@ -187,7 +188,7 @@ class PlanBuilder:
                 return None
         return replace(candidate, plan=plan)
 
-    def _not_begun(self, plan: Plan) -> list[Pick]:
+    def not_begun(self, plan: Plan) -> list[Pick]:
         return [pick for pick in plan.picks if self._timing.descent_start(pick) >= plan.start_time]
 
     def _timed(self, plan: Plan, pick: Pick) -> Pick:
@@ -218,8 +219,9 @@ class PlanBuilder:
             constraint for constraint in constraints if constraint.end > plan.start_time + 1e-3
         ]
         guide, releases = candidate.guides.get(arm), release_times(timing, plan, arm).tolist()
+        loads, waiting_x = overhangs_of(self._config, timing, plan, arm), candidate.waiting_x[arm]
         task = AxisTask(
-            motion, constraints, candidate.waiting_x[arm], guide=guide, releases=releases
+            motion, constraints, waiting_x, guide=guide, releases=releases, overhangs=loads
         )
         if not candidate.zones:
             return task

@@ -5,14 +5,17 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from gangue_sorting.model.bodies import tool_of
 from gangue_sorting.model.geometry import highest_grasp
 from gangue_sorting.model.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import BeltState
+from gangue_sorting.model.values import BeltState, LumpList, MapStrip
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.planning.candidate import CandidatePlan, PlanBuilder
 from gangue_sorting.planning.parking import parking_moves
+from gangue_sorting.planning.scene import Scene
+from gangue_sorting.planning.tool_check import ToolCheck
 from gangue_sorting.schema.config import Config
 
 RETIMINGS = (0.0, 0.05, 0.15)  # s by which a pick that does not fit is put off
@@ -33,6 +36,10 @@ class Coordinator:
         self._number, self._derating = 0, 0.0
         self._next_rebase = -math.inf
         self._belt_disturbed = False
+        tool = tool_of(config)
+        self._scene = Scene(config, self._timing) if tool else None
+        self._check = ToolCheck(config, tool, self._timing) if tool else None
+        self._masses: dict[int, float] = {}  # as `vision` has them, by lump
         self.counts: Counter[str] = Counter()
 
     @property
@@ -43,6 +50,10 @@ class Coordinator:
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
     ) -> Plan | None:
         """Park after homing, and keep the plan true to the belt."""
+        if self._scene:
+            self._scene.forget_past(belt)
+            if status.fault:
+                self._scene.on_stop(now)
         if self.plan and (self.plan.epoch != status.epoch or status.fault):
             self._committed = None
         self._derating = max((arm.derating for arm in arms if arm), default=0.0)
@@ -53,8 +64,9 @@ class Coordinator:
         plan, start = self._committed.plan, now + self._timing.commit_time
         if self._belt_disturbed:
             candidate = self._builder.rebased(self._committed, start, belt)
-            while lighter := self._builder.without_last_pick(candidate):
-                candidate = lighter
+            for pick in self._builder.not_begun(candidate.plan):
+                while pick in candidate.plan.picks and self._hits_something(pick):
+                    candidate = self._builder.without_last_pick(candidate, pick.arm) or candidate
             if cleared := self._commit(self._repair(candidate, belt)):
                 self._belt_disturbed = False
                 return cleared
@@ -68,9 +80,18 @@ class Coordinator:
         self._next_rebase = now + REBASE_INTERVAL - 1e-3
         return self._commit(self._repair(self._builder.rebased(self._committed, start, belt), belt))
 
+    def on_map_strip(self, strip: MapStrip) -> None:
+        if self._scene:
+            self._scene.on_map_strip(strip)
+
+    def on_lumps(self, lumps: LumpList) -> None:
+        self._masses = {lump.id: lump.mass for lump in lumps.lumps if lump.settled}
+
     def on_pick_event(self, event: PickEvent) -> None:
-        """A lump that fell may lie where a tool is about to come down."""
-        self._belt_disturbed |= self._config.solid and event.outcome is Outcome.DROPPED
+        """A lump that the jaws lost may lie where a tool is about to come down."""
+        if self._scene:
+            self._scene.on_pick_event(event)
+            self._belt_disturbed |= event.outcome in (Outcome.DROPPED, Outcome.EMPTY)
 
     def submit(
         self, now: float, proposal: Proposal, belt: BeltState, status: CellStatus
@@ -130,7 +151,7 @@ class Coordinator:
             and 0 < pick.grasp_time - candidate.plan.start_time < MAX_HORIZON
             and 0 <= lump.grasp_y <= config.belt.width
             and 0 <= lump.grasp.z <= highest_grasp(config)
-            and lump.mass <= config.gripper.payload
+            and max(lump.mass, self._masses.get(lump.id, 0.0)) <= config.gripper.payload
             and min(lump.grasp.approach_time, lump.grasp.retreat_time) >= 0
             and pick.strip_y in points(lump)
             and (
@@ -138,7 +159,15 @@ class Coordinator:
                 or not last
                 or pick.previous_strip_y in points(last.lump)
             )
+            and not self._hits_something(pick)
         )
+
+    def _hits_something(self, pick: Pick) -> bool:
+        if not (self._scene and self._check):
+            return False
+        if objection := self._check.objection(self._scene.map, pick.lump):
+            self.counts[objection] += 1
+        return bool(objection)
 
     def _repair(self, candidate: CandidatePlan, belt: BeltState) -> CandidatePlan | None:
         """Keep the picks if they still fit; else drop those not yet begun, the last first."""
@@ -191,4 +220,6 @@ class Coordinator:
             return None
         self._number += 1
         self._committed = replace(candidate, plan=replace(candidate.plan, number=self._number))
+        if self._scene:
+            self._scene.on_plan(self._committed.plan)
         return self._committed.plan

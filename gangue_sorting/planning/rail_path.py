@@ -18,6 +18,7 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
 from gangue_sorting.planning.landing import LANDING_GIVE, LANDING_MARGIN, landing_range
+from gangue_sorting.planning.loads import Overhang, overhang_at
 from gangue_sorting.planning.spline import Spline
 from gangue_sorting.schema.config import Config
 
@@ -53,6 +54,7 @@ class AxisTask:
     zone: tuple[float, float] = (-math.inf, math.inf)
     guide: Profile | None = None  # a path to keep to where the rules allow
     releases: Sequence[float] = ()  # times at which a lump may fall from it
+    overhangs: Sequence[Overhang] = ()
 
 
 class RailPlanner:
@@ -95,6 +97,7 @@ class RailPlanner:
             for time in (constraint.start, constraint.end)
         ]
         busy_until = max([start, *constrained]) + self.speed / self.acceleration
+        busy_until = max([busy_until, *(load.end for task in tasks for load in task.overhangs)])
 
         def grid(step: float, first: float, last: float) -> Floats:
             return step * np.arange(math.ceil(first / step), math.ceil(last / step) + 1.0)
@@ -125,6 +128,11 @@ class _Problem:
         self.spline = spline = Spline(planner.knots(start, tasks))
         nodes = planner.braking.nodes(0.0, spline.knots[-1])
         self._nodes, self._node_rows = nodes, spline.rows_at(nodes)
+        # With time to spare, as a control point bears on the curve for a step each way.
+        self._point_overhangs, self._node_overhangs = (
+            np.array([overhang_at(t.overhangs, start + at, step * _tightening(at)) for t in tasks])
+            for at, step in ((spline.point_times, 2 * FINE_STEP), (nodes, FINE_STEP))
+        )
         past = nodes[: planner.braking.nodes_per_reaction + 1]
         self._past = np.array([task.motion(start + past) for task in tasks])
         self._fixed = np.full((len(tasks), spline.size), np.nan)
@@ -149,7 +157,8 @@ class _Problem:
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
         for arm in range(1, len(tasks)):
-            self._require({arm - 1: -identity, arm: identity}, apart, apart + np.inf)
+            least = apart + self._point_overhangs[arm - 1 : arm + 1].sum(axis=0)
+            self._require({arm - 1: -identity, arm: identity}, least, least + np.inf)
 
     def optimum(self) -> Floats | None:
         if not self.consistent:
@@ -170,7 +179,9 @@ class _Problem:
         before = self._past.shape[2]
         x[:, :before], speed[:, :before] = self._past[:, 0], self._past[:, 1]
         reaches = braking.reaches(x, speed)
-        clearances = braking.clearances(reaches, segment.wall_low, segment.wall_high)
+        clearances = braking.clearances(
+            reaches, self._node_overhangs, segment.wall_low, segment.wall_high
+        )
         ahead = _tightening(self._nodes)
         floor = LEAST_CLEARANCE + 0.001
         shortfall = floor + (margin - floor) * ahead - clearances
@@ -235,6 +246,7 @@ class _Problem:
         stop = x + speed * abs(speed) / (2 * self._planner.acceleration)
         low, high = max(self._segment.low, task.zone[0]), min(self._segment.high, task.zone[1])
         give = (END_MARGIN - 0.005) * (1 - _tightening(times))
+        give -= self._point_overhangs[arm][self._free[arm]]
         lows, highs = low - give, high + give
         soon = times < TIGHTENING_TIME + abs(speed) / self._planner.acceleration
         lows[soon] = np.minimum(lows[soon], min(x, stop) - 0.008 * (speed < -0.01))

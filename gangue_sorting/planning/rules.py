@@ -11,6 +11,7 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking
 from gangue_sorting.planning.landing import lands_in_chute
+from gangue_sorting.planning.loads import overhang_at, overhangs_of
 from gangue_sorting.schema.config import Config
 
 SLIP = 0.01  # m/s against the belt that a plan may have among the coal
@@ -56,10 +57,14 @@ def broken_rule(
             return f"arm {index + 1} continuity"
         xs.append(np.concatenate([old_x[:-1], x]))
         speeds.append(np.concatenate([old_speed[:-1], x_speed]))
-    if (np.diff(xs, axis=0) < config.arms.width + config.arms.gap + 0.005).any():
+    loads = [overhang_at(overhangs_of(config, timing, plan, arm), nodes) for arm in segment.arms]
+    overhangs = np.array(loads)
+    free = np.diff(xs, axis=0) - config.arms.width - overhangs[1:] - overhangs[:-1]
+    if (free < config.arms.gap + 0.005).any():
         return "gap"
     reaches = braking.reaches(np.array(xs), np.array(speeds))
-    if (braking.clearances(reaches, segment.wall_low, segment.wall_high) < LEAST_CLEARANCE).any():
+    left = braking.clearances(reaches, overhangs, segment.wall_low, segment.wall_high)
+    if (left < LEAST_CLEARANCE).any():
         return "braking"
     return ""
 

@@ -1,125 +1,88 @@
-"""What lies on the belt now, and so which lumps can be grasped and how."""
+"""What lies on the belt now: the camera's height map, as the arms have changed it."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
-from gangue_sorting.model.bodies import Neighbours, Tool
+from gangue_sorting.model.bodies import GRAVITY
+from gangue_sorting.model.height_map import HeightMap
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import (
-    UNHINDERED,
-    BeltState,
-    Grasp,
-    Lump,
-    NoGrasp,
-    Obstacles,
-    Ungraspable,
-)
-from gangue_sorting.planning.grasp import GraspPlanner
+from gangue_sorting.model.values import BeltState, MapStrip
 from gangue_sorting.schema.config import Config
 
-# How far along the belt nothing is known any more, m:
-AROUND_DROP = 1.2  # from where a lump fell or a pick was cut short, as it may have flown and slid
-AROUND_MISS = 0.25  # from where the jaws closed and held nothing
+AROUND_STOP = 1.2  # m of belt each way, which a tool that was down may have ploughed
+JOSTLED = 0.06  # m beyond a lump that the jaws lost, for its tipping and what it pushes
+SENSOR_DELAY = 0.08  # s before it is reported, within which a dropped lump began to slip
+SLIDING_FRICTION = 0.4  # the least, of a lump on the belt
+TOPPLING = 0.5  # m that a lump may roll for each metre that it falls
 
 
 class Scene:
     """A lump stops being an obstacle once it has been grasped, not when it is planned."""
 
-    def __init__(self, config: Config, tool: Tool, timing: Timing) -> None:
+    def __init__(self, config: Config, timing: Timing) -> None:
         self._config, self._timing = config, timing
-        self._planner = GraspPlanner(config, tool, timing)
-        self._obstacles = Obstacles(-math.inf)
-        self._taken: set[int] = set()
-        self._unfinished: dict[int, Pick] = {}  # by lump
-        self._disturbed: list[tuple[float, float]] = []  # stretches of belt
-        self._found: dict[int, tuple[object, Grasp | NoGrasp]] = {}  # with what each rests on
-        self._counting_since = math.nan
-        self.ungraspable = Ungraspable()
+        self.map = HeightMap(config)
+        self._unfinished: dict[int, tuple[Pick, Plan]] = {}  # by lump, with its latest plan
 
-    def on_obstacles(self, obstacles: Obstacles) -> None:
-        self._obstacles = obstacles
-        self._taken &= {*obstacles.id}
+    def on_map_strip(self, strip: MapStrip) -> None:
+        self.map.add(strip)
 
     def on_plan(self, plan: Plan) -> None:
         """Its picks replace those that had not begun."""
         begun = self._begun(plan.start_time)
-        coming = (pick for pick in plan.picks if pick.grasp_time > plan.start_time)
-        self._unfinished = {pick.lump.id: pick for pick in (*begun, *coming)}
+        listed = (p for p in plan.picks if p.grasp_time > plan.start_time or p.lump.id in begun)
+        self._unfinished = begun | {pick.lump.id: (pick, plan) for pick in listed}
 
     def on_pick_event(self, event: PickEvent) -> None:
-        if event.outcome is Outcome.GRASPED:
-            self._taken.add(event.lump_id)
+        if event.lump_id not in self._unfinished:
             return
-        pick = self._unfinished.pop(event.lump_id, None)
-        if pick and event.outcome in (Outcome.DROPPED, Outcome.EMPTY):
-            self._disturb(pick, AROUND_DROP if event.outcome is Outcome.DROPPED else AROUND_MISS)
+        pick, plan = self._unfinished[event.lump_id]
+        lump = pick.lump
+        if event.outcome is Outcome.GRASPED:
+            self.map.lift(lump.id, lump.position - lump.size, lump.position + lump.size)
+            return
+        del self._unfinished[event.lump_id]
+        if event.outcome in (Outcome.DROPPED, Outcome.EMPTY):
+            self._mark_fall(pick, plan, event.time)
 
     def on_stop(self, now: float) -> None:
         """A tool that was down may have ploughed, and a lump that it held may have fallen."""
-        for pick in self._begun(now):
-            self._disturb(pick, AROUND_DROP)
+        width = self._config.belt.width
+        for pick, _ in self._begun(now).values():
+            position = pick.lump.position
+            self.map.disturb(np.array([position, 0.0]), np.array([position, width]), AROUND_STOP)
         self._unfinished = {}
-
-    def graspable(self, lumps: Iterable[Lump]) -> tuple[Lump, ...]:
-        """Each with its grasp. One whose surroundings are still to be seen is not yet settled."""
-        seen, usable, found = self._obstacles, [], {}
-        ids, heights = np.array(seen.id, dtype=int), np.array(seen.height)
-        length, width, uncertainty = map(np.array, (seen.length, seen.width, seen.uncertainty))
-        bodies = Neighbours(
-            np.array(seen.position),
-            np.array(seen.y),
-            length / 2,
-            width / 2,
-            heights,
-            np.array(seen.angle),
-            uncertainty,
-        )
-        radii = np.hypot(*bodies[2:4])
-        present = np.array([key not in self._taken for key in seen.id], dtype=bool)
-        tall = present & (heights > self._config.gripper.clear_height)
-        for lump in lumps:
-            if lump.id in self._taken:
-                continue
-            reach = self._planner.reach(lump)
-            if not lump.settled or lump.position - reach < seen.seen_from:
-                usable.append(replace(lump, settled=False, grasp=UNHINDERED))
-                continue
-            apart = np.hypot(bodies.position - lump.position, bodies.y - lump.y) - radii
-            near = present & (apart < reach) & (ids != lump.id)
-            others = Neighbours(*(column[near] for column in bodies))
-            basis = (lump, b"".join(column.tobytes() for column in others))
-            known = self._found.get(lump.id)
-            if (apart[tall] < self._planner.sweep + lump.size / 2).any() or any(
-                low - reach < lump.position < high + reach for low, high in self._disturbed
-            ):
-                known = None, NoGrasp.NO_CLEARANCE
-            elif known is None or known[0] != basis:
-                known = basis, self._planner.best(lump, others)
-            found[lump.id] = known
-            if isinstance(known[1], Grasp):
-                usable.append(replace(lump, grasp=known[1]))
-        self._found = found
-        left = {key: result for key, (_, result) in found.items() if isinstance(result, NoGrasp)}
-        self.ungraspable = Ungraspable(tuple(left), tuple(left.values()))
-        return tuple(usable)
 
     def forget_past(self, belt: BeltState) -> None:
         """Whatever has left the cell, or was placed by an earlier count of the belt's travel."""
-        if belt.counting_since != self._counting_since:
-            self._counting_since, self._disturbed = belt.counting_since, []
-        position = self._config.rail.x_max - belt.travel
-        self._disturbed = [stretch for stretch in self._disturbed if stretch[0] < position]
-        for key, pick in list(self._unfinished.items()):
-            if pick.lump.position > position + 2 * AROUND_DROP:
+        self.map.count_from(belt.counting_since)
+        position = self._config.rail.x_max - belt.travel + 2 * AROUND_STOP
+        for key, (pick, _) in list(self._unfinished.items()):
+            if pick.lump.position > position:
                 del self._unfinished[key]
 
-    def _begun(self, time: float) -> list[Pick]:
-        return [p for p in self._unfinished.values() if self._timing.descent_start(p) < time]
+    def _begun(self, time: float) -> dict[int, tuple[Pick, Plan]]:
+        start = self._timing.descent_start
+        return {key: each for key, each in self._unfinished.items() if start(each[0]) < time}
 
-    def _disturb(self, pick: Pick, distance: float) -> None:
-        self._disturbed.append((pick.lump.position - distance, pick.lump.position + distance))
+    def _mark_fall(self, pick: Pick, plan: Plan, reported: float) -> None:
+        """From where the lump left the jaws to where it can have flown, slid and rolled."""
+        arm, grasp = plan.arms[pick.arm], pick.lump.grasp
+        for time in (reported - SENSOR_DELAY - self._config.period, reported):
+            if time <= self._timing.tracking_span(pick)[1]:
+                place, velocity = np.array([pick.lump.grasp_position, pick.lump.grasp_y]), 0.0
+            else:
+                # A plan says nothing of the time before its start, so go back along its tangent.
+                known = max(time, plan.start_time)
+                place, speed = np.array([arm.x.at(known), arm.y.at(known)]).T
+                velocity = speed - (plan.belt_speed, 0.0)
+                place = place - (plan.travel_at(known), 0.0) - velocity * (known - time)
+            z, rising = arm.z.at(time)
+            apex = max(z - grasp.z, 0.0) + max(rising, 0.0) ** 2 / (2 * GRAVITY)
+            flight = max(rising, 0.0) / GRAVITY + math.sqrt(2 * apex / GRAVITY)
+            sliding = float(np.linalg.norm(velocity)) / (2 * SLIDING_FRICTION * GRAVITY)
+            radius = grasp.load_radius + JOSTLED + TOPPLING * apex
+            self.map.disturb(place, place + velocity * (flight + sliding), radius)

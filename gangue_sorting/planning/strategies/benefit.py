@@ -24,7 +24,7 @@ class Task:
 
     @property
     def benefit(self) -> float:
-        return self.pick.lump.mass / self.sorting_time
+        return self.pick.lump.worth / self.sorting_time
 
 
 def screened(state: PlanningState) -> list[Lump]:

@@ -42,7 +42,7 @@ class Lookahead:
         deadline = monotonic() + 0.8 * self._config.planning.allocation_time
         cycle = typical_cycle(state)
         time_cost = self._forecast.update(state.time, state.lumps, cycle, len(state.arms))
-        lumps = sorted(state.lumps, key=lambda lump: -lump.mass)[:MOST_LUMPS]
+        lumps = sorted(state.lumps, key=lambda lump: -lump.worth)[:MOST_LUMPS]
         camera, y = self._config.camera, self._config.belt.width / 4
         unseen = (camera.x_min + camera.x_max) / 2 - state.travel
         lumps += self._forecast.expected(state.time, unseen, state.belt.speed, y)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from gangue_sorting.model.geometry import spacing
+from gangue_sorting.model.geometry import load_overhang, spacing
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump
@@ -26,6 +26,7 @@ class TrackingInterval:
     position: float
     start: float
     duration: float
+    overhang: float = 0.0  # of its lump, beyond the carriage
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +83,8 @@ class PlanningState:
     ) -> tuple[float, float]:
         """The first and last start of tracking that stays inside the arm's stretch of rail."""
         belt, timing = self.belt, self.timing
-        low, high = self.ranges[arm]
+        (low, high), overhang = self.ranges[arm], self.overhang(lump)
+        low, high = low + overhang, high - overhang
         low = max(low, zone[0] + SPARE) + self.trapezoid.stopping_distance(belt.speed)
         high = (
             min(high, zone[1] - SPARE)
@@ -94,6 +96,10 @@ class PlanningState:
         first = self.time + (low + margin - x) / speed
         first = max(first, self._not_before.get((arm, lump.id), -math.inf))
         return first, self.time + (high - x) / speed
+
+    def overhang(self, lump: Lump) -> float:
+        """The rail that this lump takes on each side, beyond the carriage that holds it."""
+        return load_overhang(self.config, lump.grasp.load_radius)
 
     def tool_ready(self, arm: int, lump: Lump, change_strip: bool = False) -> tuple[float, float]:
         """When y, z and the wrist allow tracking to start; and the last lump's strip for that."""
@@ -125,6 +131,7 @@ class PlanningState:
         for other in self.arms[arm].segment.arms:
             available, side = self.arms[other], math.copysign(1.0, other - arm)
             distance = lump.grasp_position + (other - arm) * self.pitch - available.position
+            distance += side * self.overhang(lump)
             stop = trapezoid.stopping_distance(available.speed)
             if other == arm or side * distance <= min(0.0, side * stop):
                 continue
@@ -139,6 +146,7 @@ class PlanningState:
         for other in (*self.intervals, *others):
             apart = tracking.arm - other.arm
             overlap = other.position + apart * self.pitch - tracking.position
+            overlap += math.copysign(tracking.overhang + other.overhang, apart)
             if other.arm in segment.arms and overlap * apart > 0:
                 reaction = self.timing.reaction
                 before = tracking.duration + reaction + self.trapezoid.time(overlap)
@@ -157,7 +165,7 @@ class PlanningState:
 
     def interval(self, arm: int, lump: Lump, start: float) -> TrackingInterval:
         duration = self.timing.of(lump.grasp).tracking
-        return TrackingInterval(arm, lump.grasp_position, start, duration)
+        return TrackingInterval(arm, lump.grasp_position, start, duration, self.overhang(lump))
 
     def _range(self, segment: RailSegment, arm: int) -> tuple[float, float]:
         """Kept far enough from the upstream wall to be approached at full speed."""

@@ -31,13 +31,16 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
     tracked = np.concatenate([positions, [interval.position for interval in state.intervals]])
     apart = np.arange(1 - arm_count, arm_count)[:, None, None]
     overlap = tracked[:, None] + apart * state.pitch - positions
+    overhangs = np.array([state.overhang(lump) for lump in lumps])
+    tracked_overhangs = np.append(overhangs, [interval.overhang for interval in state.intervals])
+    overlap += np.sign(apart) * (tracked_overhangs[:, None] + overhangs)
     durations = np.array([state.timing.of(lump.grasp).tracking for lump in lumps])
     others = np.concatenate([durations, [interval.duration for interval in state.intervals]])
     meet, reaction = overlap * apart > 0, state.timing.reaction
     before = meet * (durations + reaction + state.trapezoid.times(overlap))
     after = meet * (others[:, None] + reaction + state.trapezoid.times(-overlap))
     return Tables(
-        np.array([lump.mass for lump in lumps]),
+        np.array([lump.worth for lump in lumps]),
         first,
         opens,
         closes,
