@@ -133,7 +133,7 @@ class Mapper:
         cells = np.zeros(top.shape, FIELDS)
         for field, metres in (
             ("top", top),
-            ("solid_top", np.where(unmeasured, prism_solid, solid)),
+            ("solid_top", np.where(np.isnan(solid), prism_solid, solid)),
             ("beneath", np.minimum(beneath, top)),
             ("uncertainty", np.where(unmeasured, uncertainty, self.depth.step)),
         ):

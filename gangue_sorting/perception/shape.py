@@ -15,7 +15,6 @@ from gangue_sorting.schema.config import Config
 SIGMAS = 3.0
 OUTLIER = 6.0  # median deviations from the median
 SIDES = 48  # of a fused outline
-UNDERSIDE = 0.0
 MOST_OUTLINES = 24  # that are fused, spread over the sightings
 
 
@@ -68,11 +67,11 @@ def volume_under(heights: Floats, cell_area: float) -> float:
     A lump that is rounded on top is taken to be about as rounded beneath.
     """
     fullness = float(heights.mean() / np.percentile(heights, 95))
-    return float(heights.sum()) * cell_area * min(fullness + UNDERSIDE, 1.0)
+    return float(heights.sum()) * cell_area * fullness
 
 
 def _fill(config: Config, lump: Lump) -> float:
-    """Its volume over its box's: it is taken to fill the box from each side as it does from above."""
+    """Its volume over its box's. It is taken to fill the box from the sides as from above."""
     if not lump.outline:
         return config.detector.box_fill
     return min(area(np.reshape(lump.outline, (-1, 2))) / (lump.size * lump.width), 1.0) ** 3
