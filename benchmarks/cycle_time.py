@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.timing import Timing
@@ -59,8 +60,9 @@ def main() -> None:
     parser.add_argument("--stream", type=Path, default=stream)
     arguments = parser.parse_args()
     config = load_config(arguments.config or [share_dir() / "config/solid.yaml"])
-    recorder = PickRecorder(config)
-    summary = simulate(config, read_stream(arguments.stream, config), recorder=recorder)
+    recorder, lumps = PickRecorder(config), read_stream(arguments.stream, config)
+    print(f"The belt carries {BeltLoad.of(lumps, config.belt)}")
+    summary = simulate(config, lumps, recorder=recorder)
     parts = shares(config, list(recorder.picks.values()))
     for name, seconds in (*parts.items(), ("Cycle", parts.total())):
         print(f"{name:36}{seconds:5.2f} s")

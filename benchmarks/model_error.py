@@ -5,9 +5,11 @@ from pathlib import Path
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.studies.feeds import Feed
 from gangue_sorting.studies.output import markdown
-from gangue_sorting.studies.trials import Feed, Trial, run_trials, varied
+from gangue_sorting.studies.trials import Trial, run_trials, varied
 
 MACHINES = {
     "As configured": {},
@@ -46,7 +48,10 @@ def main() -> int:
     table = {name: {"Machine": name} for name in MACHINES}
     for row in rows:
         table[row["machine"]][row["column"]] = f"{row['sorting_rate_percent']:.1f}"
-    print(markdown(list(table.values())))
+    print(markdown(list(table.values())), end="\n\n")
+    for speed in dict.fromkeys(speed for _, speed in COLUMNS):
+        belt = varied(config, belt={"speed": speed}).belt
+        print(f"At {speed} m/s the belt carries {BeltLoad.of(feed.recorded, belt)}.")
     flawed = [row for row in rows if any(map(row.get, FLAWS))]
     for row in flawed:
         print(*(f"{key}: {row.get(key)}" for key in ("machine", "column", *FLAWS)))

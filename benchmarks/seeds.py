@@ -10,12 +10,13 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.runs.folder import create_run_folder
-from gangue_sorting.studies.estimates import matching
+from gangue_sorting.studies.estimates import matching, over_seeds
+from gangue_sorting.studies.feeds import LOAD, Feed, load_words
 from gangue_sorting.studies.output import Row, markdown, soundness
-from gangue_sorting.studies.trials import Feed, Trial, run_trial, varied
+from gangue_sorting.studies.trials import Trial, run_trial, varied
 from gangue_sorting.studies.workers import tabulate
 
-# kind, gangue content, coal cover, belt speed
+# kind, gangue in percent of belt.feed_rate, the generator's coal cover, belt speed
 ROWS = (
     ("lab", 5.79, 15, 0.7),
     ("lab", 5.79, 15, 1.1),
@@ -46,12 +47,12 @@ def main() -> None:
     arguments = parser.parse_args()
     config, trials, names = load_config([share_dir() / "config/solid.yaml"]), [], []
     for kind, content, cover, speed in ROWS:
-        names.append(name := f"{kind}-{content}, {cover}% coal, {speed} m/s")
+        names.append(name := f"{kind}-{content}{'-dense' * (cover > 15)}, {speed} m/s")
         for seed in range(1, arguments.seeds + 1):
             for strategy in ("lookahead", "hungarian"):
                 cell = varied(config, belt={"speed": speed}, planning={"strategy": strategy})
                 lumps = generate_stream(cell, kind, content, arguments.seconds, seed, cover)
-                feed = Feed(name, recorded=tuple(lumps))
+                feed = Feed(name, seconds=arguments.seconds, recorded=tuple(lumps))
                 trials.append(Trial({"row": name, "strategy": strategy}, cell, feed, seed))
     out = create_run_folder(arguments.out, config, "seeds")
     rows, table = tabulate(with_bound, trials, out / "runs.csv", arguments.jobs), []
@@ -61,6 +62,7 @@ def main() -> None:
         table.append(
             {
                 "Stream": name,
+                **load_words(over_seeds(ours, ("row",), LOAD)[0]),
                 "`lookahead`, %": spread(rates, 1),
                 "Over the paper's method": spread(rates / [row[RATE] for row in papers], 2),
                 "Over the bound": spread(rates / [row["offline_bound"] for row in ours], 2),

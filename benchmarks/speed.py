@@ -1,4 +1,4 @@
-"""Times allocation rounds and `simulate` on the heaviest bench streams. Needs an idle machine."""
+"""Times allocation rounds and `simulate` on the heaviest streams. Needs an idle machine."""
 
 import argparse
 import os
@@ -14,25 +14,31 @@ import numpy as np
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.inputs.streams import read_stream
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
+from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.fake_hardware import Scenario
 from gangue_sorting.sim.stepped.cell import SteppedCell
+from gangue_sorting.studies.feeds import Feed
+from gangue_sorting.studies.stones import CASES
+from gangue_sorting.studies.trials import varied
 
 CONFIG = share_dir() / "config/bench.yaml"
 STREAM = share_dir() / "config/streams/lab-20.62.csv"
 SOLID = share_dir() / "config/solid.yaml"
 DENSE = share_dir() / "config/streams/solid-mine-9.69-dense.csv"
+CROWDED = CASES["crowded"]
 COMMAND = [sys.executable, "-c", "import sys, gangue_sorting.cli.main as m; sys.exit(m.main())"]
 
 
-def time_rounds(cell: Path, feed: Path, strategy: str, arms: int) -> str:
+def time_rounds(cell: Config, stream: list[StreamLump], strategy: str, arms: int) -> str:
     """A round is the strategy's choice plus the coordinator's solving and checking of it.
 
     It includes any grasps that were planned in the same tick.
     """
-    config = load_config([cell], {"planning": {"strategy": strategy}, "arms": {"count": arms}})
-    stream = read_stream(feed, config)
+    config = varied(cell, planning={"strategy": strategy}, arms={"count": arms})
     stepped = SteppedCell(config, Scenario(stream), Recorder(config, None, "simulate"))
     allocator, coordinator = stepped.allocator.allocator, stepped.coordinator.coordinator
     choose, submit = allocator.step, coordinator.submit
@@ -62,35 +68,48 @@ def time_rounds(cell: Path, feed: Path, strategy: str, arms: int) -> str:
     )
 
 
-def time_simulate(strategy: str, seconds: int, scratch: Path) -> str:
-    """The whole command, start-up and run folder included."""
-    stream, out = scratch / f"{strategy}-{seconds}.csv", scratch / f"{strategy}-{seconds}"
-    feed = ["--kind", "lab", "--content", "20.62", "--seconds", str(seconds)]
-    make = [*COMMAND, "study", "stream", *feed, "--out", stream]
-    subprocess.run(make, check=True, stdout=subprocess.DEVNULL)
-    options = ["--config", CONFIG, "--stream", stream, "--strategy", strategy, "--out", out]
-    began = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, "simulate", *options], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    wall = time.perf_counter() - began
+def time_simulate(cell: list[Path], feed: list[object], strategy: str, seconds: int) -> str:
+    """The whole command, start-up and run folder included. `feed` is for `study stream`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        stream, configs = Path(scratch) / "stream.csv", [f"--config={file}" for file in cell]
+        options = [*configs, *map(str, feed), "--seconds", str(seconds), "--out", stream]
+        made = subprocess.check_output([*COMMAND, "study", "stream", *options], text=True)
+        options = [*configs, "--stream", stream, "--strategy", strategy, "--out", f"{scratch}/run"]
+        began = time.perf_counter()
+        process = subprocess.Popen([*COMMAND, "simulate", *options], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        wall = time.perf_counter() - began
     if status:
         sys.exit("simulate failed")
     return (
         f"simulate {strategy:10} {seconds:5} s of stream in {wall:5.1f} s: "
-        f"{seconds / wall:4.1f} times real time, peak {usage.ru_maxrss / 1024:.0f} MB"
+        f"{seconds / wall:4.1f} times real time, peak {usage.ru_maxrss / 1024:.0f} MB\n"
+        f"  {made.splitlines()[-1]}"
     )
 
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     # These go first: a child's peak memory is never reported as less than its parent's.
-    with tempfile.TemporaryDirectory() as scratch:
-        for strategy, seconds in (("hungarian", 300), ("lookahead", 300), ("lookahead", 3000)):
-            print(time_simulate(strategy, seconds, Path(scratch)), flush=True)
-    for strategy, arms in (("hungarian", 2), ("lookahead", 2), ("lookahead", 4)):
-        print(time_rounds(CONFIG, STREAM, strategy, arms), flush=True)
-    for arms in (2, 4):
-        print("solid, 30% coal:", time_rounds(SOLID, DENSE, "lookahead", arms), flush=True)
+    points = ["--kind", "lab", "--content", 20.62]
+    for strategy, seconds in (("hungarian", 300), ("lookahead", 300), ("lookahead", 3000)):
+        print(time_simulate([CONFIG], points, strategy, seconds), flush=True)
+    files = [share_dir() / "config" / name for name in CROWDED.cell_files]
+    stones = ["--kind", "stones", "--feed-rate", CROWDED.feed_rate]
+    stones += ["--content", CROWDED.stones.content, "--sieve", *CROWDED.stones.sieve]
+    print(time_simulate(files, stones, "lookahead", 150), flush=True)
+
+    bench, solid, picking = load_config([CONFIG]), load_config([SOLID]), CROWDED.cell()
+    crowded = Feed.of_stones(CROWDED.stones, 150).stream(picking, seed=0)
+    two_and_four = ("lookahead", 2), ("lookahead", 4)
+    for name, cell, stream, runs in (
+        ("Points", bench, read_stream(STREAM, bench), (("hungarian", 2), *two_and_four)),
+        ("Blocks", solid, read_stream(DENSE, solid), two_and_four),
+        ("Stones", picking, crowded, two_and_four),
+    ):
+        print(f"{name}: {BeltLoad.of(stream, cell.belt)}")
+        for strategy, arms in runs:
+            print(time_rounds(cell, stream, strategy, arms), flush=True)
 
 
 if __name__ == "__main__":

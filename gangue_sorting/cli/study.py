@@ -6,46 +6,63 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cli.options import add_config_option, config_from, positive_number, whole_number
-from gangue_sorting.inputs.stream_generator import COAL_COVER, KINDS, generate_stream
-from gangue_sorting.inputs.streams import describe_stream, write_stream
+from gangue_sorting.cli.options import add_config_option, positive_number, whole_number
+from gangue_sorting.cli.study_feeds import (
+    add_feed_options,
+    check_feed_options,
+    made_up_feed,
+    percent,
+    write_made_up_stream,
+)
+from gangue_sorting.inputs.stream_generator import COAL_COVER
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
+from gangue_sorting.sim.physics.setup import Physics
+from gangue_sorting.studies import stones
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
+from gangue_sorting.studies.feeds import Feed
 from gangue_sorting.studies.output import soundness, write_text
 from gangue_sorting.studies.paper import CONTENTS, SPEED_SWEEP_CONTENT, PaperStudy
 from gangue_sorting.studies.sizing import Grid, SizingStudy
-from gangue_sorting.studies.trials import Feed, check_feeds, run_trials
+from gangue_sorting.studies.trials import check_feeds, run_trials
 
 SECONDS = 120.0  # of each made-up stream, unless told
 
-Study = PaperStudy | SizingStudy | BenchStudy
+Study = PaperStudy | SizingStudy | BenchStudy | stones.StoneStudy
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     studies = parser.add_subparsers(dest="study", metavar="STUDY", required=True)
 
-    def add_study(name: str, summary: str, seeds: int) -> argparse.ArgumentParser:
+    def add_study(name: str, summary: str, seeds: int, seconds: float) -> argparse.ArgumentParser:
         study = studies.add_parser(name, help=summary, description=summary)
         add_config_option(study)
         add = study.add_argument
-        own = "your own stream, in place of the built-in ones"
-        add("--stream", type=Path, action="append", default=[], metavar="FILE", help=own)
         add("--seeds", type=_up_to(1000), default=seeds, metavar="N", help=f"default {seeds}")
-        length = f"of each stream (default: {SECONDS:g} if made up, else all of the file)"
+        length = f"of each stream (default: {seconds:g} if made up, else all of the file)"
         add("--seconds", type=positive_number, metavar="S", help=length)
         add("--jobs", type=_up_to(1000), metavar="N", help="runs at a time (default: all cores)")
         add("--out", type=Path, metavar="DIR", help="for the results (default: a new one in runs/)")
         return study
 
-    add_study("paper", "the paper's five comparisons, for every strategy", seeds=5)
-    add_study("bench", "every strategy on the bench's fixed streams", seeds=1)
-    arms = add_study("arms", "the arms, rail and belt speed that reach a sorting rate", seeds=5)
-    _add_feed_options(arms)
+    summary = "lookahead beside the paper's method, on belts of irregular stones"
+    add = add_study("stones", summary, 1, stones.SECONDS).add_argument
+    add("--physics", action="store_true", help="MuJoCo moves the stones and judges the grasps")
+    names = list(stones.CASES)
+    add("--feeds", nargs="+", choices=names, default=names, help="those to run (default: all)")
+
+    paper = add_study("paper", "the paper's five comparisons, for every strategy", 5, SECONDS)
+    bench = add_study("bench", "every strategy on the bench's fixed streams", 1, SECONDS)
+    arms = add_study("arms", "the arms, rail and belt speed that reach a sorting rate", 5, SECONDS)
+    for study, default in ((paper, "lab"), (bench, None), (arms, "mine")):
+        add, own = study.add_argument, "your own stream, in place of the built-in ones"
+        add("--stream", type=Path, action="append", default=[], metavar="FILE", help=own)
+        add_feed_options(study, default, content=study is not paper)
     add = arms.add_argument
-    add("--target", type=_percent, default=90.0, metavar="PERCENT", help="wanted rate (default 90)")
+    add("--target", type=percent, default=90.0, metavar="PERCENT", help="wanted rate (default 90)")
     add("--strategy", choices=STRATEGIES, metavar="NAME", help=", ".join(STRATEGIES))
     for flag, name, kind, values, unit in (
         ("--arms", "counts", _up_to(8), (1, 2, 3, 4), "N"),
@@ -58,23 +75,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     summary = "write a made-up stream, as the studies use"
     stream = studies.add_parser("stream", help=summary, description=summary)
     add_config_option(stream)
-    _add_feed_options(stream)
+    add_feed_options(stream, "mine", content=True)
     add = stream.add_argument
     add("--seconds", type=positive_number, default=SECONDS, metavar="S", help="default %(default)g")
     add("--seed", type=whole_number, default=0, metavar="K", help="default 0")
-    covered = "of the belt that coal covers, in a solid cell (default %(default)g)"
-    add("--cover", type=_percent, default=COAL_COVER, metavar="PERCENT", help=covered)
+    covered = "of the belt that blocks of coal cover (default %(default)g)"
+    add("--cover", type=percent, default=COAL_COVER, metavar="PERCENT", help=covered)
     add("--out", type=Path, required=True, metavar="FILE", help="a new CSV file")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.study == "bench":
-        arguments.config = [share_dir() / "config" / "bench.yaml", *arguments.config]
-    config = config_from(arguments)
-    if arguments.study == "stream":
-        return _write_stream(arguments, config)
-    study = _plan(arguments, config)
-    check_feeds(study.trials)
+    study: Study
+    if arguments.study == "stones":
+        cells = {name: stones.CASES[name].cell(arguments.config) for name in arguments.feeds}
+        seconds, config = arguments.seconds or stones.SECONDS, cells[arguments.feeds[0]]
+        if arguments.physics:
+            Physics(config, False, 0)  # refuses now if MuJoCo is missing
+        study = stones.StoneStudy(cells, seconds, arguments.seeds, arguments.physics)
+    else:
+        check_feed_options(arguments)
+        config = _config(arguments)
+        if arguments.study == "stream":
+            write_made_up_stream(arguments, config)
+            return 0
+        study = _plan(arguments, config)
+    for warning in check_feeds(study.trials):
+        print(warning, file=sys.stderr)
     folder = create_run_folder(arguments.out, config, f"study-{arguments.study}")
     print(f"Simulating {len(study.trials)} runs into {folder}", file=sys.stderr)
     try:
@@ -88,6 +114,14 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any(row["violations"] or row.get("crashes") for row in rows))
 
 
+def _config(arguments: argparse.Namespace) -> Config:
+    bench = [share_dir() / "config" / "bench.yaml"] if arguments.study == "bench" else []
+    overrides = {"belt": {"feed_rate": arguments.feed_rate}} if arguments.feed_rate else {}
+    if strategy := getattr(arguments, "strategy", None):
+        overrides["planning"] = {"strategy": strategy}
+    return load_config([*bench, *arguments.config], overrides)
+
+
 def _plan(arguments: argparse.Namespace, config: Config) -> Study:
     own = [Feed.from_file(path, config, arguments.seconds) for path in arguments.stream]
     if len({feed.name for feed in own}) < len(own):
@@ -96,38 +130,18 @@ def _plan(arguments: argparse.Namespace, config: Config) -> Study:
         )
     seeds, seconds = arguments.seeds, arguments.seconds or SECONDS
     if arguments.study == "bench":
-        cases = [(feed, config.belt.speed, config.arms.count) for feed in own]
+        made_up = [made_up_feed(arguments, arguments.content, seconds)] if arguments.kind else []
+        cases = [(feed, config.belt.speed, config.arms.count) for feed in own or made_up]
         return BenchStudy(config, cases or bench_cases(config, arguments.seconds), seeds)
     if arguments.study == "paper":
-        feeds = own or [Feed.generated("lab", content, seconds) for content in CONTENTS]
+        feeds = own or [made_up_feed(arguments, content, seconds) for content in CONTENTS]
         swept = feeds[0 if own else CONTENTS.index(SPEED_SWEEP_CONTENT)]
         return PaperStudy(config, feeds, swept, seeds)
     if len(own) > 1:
         raise InputError("--stream: `study arms` sizes a cell for one stream at a time")
-    feed = own[0] if own else Feed.generated(arguments.kind, arguments.content, seconds)
+    feed = own[0] if own else made_up_feed(arguments, arguments.content, seconds)
     grid = Grid(arguments.counts, arguments.lengths, arguments.speeds)
     return SizingStudy(config, feed, grid, arguments.target, seeds)
-
-
-def _write_stream(arguments: argparse.Namespace, config: Config) -> int:
-    out = arguments.out
-    feed = arguments.kind, arguments.content, arguments.seconds
-    lumps = generate_stream(config, *feed, arguments.seed, arguments.cover)
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        out.touch(exist_ok=False)
-        write_stream(out, lumps)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write a new file here: {error.strerror}") from None
-    print(f"{out}: {describe_stream(lumps)}")
-    return 0
-
-
-def _add_feed_options(parser: argparse.ArgumentParser) -> None:
-    kinds = "lab: 120 to 200 mm, at random; mine (default): 50 to 300 mm, in surges"
-    parser.add_argument("--kind", choices=KINDS, default="mine", help=kinds)
-    content = "gangue as a share of belt.feed_rate (default 9.69)"
-    parser.add_argument("--content", type=_percent, default=9.69, metavar="PERCENT", help=content)
 
 
 def _up_to(most: int) -> Callable[[str], int]:
@@ -137,9 +151,3 @@ def _up_to(most: int) -> Callable[[str], int]:
         return value
 
     return count
-
-
-def _percent(text: str) -> float:
-    if (value := positive_number(text)) > 100:
-        raise argparse.ArgumentTypeError(f"{text!r} is more than 100 percent")
-    return value

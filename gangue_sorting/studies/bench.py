@@ -1,4 +1,4 @@
-"""Every strategy on the fixed streams of the bench: the project's headline figures."""
+"""Every strategy on the fixed streams of the bench."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +10,9 @@ from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
+from gangue_sorting.studies.feeds import LOAD, Feed, load_words
 from gangue_sorting.studies.output import Row, markdown, write_csv
-from gangue_sorting.studies.trials import Feed, Trial, varied
+from gangue_sorting.studies.trials import Trial, varied
 
 # stream, belt speed, arms
 ROWS = (
@@ -59,7 +60,7 @@ class BenchStudy:
                 self.trials += [Trial(labels, planned, feed, seed) for seed in range(seeds)]
 
     def conclude(self, rows: Sequence[Row], folder: Path) -> str:
-        table = over_seeds(rows, (*KEYS, "strategy"), (RATE, BOUND))
+        table = over_seeds(rows, (*KEYS, "strategy"), (RATE, BOUND, *LOAD))
         write_csv(folder / "bench.csv", table)
         columns = {strategy: matching(table, strategy=strategy) for strategy in STRATEGIES}
         _plot(columns, folder / "bench.png")
@@ -68,6 +69,7 @@ class BenchStudy:
                 "Stream": case[0]["stream"],
                 "Belt, m/s": case[0]["belt_speed"],
                 "Arms": case[0]["arms"],
+                **load_words(case[0]),
                 **{f"`{row['strategy']}`": estimate_in(row, RATE).text() for row in case},
                 "Bound": f"{case[0][BOUND]:.1f}",
             }

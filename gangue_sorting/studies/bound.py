@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from scipy.optimize import linprog
 
 from gangue_sorting.model.geometry import AxisLimits, X, Y, Z, axis_limits, nearer_strip
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.values import UNHINDERED, Lump, StreamLump
+from gangue_sorting.model.values import UNHINDERED, Grasp, Lump, StreamLump
 from gangue_sorting.schema.config import Config
 
 
@@ -29,6 +30,8 @@ def crossing_time(config: Config, y: float) -> float:
 
 def _solid_crossing(timing: Timing, lump: StreamLump) -> float:
     body = Lump(0, 0.0, lump.y, lump.size, lump.mass, lump.angle, width=lump.width)
+    if lump.outline:  # it may reach only half its length from the tool, not its box's corners
+        body = replace(body, width=0.0, grasp=Grasp(load_radius=lump.size / 2))
     return min(timing.y.time(point - lump.y) for point in timing.release_points(body))
 
 

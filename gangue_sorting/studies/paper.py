@@ -1,5 +1,6 @@
 """The paper's five comparisons, its Figures 17 to 21, for every strategy."""
 
+import statistics
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
@@ -11,8 +12,9 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies.claims import judge_claims
 from gangue_sorting.studies.estimates import matching, over_seeds
+from gangue_sorting.studies.feeds import LOAD, Feed, load_words
 from gangue_sorting.studies.output import Row, markdown, write_csv
-from gangue_sorting.studies.trials import Feed, Trial, varied
+from gangue_sorting.studies.trials import Trial, varied
 
 CONTENTS = (3.37, 5.79, 7.62, 9.69, 11.29, 14.02, 15.93, 20.62)
 SPEEDS = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1)
@@ -51,15 +53,21 @@ class PaperStudy:
         swept = matching(rows, stream=self._swept.name)
         by_speed = [row for row in swept if row["belt_speed"] in SPEEDS]
         by_content = matching(rows, belt_speed=self._speed)
-        title = f"{self._swept.content:g}% gangue"
+        title = f"{statistics.fmean(row['gangue_t_h'] for row in swept):.1f} t/h of gangue"
         x_axis = ("belt_speed", "belt speed, m/s")
         _figure(folder / "figure-17", title, by_speed, x_axis, AGAINST_CONTENT[18])
         for number, y_axis in AGAINST_CONTENT.items():
-            title, x_axis = f"belt at {self._speed:g} m/s", ("content_percent", "gangue content, %")
+            title = f"belt at {self._speed:g} m/s"
+            x_axis = ("content_percent", "gangue, % of belt.feed_rate")
             _figure(folder / f"figure-{number}", title, by_content, x_axis, y_axis)
         claims = judge_claims(by_speed, by_content)
         write_csv(folder / "claims.csv", [claim.numbers() for claim in claims])
-        return markdown([claim.words() for claim in claims])
+        feeds = [
+            {"Stream": row["stream"], "Belt, m/s": f"{row['belt_speed']:g}", **load_words(row)}
+            for row in over_seeds(rows, ("stream", "belt_speed"), LOAD)
+        ]
+        words = [claim.words() for claim in claims]
+        return f"{markdown(words)}\n\nWhat was on the belt:\n\n{markdown(feeds)}"
 
 
 def _figure(

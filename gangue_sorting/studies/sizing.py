@@ -12,8 +12,9 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
+from gangue_sorting.studies.feeds import LOAD, Feed, load_words
 from gangue_sorting.studies.output import Row, markdown, write_csv
-from gangue_sorting.studies.trials import Feed, Trial, varied
+from gangue_sorting.studies.trials import Trial, varied
 
 KEYS = ("arms", "rail_length_m", "belt_speed")
 RATE, BOUND = "sorting_rate_percent", "bound_percent"
@@ -37,7 +38,9 @@ def verdict(row: Row, target: float) -> str:
 
 
 class SizingStudy:
-    """The rail keeps its upstream end. Cells that cannot be built are named and left out."""
+    """The rail keeps its upstream end. A cell is named and left out if it cannot be built, or
+    if the feed does not fit on its belt.
+    """
 
     def __init__(self, config: Config, feed: Feed, grid: Grid, target: float, seeds: int) -> None:
         self._feed, self._target, self._config = feed, target, config
@@ -49,6 +52,7 @@ class SizingStudy:
             rail = {"x_max": config.rail.x_min + length}
             try:
                 cell = varied(config, arms={"count": arms}, rail=rail, belt={"speed": speed})
+                feed.check_fits(cell)
             except InputError as error:
                 self._impossible.append(f"{_describe(*point)}: {error}")
                 continue
@@ -59,8 +63,8 @@ class SizingStudy:
 
     def conclude(self, rows: Sequence[Row], folder: Path) -> str:
         table = over_seeds(rows, KEYS, (RATE, BOUND))
-        for row in table:
-            row["verdict"] = verdict(row, self._target)
+        for row, load in zip(table, over_seeds(rows, KEYS, LOAD), strict=True):
+            row |= {"verdict": verdict(row, self._target), **load}
         write_csv(folder / "arms.csv", table)
         self._plot(table, folder / "arms.png")
         words = [
@@ -68,6 +72,7 @@ class SizingStudy:
                 "Arms": row["arms"],
                 "Rail, m": f"{row['rail_length_m']:g}",
                 "Belt, m/s": f"{row['belt_speed']:g}",
+                **load_words(row),
                 "Sorting rate, %": estimate_in(row, RATE).text(),
                 "Bound, %": f"{row[BOUND]:.1f}",
                 f"For {self._target:g}%": row["verdict"],

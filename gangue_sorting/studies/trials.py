@@ -2,23 +2,22 @@
 
 from array import array
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config, merged
-from gangue_sorting.inputs.stream_generator import Kind, generate_stream
-from gangue_sorting.inputs.streams import gangue_mass, read_stream
+from gangue_sorting.inputs.belt_load import BeltLoad
+from gangue_sorting.inputs.streams import gangue_mass
 from gangue_sorting.model.truth import TraceRow
-from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.studies.bound import upper_bound
+from gangue_sorting.studies.feeds import Feed
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.workers import tabulate
 
@@ -38,42 +37,6 @@ FIGURES = (
 SOLID_FIGURES = ("crashes", "spilled", "coal_lost_percent")
 JUDGED_ROWS = 30_000  # of the trace at a time, so that a long stream needs no more memory
 JUDGED_OVERLAP = 20  # samples
-
-
-@dataclass(frozen=True)
-class Feed:
-    """A stream for each seed: a made-up one, or always the same file."""
-
-    name: str
-    kind: Kind = "lab"
-    content: float = 0.0
-    seconds: float = 0.0
-    recorded: tuple[StreamLump, ...] = field(default=(), repr=False, compare=False)
-
-    @staticmethod
-    def generated(kind: Kind, content: float, seconds: float) -> "Feed":
-        return Feed(f"{kind}-{content:g}", kind, content, seconds)
-
-    @staticmethod
-    def from_file(path: Path, config: Config, seconds: float | None) -> "Feed":
-        lumps = [lump for lump in read_stream(path, config) if not seconds or lump.time < seconds]
-        if not gangue_mass(lumps):
-            raise InputError(
-                f"{path}: no lumps" + (f" in the first {seconds:g} s" if seconds else "")
-            )
-        span = max(lumps[-1].time, 1.0)
-        content = 100 * gangue_mass(lumps) / (config.belt.feed_rate / 3.6 * span)
-        return Feed(path.stem, content=round(content, 2), seconds=span, recorded=tuple(lumps))
-
-    def stream(self, config: Config, seed: int) -> list[StreamLump]:
-        lumps = self.recorded or generate_stream(
-            config, self.kind, self.content, self.seconds, seed
-        )
-        if not gangue_mass(lumps):
-            raise InputError(
-                f"{self.seconds:g} s of {self.name} holds no lump; give more --seconds"
-            )
-        return list(lumps)
 
 
 @dataclass(frozen=True)
@@ -119,6 +82,7 @@ def run_trial(trial: Trial) -> Row:
     physics = trial.physics and Physics(trial.config, trial.physics == "rocks", trial.seed)
     jaws = physics.make_jaws if physics else None
     summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder, make_jaws=jaws)
+    load = BeltLoad.of(stream, trial.config.belt, trial.feed.seconds)
     return {
         **trial.labels,
         "seed": trial.seed,
@@ -128,13 +92,20 @@ def run_trial(trial: Trial) -> Row:
         "bound_percent": round(upper_bound(trial.config, stream), 2),
         **{name: summary[name] for name in SOLID_FIGURES if name in summary},
         "violations": "; ".join(recorder.broken_rules()),
+        **{name: round(value, 2) for name, value in load._asdict().items()},
     }
 
 
-def check_feeds(trials: Sequence[Trial]) -> None:
-    """Raise now what would otherwise end the study half way."""
-    for trial in {(trial.feed, trial.seed): trial for trial in trials}.values():
-        trial.feed.stream(trial.config, trial.seed)
+def check_feeds(trials: Sequence[Trial]) -> list[str]:
+    """Raises now what would otherwise end the study half way. Returns the feeds' warnings."""
+    loads: dict[Feed, list[BeltLoad]] = {}
+    for trial in {(t.feed, t.seed, t.config.belt): t for t in trials}.values():
+        stream = trial.feed.stream(trial.config, trial.seed)
+        load = BeltLoad.of(stream, trial.config.belt, trial.feed.seconds)
+        loads.setdefault(trial.feed, []).append(load)
+    configs = {trial.feed: trial.config for trial in trials}
+    means = {feed: BeltLoad(*np.mean(each, axis=0).tolist()) for feed, each in loads.items()}
+    return list(filter(None, (feed.warning(configs[feed], load) for feed, load in means.items())))
 
 
 def run_trials(trials: Sequence[Trial], table: Path, jobs: int | None = None) -> list[Row]:

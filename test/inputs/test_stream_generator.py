@@ -1,10 +1,12 @@
 import itertools
 import math
+from pathlib import Path
 
 import pytest
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import read_stream
@@ -49,3 +51,15 @@ def test_the_command_writes_the_same_stream_and_overwrites_nothing(tmp_path):
     assert main(command) == 0
     assert main([*command, "--seed", "1"]) == 2
     assert read_stream(out, Config()) == generate_stream(Config(), "lab", 5, 120, 0)
+
+
+def test_blocks_that_are_not_the_feed_asked_for_are_named_as_they_are(tmp_path, capsys):
+    out, solid = tmp_path / "stream.csv", str(share_dir() / "config/solid.yaml")
+    feed = ["--feed-rate", "300", "--content", "12", "--seconds", "60"]
+    assert main(["study", "stream", "--config", solid, *feed, "--out", str(out)]) == 0
+    blocks = read_stream(out, load_config([Path(solid)]))
+    coal = 3.6 * sum(block.mass for block in blocks if block.coal) / 60
+    cover = 100 * sum(block.size * block.width for block in blocks) / (0.8 * 0.7 * 60)
+    printed = capsys.readouterr()
+    assert f"{coal:.1f} t/h of coal" in printed.out and f"cover {cover:.1f}%" in printed.out
+    assert "was to be 300 t/h with 12% gangue" in printed.err

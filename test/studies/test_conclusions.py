@@ -8,9 +8,12 @@ import pytest
 from gangue_sorting.schema.config import Config
 from gangue_sorting.studies.claims import Claim
 from gangue_sorting.studies.estimates import Estimate
+from gangue_sorting.studies.feeds import Feed
 from gangue_sorting.studies.paper import CONTENTS, METHODS, PaperStudy
 from gangue_sorting.studies.sizing import Grid, SizingStudy
-from gangue_sorting.studies.trials import Feed
+from gangue_sorting.studies.stones import CASES, StoneStudy
+
+LOAD = {"gangue_t_h": 12, "coal_t_h": 36, "true_content_percent": 25, "cover_percent": 9.5}
 
 
 def table(path):
@@ -51,7 +54,8 @@ def test_the_paper_study_pairs_strategies_by_seed(tmp_path):
         figure = 10 * trial.seed + lead + 40 * (1.1 - trial.config.belt.speed)
         figure /= 2 if planning.trajectory == "chase" else 1
         names = "sorting_rate_percent mean_time_per_lump_s picks_per_min capacity_kg_per_min"
-        rows.append({**trial.labels, "seed": trial.seed, **dict.fromkeys(names.split(), figure)})
+        figures = dict.fromkeys(names.split(), figure)
+        rows.append({**trial.labels, "seed": trial.seed, **figures, **LOAD})
     text = study.conclude(rows, tmp_path)
     claims = [(float(row["measured"]), row["verdict"]) for row in table(tmp_path / "claims.csv")]
     assert claims[2] == (-20, "larger here")
@@ -71,9 +75,30 @@ def test_sizing_names_the_smallest_cell_that_is_sure_to_do(tmp_path):
     for trial in study.trials:
         rate, bound = results[trial.config.arms.count]
         figures = {"sorting_rate_percent": rate + 0.5 * trial.seed, "bound_percent": bound}
-        rows.append({**trial.labels, **figures})
+        rows.append({**trial.labels, **figures, **LOAD})
     text = study.conclude(rows, tmp_path)
     verdicts = [row["verdict"] for row in table(tmp_path / "arms.csv")]
     assert verdicts == ["out of reach", "falls short", "borderline", "reaches", "reaches"]
     assert "lookahead: 4 arms, 4 m of rail" in text.splitlines()[-1]
     assert "Left out: 2 arms, 0.15 m of rail" in text
+    assert "|12.0|36.0|25.0|9.5|" in text.replace(" ", "")
+
+
+def test_sizing_leaves_out_a_belt_too_slow_for_the_stones():
+    config = CASES["lab"].cell()
+    grid = Grid(arms=(2,), rail_lengths=(4,), belt_speeds=(0.1, 0.7))
+    study = SizingStudy(config, Feed.of_stones(CASES["lab"].stones, 60), grid, target=90, seeds=1)
+    assert [trial.config.belt.speed for trial in study.trials] == [0.7]
+
+
+def test_the_stone_study_totals_what_went_wrong_for_each_strategy(tmp_path):
+    study = StoneStudy({"mine": CASES["mine"].cell()}, seconds=60, seeds=2, physics=False)
+    rows = []
+    for trial in study.trials:
+        bad = trial.config.planning.strategy == "hungarian"
+        figures = {"sorting_rate_percent": 90 - 20 * bad + 2 * trial.seed, "bound_percent": 100}
+        flaws = {"crashes": bad, "spilled": 3 * bad, "coal_lost_percent": bad * trial.seed}
+        rows.append(trial.labels | LOAD | figures | flaws | {"violations": "gap; braking" * bad})
+    ours, papers = study.conclude(rows, tmp_path).replace(" ", "").splitlines()[-2:]
+    assert ours == "|mine|0.7|3|12.0|36.0|25.0|9.5|`lookahead`|91.0±12.7|0|0|0.00|0|"
+    assert papers.endswith("|`hungarian`|71.0±12.7|2|6|0.50|4|")

@@ -9,12 +9,14 @@ import time
 import pytest
 from runs.scripted import swaying_rows
 
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.studies import trials
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
 
+SOLID = str(share_dir() / "config/solid.yaml")
 HEADER = "id,time_s,y_m,size_m,mass_kg,angle_rad\n"
 
 
@@ -35,6 +37,17 @@ def test_a_study_simulates_the_users_stream_under_every_strategy(tmp_path, strea
     assert results == {("'=own", "7.5", "7.5")}  # all but the lump over the payload
     assert (out / "results.md").read_text() in capsys.readouterr().out
     assert (out / "bench.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_stone_study_needs_no_file_and_names_what_is_on_the_belt(tmp_path, capsys):
+    words = ["stones", "--feeds", "lab", "--seconds", "6", "--jobs", "1", "--out", str(tmp_path)]
+    assert main(["study", *words]) == 0
+    with (tmp_path / "runs.csv").open(newline="") as file:
+        ours, papers = csv.DictReader(file)
+    assert (ours["strategy"], papers["strategy"]) == ("lookahead", "hungarian")
+    assert float(ours["gangue_t_h"]) == pytest.approx(0.33 * 36, rel=0.05)
+    assert 0 < float(ours["sorting_rate_percent"]) <= float(ours["bound_percent"])
+    assert "Cover, %" in capsys.readouterr().out
 
 
 def test_the_bench_has_ten_cases_for_each_strategy():
@@ -59,6 +72,9 @@ def test_a_broken_rule_is_found_wherever_the_trace_is_cut(monkeypatch, sample):
         (["paper", "--seconds", "0.5"], "holds no lump"),
         (["arms", "--belt-speed", "3"], "none of these cells"),
         (["bench", "--stream", "missing.csv"], "missing.csv"),
+        (["bench", "--kind", "stones"], "a cell with bodies"),
+        (["arms", "--stacked", "5"], "add --kind stones"),
+        (["paper", "--kind", "stones", "--config", SOLID], "What fits is"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, capsys, words, cause):
