@@ -1,15 +1,17 @@
 """One run as the numbers that the report's script draws."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
+from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.model.values import StreamLump
+from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.report.downsample import ACTIVITIES, Motion, binned, downsample_trace
 from gangue_sorting.runs.folder import TRACKING
 from gangue_sorting.runs.motion_log import TRACKING_STEP
@@ -19,12 +21,27 @@ from gangue_sorting.runs.reader import Run
 PLOT_POINTS = 1200
 MASS_BARS = 60
 LISTED_EVENTS = 200
+OUTLINE_CORNERS = 16  # at most
+SAME_ARRIVAL = 1.0  # s between a lump and its track
 
 
 def placed_lumps(run: Run) -> list[LumpRecord]:
     """The lumps whose place on the belt is known, in order of arrival."""
+    tracks = defaultdict(list)
+    for track in run.tracks():
+        tracks[track.id].append(track)
     placed = (pick for pick in run.picks() if math.isfinite(pick.lump.time + pick.lump.y))
-    return sorted(placed, key=lambda pick: pick.lump.time)
+    outlined = (_with_outline(pick, tracks[str(pick.track)]) for pick in placed)
+    return sorted(outlined, key=lambda pick: pick.lump.time)
+
+
+def _with_outline(pick: LumpRecord, tracks: list[StreamLump]) -> LumpRecord:
+    """Outlines are in stream.csv, from the track's centre. A restarted tracker reuses its ids."""
+    for track in tracks:
+        if track.outline and abs(track.time - pick.lump.time) < SAME_ARRIVAL:
+            lump = replace(pick.lump, time=track.time, y=track.y, outline=track.outline)
+            return replace(pick, lump=lump)
+    return pick
 
 
 def run_data(run: Run) -> dict[str, Any]:
@@ -94,7 +111,14 @@ def _shapes(lumps: list[StreamLump], motion: Motion, speed: float) -> dict[str, 
             name: _rounded([getattr(lump, name) for lump in lumps])
             for name in ("y", "size", "width", "angle")
         },
+        "outline": [_millimetres(lump.outline) for lump in lumps],
     }
+
+
+def _millimetres(outline: Outline) -> list[list[int]] | None:
+    return (
+        np.rint(1000 * thinned(outline, OUTLINE_CORNERS)).astype(int).tolist() if outline else None
+    )
 
 
 def _lump_columns(picks: list[LumpRecord], motion: Motion, speed: float) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Rectangle, RegularPolygon
+from matplotlib.patches import Patch, Polygon, Rectangle, RegularPolygon
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
@@ -108,6 +108,8 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
 
 
 def _outline(lump: StreamLump, at: tuple[float, float], colour: str, alpha: float = 1.0) -> Patch:
+    if lump.outline:
+        return Polygon(np.reshape(lump.outline, (-1, 2)) + at, fc=colour, alpha=alpha)
     angle = float(np.nan_to_num(lump.angle))
     if not lump.width:
         return RegularPolygon(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from gangue_sorting.inputs.belt_load import polygon_area
 from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import Outcome, PickEvent
@@ -18,6 +19,8 @@ MATCH_DISTANCE = 0.04  # m between a true lump and its track
 PAST_RAIL_MARGIN = 1.5  # m at which a track is forgotten; its true fate comes before that
 OTHER_LUMP = 0.5  # m: an id that has moved this far was reused by a restarted tracker
 COAL_SETTLED = 0.5  # m past the view
+STONE_FILL = 0.56  # of the prism on a stone's outline, up to its top
+BLOCK_AREA = 0.9  # of the least rectangle round an outline; a stone's takes about 0.8
 MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
 
 
@@ -35,6 +38,14 @@ class _Track:
     @property
     def held(self) -> bool:
         return not self.recorded and self.last is not None and self.last is self.grasp
+
+
+def _coal_mass(lump: Lump) -> float:
+    """The tracker weighs only gangue. A lump that fills its box from above is taken for a block."""
+    box = lump.size * lump.width
+    area = polygon_area(lump.outline) if lump.outline else box
+    fill = 1.0 if area >= BLOCK_AREA * box else STONE_FILL
+    return COAL_DENSITY * fill * area * (lump.height or lump.width)
 
 
 class LumpOutcomes:
@@ -85,8 +96,7 @@ class LumpOutcomes:
         settled = {key for key, position in places if key < 0 and position > passed}
         for lump in obstacles.coal() if settled - self._coal else ():
             if lump.id in settled and lump.id not in self._coal:
-                volume = lump.size * lump.width * (lump.height or lump.width)
-                track = _Track(replace(lump, mass=COAL_DENSITY * volume))
+                track = _Track(replace(lump, mass=_coal_mass(lump)))
                 self._on_track(replace(self._as_stream_lump(track), id=f"c{-lump.id}", coal=True))
         self._coal = settled
 
@@ -223,7 +233,7 @@ class LumpOutcomes:
     def _as_stream_lump(self, track: _Track) -> StreamLump:
         lump = track.lump
         shape = lump.size, lump.mass, lump.angle, lump.width, lump.height
-        return StreamLump(str(lump.id), self._arrival(track), lump.y, *shape)
+        return StreamLump(str(lump.id), self._arrival(track), lump.y, *shape, outline=lump.outline)
 
     def _record(self, track: _Track, now: float) -> None:
         """On a plant, the controller's word is all there is."""

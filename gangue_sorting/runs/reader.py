@@ -94,10 +94,13 @@ class Run:
     def picks(self) -> list[LumpRecord]:
         return self._rows(names.PICKS, _lump_record)
 
+    def tracks(self) -> list[StreamLump]:
+        """The gangue and the coal of a solid cell, as the tracker saw them."""
+        return self._rows(names.STREAM, _stream_lump) if self.config.solid else []
+
     def coal(self) -> list[StreamLump]:
         """As the tracker saw it. Only a solid cell tracks the coal."""
-        lumps = self._rows(names.STREAM, _stream_lump) if self.config.solid else []
-        return [lump for lump in lumps if lump.coal]
+        return [lump for lump in self.tracks() if lump.coal]
 
     def events(self) -> list[StateChange]:
         return self._rows(

@@ -1,15 +1,19 @@
+import base64
+import io
 import shutil
 
 import pytest
 from matplotlib.image import imread
-from runs.scripted import JAM, Script, swaying_rows
+from runs.scripted import JAM, ORIGIN, TRAVEL, Script, swaying_rows
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
+from sim.bench_run import solid_config
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.main import main
 from gangue_sorting.model.status import Fault, Outcome, State
+from gangue_sorting.model.values import Lump, LumpList, NoGrasp, Ungraspable
 from gangue_sorting.report.html import write_report
 
 HOSTILE_IDS = ["</script><script>window.ran=1</script>", "<img src=x onerror=window.ran=1>", "=1+1"]
@@ -149,6 +153,45 @@ def test_runs_are_compared_and_their_text_stays_text(browser, folders):
         assert page.texts(".card b")[0] == rate
         assert notice in page.find("#notices").text
     assert browser.get_log("browser") == []
+
+
+@pytest.fixture(scope="module")
+def stones(tmp_path_factory):
+    """One missed stone, a triangle that points across the belt."""
+    script = Script(tmp_path_factory.mktemp("stones") / "run", config=solid_config())
+    for row in swaying_rows(14):
+        script.recorder.trace(row)
+    script.run_to(1)
+    wedge = (-0.3, 0.0, 0.3, 0.0, 0.0, 0.3)
+    stone = Lump(1, -TRAVEL, 0.4, 0.6, 2.0, 0.0, True, 0.6, 0.1, outline=wedge)
+    script.recorder.on_lumps(LumpList(ORIGIN + 1, (stone,)))
+    script.recorder.on_ungraspable(Ungraspable((1,), (NoGrasp.COVERED,)))
+    script.run_to(9)
+    script.fate("a", "passed")
+    script.close()
+    return script.folder
+
+
+def test_the_replay_draws_a_stone_by_its_outline_and_says_why_it_was_left(browser, stones):
+    page = Page(browser, write_report([stones]))
+    assert page.texts("#misses td:nth-child(3)") == ["under another lump"]
+    page.value("seek(2)")
+    image = imread(io.BytesIO(base64.b64decode(page.replay().split(",")[1])))
+    assert_wedge_points_up(image[:-20])  # without the key
+    assert browser.get_log("browser") == []
+
+
+def test_the_picture_draws_a_stone_by_its_outline(stones, tmp_path):
+    assert main(["report", str(stones), "--out", str(tmp_path / "run.png")]) == 0
+    image = imread(tmp_path / "run.png")
+    assert_wedge_points_up(image[: len(image) // 2])
+
+
+def assert_wedge_points_up(image):
+    red = ((image[..., :3] * 255).round() == list(bytes.fromhex("e5484d"))).all(axis=2)
+    widths = red.sum(axis=1)[red.any(axis=1)]
+    assert widths[0] < widths[-2] / 4
+    assert widths.sum() == pytest.approx(widths.max() ** 2 / 4, rel=0.2)
 
 
 def test_a_report_replaces_only_a_report(folders, single):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from sim.bench_run import solid_config
 
@@ -16,3 +17,16 @@ def test_markers_have_the_true_sizes_the_coal_and_the_grasp():
     place = drawn["grasps"].pose.position
     assert (place.x, place.y, place.z) == pytest.approx((3.02, 0.3, 0.03))
     assert [point.y for point in drawn["grasps"].points] == pytest.approx([0.1575, -0.1575])
+
+
+def test_a_stone_is_a_prism_on_a_thinned_outline():
+    turns = np.linspace(0, -2 * np.pi, 48, endpoint=False)
+    outline = tuple(np.column_stack([0.2 * np.cos(turns), 0.1 * np.sin(turns)]).ravel().tolist())
+    stone = Lump(1, 1.0, 0.3, 0.4, 4.0, 0.7, True, 0.2, 0.08, outline=outline)
+    _, drawn = draw(solid_config(), 1.0, [stone], 2.0, None).markers
+    assert drawn.type == drawn.TRIANGLE_LIST and len(drawn.points) < 70
+    place = drawn.pose.position
+    assert (place.x, place.y, place.z, drawn.pose.orientation.w) == (3.0, 0.3, -0.012, 1.0)
+    triangles = np.reshape([(p.x, p.y, p.z * drawn.scale.z) for p in drawn.points], (-1, 3, 3))
+    volume = np.linalg.det(triangles).sum() / 6  # if every triangle faces outwards
+    assert 0.8 < volume / (np.pi * 0.2 * 0.1 * 0.08) < 1

@@ -25,6 +25,11 @@ function* lumpsBetween({ travel }, least, most) {
 
 const poseAt = ({ motion }, arm, time) => motion.arms[arm].map((values) => sampled(motion, values, time));
 
+const turned = ([x, y], angle) => [x * Math.cos(angle) - y * Math.sin(angle), x * Math.sin(angle) + y * Math.cos(angle)];
+
+// An outline is given along the belt's axes, and a box along its own.
+const angleOf = (shapes, lump) => (shapes.outline[lump] ? 0 : shapes.angle[lump] ?? 0);
+
 // The tool's pose as it closes on a lump, but with x from the lump's centre. Null if it never does.
 function graspOf(run, lump) {
   const { lumps, motion } = run;
@@ -34,22 +39,38 @@ function graspOf(run, lump) {
   return { dx: x - beltAt(run, time) + lumps.travel[lump], y, yaw };
 }
 
+// A stone in the jaws keeps its pose to the tool, but for being centred between them.
+function heldStone(outline, centre, grasp, [x, y, , yaw]) {
+  const inTool = ([dx, dy]) => turned([dx - grasp.dx, centre + dy - grasp.y], -grasp.yaw);
+  const corners = outline.map(([dx, dy]) => inTool([dx / 1000, dy / 1000]));
+  const crossings = corners.flatMap(([u, v], corner) => {
+    const [before, beforeV] = corners.at(corner - 1);
+    return u < 0 === before < 0 ? [] : [v + ((beforeV - v) * u) / (u - before)];
+  });
+  const across = crossings.length ? crossings : corners.map(([, v]) => v);
+  const [near, far, [u, v]] = [Math.min(...across), Math.max(...across), inTool([0, 0])];
+  const [dx, dy] = turned([u, v - (near + far) / 2], yaw);
+  return { x: x + dx, y: y + dy, angle: yaw - grasp.yaw, span: far - near };
+}
+
 function lumpPlace(run, lump, time) {
   const { lumps } = run;
-  const [grasp, angle] = [graspOf(run, lump), lumps.angle[lump] ?? 0];
+  const [grasp, angle] = [graspOf(run, lump), angleOf(lumps, lump)];
   if (!grasp || time < lumps.grasped[lump]) {
     return { x: beltAt(run, time) - lumps.travel[lump], y: lumps.y[lump], angle, alpha: 1 };
   }
   const ended = lumps.ended[lump] ?? Infinity;
-  const [x, y, , yaw] = poseAt(run, lumps.arm[lump], Math.min(time, ended));
-  // The jaws centre a lump across themselves and square it, but do not move it along.
+  const [tool, alpha] = [poseAt(run, lumps.arm[lump], Math.min(time, ended)), Math.min(1, 1 - (time - ended) / LINGER)];
+  if (lumps.outline[lump]) return { ...heldStone(lumps.outline[lump], lumps.y[lump], grasp, tool), alpha };
+  const [x, y, , yaw] = tool;
+  // The jaws centre a block across themselves and square it, but do not move it along.
   const along = (lumps.y[lump] - grasp.y) * Math.sin(grasp.yaw) - grasp.dx * Math.cos(grasp.yaw);
   const quarters = Math.round((angle - grasp.yaw) / (Math.PI / 2));
   return {
     x: x + along * Math.cos(yaw),
     y: y + along * Math.sin(yaw),
     angle: yaw + (quarters * Math.PI) / 2,
-    alpha: Math.min(1, 1 - (time - ended) / LINGER),
+    alpha,
     span: (quarters % 2 ? lumps.size : lumps.width)[lump] || lumps.size[lump],
   };
 }
@@ -108,14 +129,20 @@ function drawReplay(run, time) {
     paint();
     pen.restore();
   };
-  const body = (length, breadth) => {
-    if (breadth) return pen.fillRect(-length / 2, -breadth / 2, length, breadth);
+  const body = (shapes, lump) => {
+    const [outline, length, breadth] = [shapes.outline[lump], shapes.size[lump] ?? 0.1, shapes.width[lump]];
+    if (breadth && !outline) return pen.fillRect(-length / 2, -breadth / 2, length, breadth);
     pen.beginPath();
-    OUTLINE.forEach((share, corner) => {
+    if (outline) outline.forEach(([x, y]) => pen.lineTo(x / 1000, -y / 1000));
+    else OUTLINE.forEach((share, corner) => {
       const turn = (2 * Math.PI * corner) / OUTLINE.length;
       pen.lineTo((share * length * Math.cos(turn)) / 2, (share * length * Math.sin(turn)) / 2);
     });
     pen.fill();
+    if (!outline) return;
+    // Stones that touch, or lie on each other, would otherwise look like one.
+    pen.closePath();
+    Object.assign(pen, { strokeStyle: "#8993a3", lineWidth: 0.5 / scale }).stroke();
   };
   const fingers = (span) => {
     const [long, thick] = [cell.tool.finger_width, Math.max(cell.tool.finger_thickness, 3 / scale)];
@@ -123,7 +150,7 @@ function drawReplay(run, time) {
   };
 
   for (const lump of lumpsBetween(coal, travel - right, travel - left)) {
-    inFrame(travel - coal.travel[lump], coal.y[lump], coal.angle[lump], COAL_COLOUR, () => body(coal.size[lump], coal.width[lump]));
+    inFrame(travel - coal.travel[lump], coal.y[lump], angleOf(coal, lump), COAL_COLOUR, () => body(coal, lump));
   }
   const held = [];
   // Further back than the view reaches, as a lump in a gripper no longer moves with the belt.
@@ -131,7 +158,7 @@ function drawReplay(run, time) {
     const { x, y, angle, alpha, span } = lumpPlace(run, lump, time);
     if (alpha <= 0 || x > right) continue;
     pen.globalAlpha = alpha;
-    inFrame(x, y, angle, OUTCOME_COLOURS[lumps.outcome[lump]], () => body(lumps.size[lump] ?? 0.1, lumps.width[lump]));
+    inFrame(x, y, angle, OUTCOME_COLOURS[lumps.outcome[lump]], () => body(lumps, lump));
     const grasp = cell.solid && graspOf(run, lump);
     if (span && alpha === 1) held[lumps.arm[lump]] = span;
     else if (grasp && !span) inFrame(x + grasp.dx, grasp.y, grasp.yaw, "#fff", () => fingers(cell.tool.opening));

@@ -1,6 +1,8 @@
 """The lumps, who takes which and how, and the planned paths, as RViz markers."""
 
 import math
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,17 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from gangue_sorting.model.bodies import Tool, tool_of
+from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.plan import ArmPlan, Pick, Plan
-from gangue_sorting.model.values import Lump
+from gangue_sorting.model.values import Lump, Outline
 from gangue_sorting.ros.runtime.pubsub import FRAME
 from gangue_sorting.schema.config import Config
 
+Colour = tuple[float, float, float]
+
 PATH_POINTS = 60
+OUTLINE_CORNERS = 8  # at most; each costs nine points
+REMEMBERED_PRISMS = 512
 GREY, BLACK = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09)
 ARM_COLOURS = (
     (0.12, 0.47, 0.71),
@@ -36,13 +43,9 @@ def draw(config: Config, now: float, lumps: list[Lump], travel: float, plan: Pla
     for lump in lumps:
         pick = picks.get(lump.id)
         colour = ARM_COLOURS[pick.arm] if pick else BLACK if lump.id < 0 else GREY
-        box = _marker("coal" if lump.id < 0 else "lumps", abs(lump.id), Marker.CUBE, colour)
-        width = lump.width or lump.size
-        height = lump.height or width
-        box.scale = Vector3(x=lump.size, y=width, z=height)
-        x, z = lump.position + travel, height / 2 - config.gripper.tip_clearance
-        box.pose = _pose(x, lump.y, z, lump.angle)
-        markers.append(box)
+        height = lump.height or lump.width or lump.size
+        x = lump.position + travel
+        markers.append(_body(lump, x, height, -config.gripper.tip_clearance, colour))
         if pick:
             label = _marker("takers", lump.id, Marker.TEXT_VIEW_FACING, colour)
             label.pose, label.scale.z = _pose(x, lump.y, height + 0.1, 0.0), 0.1
@@ -53,6 +56,33 @@ def draw(config: Config, now: float, lumps: list[Lump], travel: float, plan: Pla
     for marker in markers:
         marker.header.frame_id = FRAME
     return MarkerArray(markers=markers)
+
+
+def _body(lump: Lump, x: float, height: float, belt_z: float, colour: Colour) -> Any:
+    """A prism on its outline, or else its box."""
+    prism = _prism(lump.outline) if lump.outline else []
+    shape = Marker.TRIANGLE_LIST if prism else Marker.CUBE
+    body = _marker("coal" if lump.id < 0 else "lumps", abs(lump.id), shape, colour)
+    if prism:
+        body.points, body.scale = prism, Vector3(x=1.0, y=1.0, z=height)
+        body.pose = _pose(x, lump.y, belt_z, 0.0)
+    else:
+        body.scale = Vector3(x=lump.size, y=lump.width or lump.size, z=height)
+        body.pose = _pose(x, lump.y, belt_z + height / 2, lump.angle)
+    return body
+
+
+@lru_cache(maxsize=REMEMBERED_PRISMS)  # an outline stays the same once it has left the camera
+def _prism(outline: Outline) -> list[Any]:
+    """The triangles of its top and sides, one metre high. Empty if it has no area."""
+    corners = thinned(outline, OUTLINE_CORNERS).tolist()
+    if len(corners) < 3:
+        return []
+    low, high = ([Point(x=x, y=y, z=z) for x, y in corners] for z in (0.0, 1.0))
+    points = [point for pair in pairwise(high[1:]) for point in (high[0], *pair)]
+    for n in range(len(corners)):
+        points += [low[n - 1], low[n], high[n], low[n - 1], high[n], high[n - 1]]
+    return points
 
 
 def _fingers(tool: Tool, pick: Pick, travel: float) -> Any:
@@ -80,6 +110,6 @@ def _pose(x: float, y: float, z: float, yaw: float) -> Any:
     return Pose(position=Point(x=x, y=y, z=z), orientation=turn)
 
 
-def _marker(group: str, number: int, shape: int, rgb: tuple[float, float, float]) -> Any:
+def _marker(group: str, number: int, shape: int, rgb: Colour) -> Any:
     colour = ColorRGBA(r=rgb[0], g=rgb[1], b=rgb[2], a=1.0)
     return Marker(ns=group, id=number % 2**31, type=shape, color=colour, lifetime=Duration(sec=1))
