@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Rectangle, RegularPolygon
+from matplotlib.transforms import Affine2D
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
@@ -82,11 +83,15 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
 
     for pick, travel in lumps:
         x, y, alpha = float(np.interp(time, motion.time, motion.belt)) - travel, pick.lump.y, 1.0
+        turn = 0.0
         if pick.grasp_time < time:
-            x, y, *_ = pose(pick.arm, min(time, pick.end_time))
+            x, y, _, yaw, _ = pose(pick.arm, min(time, pick.end_time))
+            turn = yaw - pose(pick.arm, pick.grasp_time)[3]
             alpha = min(1.0, 1 - (time - pick.end_time) / 4)
         if alpha > 0:
-            axes.add_patch(_outline(pick.lump, (x, y), OUTCOME_COLOURS[pick.outcome], alpha))
+            body = _outline(pick.lump, (x, y), OUTCOME_COLOURS[pick.outcome], alpha)
+            body.set_transform(Affine2D().rotate_around(x, y, turn) + axes.transData)
+            axes.add_patch(body)
     tool = tool_of(config) or DRAWN_TOOL
     for arm, colour in enumerate(COLOURS[: config.arms.count]):
         x, y, _, yaw, grip = pose(arm, time)
@@ -109,7 +114,9 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
 
 def _outline(lump: StreamLump, at: tuple[float, float], colour: str, alpha: float = 1.0) -> Patch:
     if lump.outline:
-        return Polygon(np.reshape(lump.outline, (-1, 2)) + at, fc=colour, alpha=alpha)
+        return Polygon(
+            np.reshape(lump.outline, (-1, 2)) + at, fc=colour, ec=SOFT, lw=0.4, alpha=alpha
+        )
     angle = float(np.nan_to_num(lump.angle))
     if not lump.width:
         return RegularPolygon(
