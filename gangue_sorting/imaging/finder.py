@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from gangue_sorting.imaging.brightness import BrightnessDetector
-from gangue_sorting.imaging.heights import with_heights
+from gangue_sorting.imaging.heights import surface_from, with_top
 from gangue_sorting.imaging.opencv import Array, Image, cv2
 from gangue_sorting.imaging.outlines import corners_of
 from gangue_sorting.imaging.yolo import YoloDetector
+from gangue_sorting.model.detections import Surface
+from gangue_sorting.model.height_map import CELL
 from gangue_sorting.perception.projection import Box, Projection
 from gangue_sorting.perception.screening import Screen
 from gangue_sorting.schema.config import Config
@@ -30,6 +32,8 @@ class LumpFinder:
         self._size = 0, 0
         self._belt: Image | None = None
         self._travel_axis: int | None = None  # of the image
+        self._pixels_per_cell = 1.0  # of the height map
+        self.surface: Surface | None = None  # of the latest image, in its pixels
 
     @property
     def class_names(self) -> tuple[str, ...]:
@@ -48,9 +52,10 @@ class LumpFinder:
             self._size = size
             self._find_belt()
         boxes = self._detector.find(image, self._belt)
+        self.surface = None
         if depth is not None and (height := self._config.camera.height):
-            boxes = with_heights(boxes, depth, size, self._belt, height)
-        return boxes
+            self.surface = surface_from(depth, size, self._belt, height, self._pixels_per_cell)
+        return [with_top(box, self.surface) for box in boxes] if self.surface else boxes
 
     def whole(self, boxes: list[Box]) -> list[Box]:
         """Without those that are still coming into view, or leaving it. Very long ones stay."""
@@ -88,3 +93,4 @@ class LumpFinder:
         self._belt = np.where(outside < OVERHANG, 255, 0).astype(np.uint8)
         down, across = (np.median(np.abs(np.diff(x, axis=axis))) for axis in (0, 1))
         self._travel_axis = int(down > across)
+        self._pixels_per_cell = CELL * self._size[self._travel_axis] / GRID / max(down, across)

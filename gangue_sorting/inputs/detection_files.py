@@ -22,6 +22,7 @@ from gangue_sorting.inputs.streams import (
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SHARE, Column
 from gangue_sorting.inputs.tables import CHUNK, Table, read_table
 from gangue_sorting.model.detections import SMALLEST_SIZE, Detection, Frame
+from gangue_sorting.model.values import Outline
 from gangue_sorting.schema.config import Config
 
 DETECTIONS_LIMIT = 250 * MEGABYTE
@@ -44,6 +45,7 @@ class Recording:
     def __init__(self, table: Table, start: float | None = None) -> None:
         times = table.numbers["time"]
         timed = np.flatnonzero(np.isfinite(times))
+        self.outlines: list[Outline] = []  # by row, if the file has any
         self.rows, self.untimed = len(table), len(table) - len(timed)
         keys = (table.numbers["y"][timed], table.numbers["x"][timed], times[timed])
         self._table, self._order = table, timed[np.lexsort(keys)]
@@ -77,7 +79,8 @@ class Recording:
             rows = self._order[start : start + CHUNK]
             values = [column[rows].round(12).tolist() for column in columns]
             named = [names[labels[row]] for row in rows.tolist()]
-            detections = map(Detection, *values[:5], named, *values[5:])
+            outlines = [self.outlines[row] if self.outlines else () for row in rows.tolist()]
+            detections = map(Detection, *values[:5], named, *values[5:], outlines)
             yield from zip(self.times[start : start + CHUNK].tolist(), detections, strict=True)
 
 

@@ -80,7 +80,7 @@ class HeightMap:
         slots = rows % len(self._rows)
         cells = self._cells.take(slots, axis=0)
         cells[self._rows[slots] != rows] = self._unseen
-        return rows * CELL, cells
+        return np.asarray(rows * CELL), cells
 
     def revision(self, low: float, high: float) -> int:
         """It changes whenever that stretch does."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gangue_sorting.model.detections import Surface
-from gangue_sorting.model.height_map import CELL, column_ys
+from gangue_sorting.model.height_map import CELL, column_ys, rows_between
 from gangue_sorting.schema.config import Config
 
 Heights = NDArray[np.float32]
@@ -43,12 +43,13 @@ class DepthFusion:
     def add(self, surface: Surface, travel: float) -> None:
         """Each cell in view takes the nearest of the surface's values."""
         step, (length, width) = surface.step, surface.heights.shape
-        self.step = max(step, CELL)
         low = max(surface.x - step / 2, self._camera.x_min) - travel
         high = min(surface.x + (length - 0.5) * step, self._camera.x_max) - travel
-        rows = np.arange(math.ceil(low / CELL), math.floor(high / CELL) + 1)
+        if low > high or not len(rows := rows_between(low, high)):
+            return
+        self.step = max(step, CELL)
         along = np.rint((rows * CELL + travel - surface.x) / step).astype(int).clip(0, length - 1)
-        across = np.floor((self._ys - surface.y) / step + 0.5 + 1e-6).astype(int)
+        across = np.floor((self._ys - surface.y) / step + 0.5 + 1e-6).clip(-1, width).astype(int)
         seen = surface.heights.take(along, axis=0).take(across, axis=1, mode="clip")
         seen[:, (across < 0) | (across >= width)] = np.nan
         slots = rows % len(self._rows)

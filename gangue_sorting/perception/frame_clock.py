@@ -2,10 +2,11 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.schema.config import Config
 
 WINDOW = 31  # frames over which delivery is averaged
@@ -16,7 +17,7 @@ LEAST_JUMP = 0.02  # s; a smaller change of a frame's age is jitter
 DRIFT = 0.0005  # s/s; a clock drifts less, and a queue grows faster
 COARSE_MEMORY = 5.0  # s for which stamps stay distrusted after two frames shared one
 
-_Held = tuple[float, float, tuple[Detection, ...]]  # stamp, arrival, detections
+_Held = tuple[float, float, Frame]  # stamp, arrival, what was seen
 
 
 class FrameClock:
@@ -45,16 +46,14 @@ class FrameClock:
         self._previous = self._accepted = (math.nan, math.nan)  # a stamp and its arrival
         self._placed = 0  # since the lag was last unknown
 
-    def place(
-        self, stamp: float, arrival: float, wall_zero: float, detections: tuple[Detection, ...]
-    ) -> list[Frame]:
+    def place(self, frame: Frame, arrival: float, wall_zero: float) -> list[Frame]:
         """The frames whose exposure time is now known. A stamp of 0 or NaN means none.
 
         `wall_zero` is the monotonic clock minus the wall clock, at this moment.
         """
-        if not 0 < stamp < math.inf:
-            return [Frame(arrival - self._latency, detections)]
-        stamp -= self._stamp_delay
+        if not 0 < frame.time < math.inf:
+            return [replace(frame, time=arrival - self._latency)]
+        stamp, detections = frame.time - self._stamp_delay, frame.detections
         if abs(wall_zero - self._wall_zero) > WALL_STEP:
             # Frames under way may carry either time.
             self._former_zero = self._wall_zero
@@ -71,9 +70,9 @@ class FrameClock:
             self._coarse_until = arrival + COARSE_MEMORY
 
         held, lag = self._held, arrival - stamp
-        held.append((stamp, arrival, detections))
+        held.append((stamp, arrival, frame))
         if arrival < self._coarse_until:
-            held[:-1] = held[:-1] or [(earlier, arrived, ())]
+            held[:-1] = held[:-1] or [(earlier, arrived, Frame(earlier))]
             return self._by_arrival("several frames share each stamp")
         usual = median(self._lags) if self._lags else wall_zero + self._latency
         if abs(lag - usual) <= self._jitter(usual):
@@ -93,7 +92,7 @@ class FrameClock:
             self._lags.extend(lags)
         frames, self._held, zero = self._held, [], self._stamp_zero(len(held))
         self._accepted = stamp, arrival
-        return [Frame(s + zero, seen) for s, came, seen in frames if s + zero < came + SUSPECT]
+        return [replace(f, time=s + zero) for s, came, f in frames if s + zero < came + SUSPECT]
 
     def _jitter(self, usual: float) -> float:
         if len(self._lags) < 7:
@@ -130,7 +129,7 @@ class FrameClock:
         )
         # Frames that came in a burst were queued somewhere, and their arrival says nothing.
         gaps = pairwise(held)
-        return [Frame(b[1] - self._latency, b[2]) for a, b in gaps if b[1] - a[1] > 0.002]
+        return [replace(b[2], time=b[1] - self._latency) for a, b in gaps if b[1] - a[1] > 0.002]
 
     def _error(self) -> float:
         return self._prompt_lag - self._wall_zero - self._latency

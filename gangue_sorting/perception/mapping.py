@@ -43,11 +43,11 @@ def assumed_height(config: Config, body: Lump) -> float:
     return body.height or min(body.width, config.gripper.clear_height)
 
 
-def distances(body: Lump, positions: Floats, ys: Floats) -> Floats:
+def distances(body: Lump, rows: NDArray[np.int64], ys: Floats) -> Floats:
     """From the body's outline to each cell of a grid; negative inside."""
     normals = directions(SIDES if body.outline else 4, body.angle)
     reaches = (corners_of(body) @ normals).max(axis=0)
-    along = np.outer(normals[0], positions - body.position) - reaches[:, None]
+    along = np.outer(normals[0], rows * CELL - body.position) - reaches[:, None]
     across = np.outer(normals[1], ys - body.y)
     grid = along.astype(np.float32)[:, :, None] + across.astype(np.float32)[:, None]
     return np.asarray(grid.max(axis=0))
@@ -77,12 +77,12 @@ class Mapper:
         mean = self.depth.measured(rows, columns).mean
         if np.isnan(mean).all():
             return body
-        heights = mean[distances(body, rows * CELL, self._ys[columns]) < CELL / 2]
+        heights = mean[distances(body, rows, self._ys[columns]) < CELL / 2]
         raised = heights[heights > self.depth.floor]
         if len(raised) < LEAST_CELLS or np.isnan(heights).mean() > MOST_MISSING:
             return body
         volume = volume_under(raised.astype(float), CELL**2) / np.isfinite(heights).mean()
-        height = body.height or float(np.sort(raised)[-LEAST_CELLS])
+        height = float(np.sort(raised)[-LEAST_CELLS])
         return replace(body, height=height, mass=self._config.detector.density * float(volume))
 
     def unlabelled_and_too_tall(self, rows: NDArray[np.int64], cells: Cells) -> Lump | None:
@@ -112,7 +112,7 @@ class Mapper:
             if first > last:
                 continue
             part = slice(first - rows[0], last - rows[0] + 1), columns
-            apart = distances(body, rows[part[0]] * CELL, self._ys[columns])
+            apart = distances(body, rows[part[0]], self._ys[columns])
             inside, shared = apart < CELL / 2, (apart < 0) & (nearest[part] < 0)
             # Where outlines overlap, the taller body lies on the other.
             taken = (apart < np.minimum(nearest[part], OWNED + body.uncertainty)) | shared

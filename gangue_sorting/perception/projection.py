@@ -1,11 +1,15 @@
 """From a detector's boxes, in pixels or metres, to detections in the belt's frame."""
 
 import math
+import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.detections import Detection, Surface
+from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.height_map import BESIDE_BELT, CELL
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.perception.lens import lens_of, undistorted
 from gangue_sorting.schema.config import Config
@@ -22,6 +26,7 @@ NORMALISED = (
     "Multiply it by the image's width and height"
 )
 MOST_CORNERS = 500
+LARGEST_PLACE = 100.0  # m
 EVEN_ANGLES = np.linspace(0, math.pi / 2, 30, endpoint=False)
 
 
@@ -49,6 +54,7 @@ class Projection:
         self.lens = None if config.camera.info_topic else lens_of(config.camera)
         middle = (config.camera.x_min + config.camera.x_max) / 2, config.belt.width / 2
         self._above = config.camera.above or middle
+        self._rays: tuple[object, Floats, float] = None, np.zeros(0), CELL  # of the last surface
 
     def places(self, pixels: Floats) -> Floats:
         """In the plane of the calibration. Like `detection`, it raises ValueError with a reason."""
@@ -73,6 +79,40 @@ class Projection:
             seen = to_belt(box, self._near(box))
         return self._without_parallax(seen) if self._camera.height else seen
 
+    def surface(self, seen: Surface) -> Surface:
+        """From a grid that is aligned with the picture to one on the belt. Shadows stay NaN."""
+        camera = self._camera
+        if not camera.height:
+            raise ValueError("a surface in pixels needs camera.height, for its parallax")
+        offsets, step = self._rays_of(seen)
+        heights = seen.heights.ravel()
+        scale = (camera.height - heights) / (camera.height - camera.marks_height)
+        corner = camera.x_min, CELL / 2 - BESIDE_BELT
+        extent = camera.x_max - camera.x_min, self._config.belt.width + 2 * BESIDE_BELT
+        grid = np.full([int(side / step) + 1 for side in extent], np.nan, np.float32)
+        row, column = (
+            (offsets[axis] * scale + (self._above[axis] - corner[axis])) / step + 0.5
+            for axis in (0, 1)
+        )
+        kept = (row >= 0) & (row < grid.shape[0]) & (column >= 0) & (column < grid.shape[1])
+        cells = row[kept].astype(int) * grid.shape[1] + column[kept].astype(int)
+        np.fmax.at(grid.ravel(), cells, heights[kept])
+        return Surface(*corner, step, grid)
+
+    def _rays_of(self, seen: Surface) -> tuple[Floats, float]:
+        """Where each value's ray meets the calibration's plane, from under the lens.
+
+        Also the step of a grid that those rays leave no gaps in.
+        """
+        key = seen.x, seen.y, seen.step, seen.heights.shape, self.lens
+        if key != self._rays[0]:
+            rows, columns = np.indices(seen.heights.shape).reshape(2, -1) * seen.step
+            places = self.places(np.column_stack((seen.x + columns, seen.y + rows)))
+            apart = np.nanmedian(np.hypot(*np.diff(places, axis=0).T))
+            offsets = np.ascontiguousarray((places - self._above).T, dtype=np.float32)
+            self._rays = key, np.asarray(offsets), float(np.fmax(apart, CELL))
+        return self._rays[1:]
+
     def _near(self, box: Box) -> Homography:
         """The whole mapping as a linear one, true across this box."""
         homography = self._camera.homography
@@ -87,28 +127,10 @@ class Projection:
         return (a, b, c), (d, e, f), (0.0, 0.0, 1.0)
 
     def _from_outline(self, box: Box) -> Detection:
-        """The least rectangle round it."""
-        if not 3 <= len(box.outline) <= MOST_CORNERS:
-            raise ValueError(f"an outline needs 3 to {MOST_CORNERS} corners")
-        pixels = np.array(box.outline, dtype=float)
+        pixels = _corners(box)
         if pixels.min() >= 0 and pixels.max() <= 1:
             raise ValueError(NORMALISED)
-        corners = self.places(pixels)
-        if not np.abs(corners).max() < 1e6:
-            return Detection(math.nan, math.nan)
-        edges = np.diff(corners, axis=0, append=corners[:1])
-        angles = np.append(np.arctan2(edges[:, 1], edges[:, 0]), EVEN_ANGLES)
-        axes = np.array([(np.cos(angles), np.sin(angles)), (-np.sin(angles), np.cos(angles))])
-        along = corners @ axes  # by axis, corner and angle
-        low, high = along.min(axis=1), along.max(axis=1)
-        best = int((high - low).prod(axis=0).argmin())
-        x, y = ((low + high)[:, best] / 2 @ axes[:, :, best]).tolist()
-        (length, width), angle = (high - low)[:, best].tolist(), float(angles[best])
-        if width > length:
-            length, width, angle = width, length, angle + math.pi / 2
-        angle = (angle + math.pi / 2) % math.pi - math.pi / 2
-        size = math.sqrt(length * width)
-        return Detection(x, y, size, box.mass, angle, box.label, box.score, length, width, box.top)
+        return _outlined(box, self.places(pixels))
 
     def _without_parallax(self, seen: Detection) -> Detection:
         """A block's outline is its top where it faces away from the camera, else its foot."""
@@ -134,9 +156,13 @@ class Projection:
                 ends.append(((low + high) / 2, max(high - low, side / 3)))
             centres, sides = (ends[0][0], ends[1][0]), (ends[0][1], ends[1][1])
         shrunk = sides[0] / outline[0], sides[1] / outline[1]
+        x, y = centres[0] * cos - centres[1] * sin, centres[0] * sin + centres[1] * cos
+        # A stone is widest at about half its height. For a block, that errs on the large side.
+        corners = (np.reshape(seen.outline, (-1, 2)) + np.array([dx, dy])) * (foot + top) / 2
         return seen._replace(
-            x=self._above[0] + centres[0] * cos - centres[1] * sin,
-            y=self._above[1] + centres[0] * sin + centres[1] * cos,
+            x=self._above[0] + x,
+            y=self._above[1] + y,
+            outline=tuple((corners - (x, y)).ravel().tolist()),
             size=seen.size * math.sqrt(abs(shrunk[0] * shrunk[1])),
             length=seen.length * shrunk[0],
             width=seen.width * shrunk[1],
@@ -164,6 +190,44 @@ def to_belt(box: Box, homography: Homography | None = None) -> Detection:
     angle = math.atan2(along[1], along[0]) if turned and homography else box.angle
     sides = enclosing((along, across), (box.width, box.height), angle if turned else 0.0)
     return Detection(x, y, size * scale, box.mass, angle, box.label, box.score, *sides, box.top)
+
+
+def _corners(box: Box) -> Floats:
+    if not 3 <= len(box.outline) <= MOST_CORNERS:
+        raise ValueError(f"an outline needs 3 to {MOST_CORNERS} corners")
+    return np.array(box.outline, dtype=float)
+
+
+def _outlined(box: Box, corners: Floats) -> Detection:
+    """With these corners on the belt as its outline, and the least rectangle round them."""
+    if not np.abs(corners).max() < 1e6:
+        return Detection(math.nan, math.nan)
+    edges = corners - np.roll(corners, 1, axis=0)
+    angles = np.append(np.arctan2(edges[:, 1], edges[:, 0]), EVEN_ANGLES)
+    cos, sin = np.cos(angles), np.sin(angles)
+    axes = np.array([(cos, sin), (-sin, cos)])
+    along = corners @ axes  # by axis, corner and angle
+    low, high = along.min(axis=1), along.max(axis=1)
+    best = int((high - low).prod(axis=0).argmin())
+    centre = (low + high)[:, best] / 2 @ axes[:, :, best]
+    (length, width), angle = (high - low)[:, best].tolist(), float(angles[best])
+    if width > length:
+        length, width, angle = width, length, angle + math.pi / 2
+    shape = math.sqrt(length * width), box.mass, wrap_angle(angle)
+    outline, (x, y) = tuple((corners - centre).ravel().tolist()), centre.tolist()
+    return Detection(x, y, *shape, box.label, box.score, length, width, box.top, outline)
+
+
+def with_outline(seen: Detection, corners: Sequence[float]) -> Detection:
+    """Beside its box. `corners` are x and y of each in turn, in metres."""
+    xs, ys = corners[::2], corners[1::2]
+    if not (len(xs) == len(ys) and 3 <= len(xs) <= MOST_CORNERS):
+        raise ValueError(f"an outline needs x and y of 3 to {MOST_CORNERS} corners")
+    around = min(xs) <= seen.x <= max(xs) and min(ys) <= seen.y <= max(ys)
+    if not (around and max(map(abs, corners)) < LARGEST_PLACE and math.isfinite(sum(corners))):
+        raise ValueError("an outline in metres must surround its detection's x and y")
+    centre = (seen.x, seen.y) * len(xs)
+    return seen._replace(outline=tuple(map(operator.sub, corners, centre)))
 
 
 def enclosing(

@@ -34,13 +34,13 @@ def read_recording(path: Path, config: Config, speed: float | None = None) -> Re
         if not line.strip():
             continue
         try:
-            stamp, detections = parse_line(line, projection)
-            if not math.isfinite(stamp):
+            frame = parse_line(line, projection)
+            if not math.isfinite(frame.time):
                 raise ValueError('a recorded line needs "time_s"')
         except ValueError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-        rows += [(number, len(stamps), detection) for detection in detections]
-        stamps.append(stamp)
+        rows += [(number, len(stamps), detection) for detection in frame.detections]
+        stamps.append(frame.time)
     times = _spread(path, np.array(stamps))
     names = [name for name in Detection._fields if name not in ("label", "outline")]
     numbers = {n: np.array([getattr(row[2], n) for row in rows], dtype=float) for n in names}
@@ -48,7 +48,9 @@ def read_recording(path: Path, config: Config, speed: float | None = None) -> Re
     found = {column.name: Found(0, column.heading, 1.0) for column in COLUMNS + SOLID_COLUMNS}
     lines, labels = np.array([row[0] for row in rows], dtype=np.int64), [r[2].label for r in rows]
     table = Table(path, lines, found, numbers, {"label": labels}, renamable=False)
-    return recording_of(table, config, speed, start=float(times[0]))
+    recording = recording_of(table, config, speed, start=float(times[0]))
+    recording.outlines = [row[2].outline for row in rows]
+    return recording
 
 
 def _is_json(path: Path) -> bool:

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.detections import SMALLEST_SIZE, Detection
+from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.polygons import area, directions, enclosed_by
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Lump
@@ -15,11 +16,16 @@ from gangue_sorting.schema.config import Config
 SIGMAS = 3.0
 OUTLIER = 6.0  # median deviations from the median
 SIDES = 48  # of a fused outline
-MOST_OUTLINES = 24  # that are fused, spread over the sightings
+MOST_OUTLINES = 48  # that are fused, spread over the sightings
 
 
-def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> Lump:
-    """With only a size, the lump fills a square of that side; with no angle, an upright one."""
+def with_shape(
+    config: Config, lump: Lump, detections: Sequence[Detection], positions: Sequence[float]
+) -> Lump:
+    """With only a size, the lump fills a square of that side; with no angle, an upright one.
+
+    `positions` are the detections' belt coordinates.
+    """
     camera, detector = config.camera, config.detector
     length, width, height, angle, size = np.array(
         [(d.length, d.width, d.height, d.angle, d.size) for d in detections]
@@ -43,22 +49,18 @@ def with_shape(config: Config, lump: Lump, detections: Sequence[Detection]) -> L
         along, across, turn = across, along, turn - math.copysign(math.pi / 2, turn)
     side = max(camera.size_noise, *spreads[:2].tolist())
     corner = max(camera.angle_noise, float(spreads[2])) * along / 2
-    face = math.hypot(camera.position_noise, side / 2, corner)
+    error = math.hypot(camera.position_noise, side / 2, corner) / math.sqrt(len(detections))
+    lump = replace(lump, size=along, angle=turn, width=across)
+    outlined = [each for each in zip(detections, positions, strict=True) if each[0].outline]
+    if 2 * len(outlined) > len(detections):
+        lump, error = _with_outline(config, lump, outlined)
     measured = height[height > 0]
     top = float(_robust_means(measured[None])[0][0]) if len(measured) else 0.0
-    error = max(
-        face / math.sqrt(len(detections)),
-        camera.size_noise / math.sqrt(len(measured)) if top else 0.0,
-    )
-    lump = replace(
-        lump, size=along, angle=turn, width=across, height=top, uncertainty=SIGMAS * error
-    )
-    outlined = [detection for detection in detections if detection.outline]
-    if 2 * len(outlined) > len(detections):
-        lump = _with_outline(lump, outlined)
+    error = max(error, camera.size_noise / math.sqrt(len(measured)) if top else 0.0)
+    lump = replace(lump, height=top, uncertainty=SIGMAS * error)
     if not top or any(d.mass > 0 for d in detections):
         return lump
-    return replace(lump, mass=detector.density * _fill(config, lump) * along * across * top)
+    return replace(lump, mass=detector.density * _fill(config, lump) * lump.size * lump.width * top)
 
 
 def volume_under(heights: Floats, cell_area: float) -> float:
@@ -77,15 +79,41 @@ def _fill(config: Config, lump: Lump) -> float:
     return min(area(np.reshape(lump.outline, (-1, 2))) / (lump.size * lump.width), 1.0) ** 3
 
 
-def _with_outline(lump: Lump, detections: Sequence[Detection]) -> Lump:
-    """The mean of how far the outlines reach in each direction. It is convex, as is safe."""
-    chosen = detections[:: math.ceil(len(detections) / MOST_OUTLINES)]
-    normals = directions(SIDES, lump.angle)
-    corners = np.reshape([number for d in chosen for number in d.outline], (-1, 2))
-    firsts = np.cumsum([0] + [len(d.outline) // 2 for d in chosen[:-1]])
-    reaches, _ = _robust_means(np.maximum.reduceat(corners @ normals, firsts).T)
-    outline = enclosed_by(normals, reaches).round(4)
-    return replace(lump, outline=tuple(outline.ravel().tolist()))
+def _with_outline(
+    config: Config, lump: Lump, sightings: Sequence[tuple[Detection, float]]
+) -> tuple[Lump, float]:
+    """With the mean of how far the outlines reach in each direction; and its standard error.
+
+    That outline is convex, as is safe. The box is laid round it anew, since a stone's least box
+    may turn from frame to frame.
+    """
+    chosen = sightings[:: math.ceil(len(sightings) / MOST_OUTLINES)]
+    normals, camera = directions(SIDES, lump.angle), config.camera
+    corners = np.concatenate([d.outline for d, _ in chosen]).reshape(-1, 2)
+    firsts = np.cumsum([0] + [len(d.outline) // 2 for d, _ in chosen[:-1]])
+    centres = np.array([(position - lump.position, d.y - lump.y) for d, position in chosen])
+    each = np.maximum.reduceat(corners @ normals, firsts) + centres @ normals
+    reaches, spreads = _robust_means(each.T)
+    told = math.hypot(
+        camera.position_noise, camera.size_noise / 2, camera.angle_noise * lump.width / 2
+    )
+    error = max(told, float(spreads.mean())) / math.sqrt(len(chosen))
+    ahead, left, behind, right = reaches.reshape(4, -1)
+    best = int(((ahead + behind) * (left + right)).argmin())
+    along, across = normals[:, best], normals[:, best + SIDES // 4]
+    shift = (along * (ahead - behind)[best] + across * (left - right)[best]) / 2
+    length, width = float((ahead + behind)[best]), float((left + right)[best])
+    direction = along if length >= width else across
+    fused = replace(
+        lump,
+        position=lump.position + float(shift[0]),
+        y=min(max(lump.y + float(shift[1]), 0.0), config.belt.width),
+        size=max(length, width, SMALLEST_SIZE),
+        width=max(min(length, width), SMALLEST_SIZE),
+        angle=wrap_angle(math.atan2(direction[1], direction[0])),
+        outline=tuple((enclosed_by(normals, reaches) - shift).round(4).ravel().tolist()),
+    )
+    return fused, error
 
 
 def _robust_means(rows: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from gangue_sorting.cell.listening import listen
-from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.perception.json_lines import parse_line
 from gangue_sorting.perception.projection import Projection
 from gangue_sorting.schema.config import Config
@@ -28,9 +28,8 @@ class Arrival:
     """A frame as it came in from any live source."""
 
     source: str
-    stamp: float  # s on the detector's wall clock
     time: float  # of arrival, on the monotonic clock
-    detections: tuple[Detection, ...]
+    frame: Frame  # its time is on the detector's wall clock
 
 
 @dataclass
@@ -128,13 +127,13 @@ class TcpSource:
     def _parse(self, connection: socket.socket, line: bytes, now: float) -> Arrival | None:
         client = self._clients[connection]
         try:
-            stamp, detections = parse_line(line, self._projection)
+            frame = parse_line(line, self._projection)
         except ValueError as error:
             client.bad_lines += 1
             self._refuse(connection, "bad line", str(error))
             return None
         client.bad_lines, client.last_frame = 0, now
-        return Arrival(client.name, stamp, now, detections)
+        return Arrival(client.name, now, frame)
 
     def _refuse(self, connection: socket.socket, cause: str, explanation: str) -> None:
         self.refused[cause] += 1

@@ -121,7 +121,7 @@ class Track:
             _mean_angle(angles),
             final or sure,
         )
-        return with_shape(config, lump, detections) if config.solid else lump
+        return with_shape(config, lump, detections, positions) if config.solid else lump
 
     def whole_sightings(self, config: Config) -> tuple[list[Sighting], int]:
         """The sightings whose boxes were not cut off, and how many lay clear of both edges.

@@ -20,6 +20,7 @@ from gangue_sorting.ros.runtime.pubsub import advertise
 from gangue_sorting.ros.vision_messages import MOCK_DETECTIONS, boxes_to_message, stamp_of
 
 RECENT = 100  # frames over which it is timed
+SURFACES_PER_VIEW = 16  # at most; more would load `vision` and add little
 COMPLAINT_MEMORY = 5.0  # s
 FIRST_IMAGE_TIME = 10.0  # s
 
@@ -46,6 +47,8 @@ class DetectorComponent(Component):
         self._pictures = advertise(ros, Image, "detector/image", 1)
         self._timings: deque[tuple[float, float, float]] = deque(maxlen=RECENT)
         self._done, self._heard = 0, self.host.clock() + FIRST_IMAGE_TIME
+        transit = (config.camera.x_max - config.camera.x_min) / config.belt.speed
+        self._surface_period, self._surface_due = transit / SURFACES_PER_VIEW, -math.inf
         self._complaint, self._said = (-math.inf, ""), ""
 
     @property
@@ -63,7 +66,9 @@ class DetectorComponent(Component):
         except (ValueError, InputError) as error:
             self._complaint = now, f"{self._feed.name}: {error}"
             return
-        message = boxes_to_message(exposure.stamp, self._finder.whole(boxes))
+        surface = self._finder.surface if now >= self._surface_due else None
+        self._surface_due = now + self._surface_period if surface else self._surface_due
+        message = boxes_to_message(exposure.stamp, self._finder.whole(boxes), surface)
         self._detections.publish(message)
         self._done += 1
         self._timings.append((now, self.host.clock() - now, time.time() - stamp_of(message)))

@@ -1,16 +1,19 @@
 """Between detection messages, ours and vision_msgs', and the core's frames."""
 
 import math
+import operator
 import time
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
 
 import gangue_sorting.msg as messages
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.perception.json_lines import LONGEST_LABEL
-from gangue_sorting.perception.projection import Box, Point, Projection, to_belt
+from gangue_sorting.perception.projection import Box, Point, Projection, to_belt, with_outline
+from gangue_sorting.perception.surface_format import millimetres_of, surface_of
 
 MOCK_DETECTIONS = "mock/detections"  # the fake camera's topic, which a real cell does not read
 
@@ -26,6 +29,11 @@ def wall_zero() -> float:
 def frame_to_message(frame: Frame) -> Any:
     """A DetectionArray as a detector would send it, stamped on the wall clock."""
     message = messages.DetectionArray(detections=[_to_message(d) for d in frame.detections])
+    for sent, seen in zip(message.detections, frame.detections, strict=True):
+        centre = (seen.x, seen.y) * (len(seen.outline) // 2)
+        sent.outline_m = array("d", map(operator.add, seen.outline, centre))
+    if frame.surface:
+        message.surface = _surface_message(frame.surface)
     message.header.stamp = wall_stamp(frame.time)
     return message
 
@@ -43,15 +51,19 @@ def stamp_of(message: Any) -> float:
     return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
 
 
-def from_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
-    """Our own DetectionArray. Like the two below, it raises ValueError with the reason."""
-    if not message.in_pixels:
-        return tuple(to_belt(_box(each)) for each in message.detections)
+def from_array(message: Any, projection: Projection) -> Frame:
+    """Our own DetectionArray, with its stamp. Like the two below, it raises ValueError."""
+    sent, surface, in_pixels = message.surface, None, message.in_pixels
+    if sent.heights:
+        surface = surface_of(sent.x, sent.y, sent.step, sent.columns, sent.heights, in_pixels)
+    if not in_pixels:
+        return Frame(stamp_of(message), tuple(map(_in_metres, message.detections)), surface)
     boxes = (_box(each)._replace(outline=_corners(each.outline)) for each in message.detections)
-    return tuple(projection.detection(_upright_means_no_angle(box)) for box in boxes)
+    found = tuple(projection.detection(_upright_means_no_angle(box)) for box in boxes)
+    return Frame(stamp_of(message), found, surface and projection.surface(surface))
 
 
-def from_2d_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
+def from_2d_array(message: Any, projection: Projection) -> Frame:
     """vision_msgs/Detection2DArray, whose boxes are in pixels."""
     found = []
     for detection in message.detections:
@@ -59,10 +71,10 @@ def from_2d_array(message: Any, projection: Projection) -> tuple[Detection, ...]
         centre, sides = bbox.center.position, (_given(bbox.size_x), _given(bbox.size_y))
         box = Box(centre.x, centre.y, *sides, angle=bbox.center.theta, label=label, score=score)
         found.append(projection.detection(_upright_means_no_angle(box)))
-    return tuple(found)
+    return Frame(stamp_of(message), tuple(found))
 
 
-def from_3d_array(message: Any, projection: Projection) -> tuple[Detection, ...]:
+def from_3d_array(message: Any, projection: Projection) -> Frame:
     """vision_msgs/Detection3DArray, whose boxes must be in the belt's frame."""
     if message.header.frame_id.lstrip("/").rpartition("/")[2] not in ("", "world", "belt"):
         raise ValueError(
@@ -81,7 +93,7 @@ def from_3d_array(message: Any, projection: Projection) -> tuple[Detection, ...]
         size = abs(_given(sides.x * sides.y * sides.z)) ** (1 / 3)
         place = (pose.position.x, pose.position.y, _given(sides.x), _given(sides.y))
         found.append(to_belt(Box(*place, size, math.nan, yaw, label, score, _given(sides.z))))
-    return tuple(found)
+    return Frame(stamp_of(message), tuple(found))
 
 
 def _best_guess(detection: Any) -> tuple[str, float]:
@@ -97,10 +109,12 @@ def _corners(numbers: Sequence[float]) -> tuple[Point, ...]:
     return tuple(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def boxes_to_message(stamp: Any, boxes: Iterable[Box]) -> Any:
+def boxes_to_message(stamp: Any, boxes: Iterable[Box], surface: Surface | None = None) -> Any:
     """A DetectionArray in pixels."""
     message = messages.DetectionArray(in_pixels=True)
     message.header.stamp = stamp
+    if surface:
+        message.surface = _surface_message(surface)
     message.detections = [
         messages.Detection(
             x=box.x,
@@ -121,6 +135,17 @@ def wall_stamp(moment: float) -> Any:
     """Of a moment on the monotonic clock."""
     seconds, nanoseconds = divmod(round((moment - wall_zero()) * 1e9), 10**9)
     return Time(sec=seconds, nanosec=nanoseconds)
+
+
+def _surface_message(surface: Surface) -> Any:
+    x, y, step = map(float, (surface.x, surface.y, surface.step))
+    heights = array("H", millimetres_of(surface))
+    return messages.Surface(x=x, y=y, step=step, columns=surface.heights.shape[1], heights=heights)
+
+
+def _in_metres(message: Any) -> Detection:
+    seen = to_belt(_box(message))
+    return with_outline(seen, message.outline_m) if message.outline_m else seen
 
 
 def _given(value: float) -> float:

@@ -4,6 +4,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components import topics
 from gangue_sorting.components.health import OK, WARN, Health
 from gangue_sorting.components.table import Input
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.status import State
 from gangue_sorting.perception.frame_clock import FrameClock
 from gangue_sorting.perception.lens import ros_lens
@@ -27,7 +28,7 @@ from gangue_sorting.ros.runtime.node import CellNode, sleep_until
 from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort
 from gangue_sorting.ros.workarounds import Reader
 
-Convert = Callable[[Any, Projection], tuple[Detection, ...]]
+Convert = Callable[[Any, Projection], Frame]
 
 BACKLOG = 64  # frames waiting for the tracker; beyond it the oldest are lost
 COMPLAINT_MEMORY = 10.0  # s
@@ -112,16 +113,16 @@ class Sources:
         try:
             if len(message.detections) > MOST_DETECTIONS:
                 raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
-            detections = convert(message, self._projection)
+            frame = convert(message, self._projection)
         except ValueError as error:
             self._counts[f"{name} refused"] += 1
             self._complaint = (now, f"{name}: {error}")
             return
         received = info["received_timestamp"] * 1e-9 + vision_messages.wall_zero()
-        stamp = vision_messages.stamp_of(message)
         if name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled:
-            stamp += self._config.camera.stamp_delay  # the fake camera's stamps have none
-        self._take(Arrival(name, stamp, received if now - 2 < received < now else now, detections))
+            # The fake camera's stamps have no delay.
+            frame = replace(frame, time=frame.time + self._config.camera.stamp_delay)
+        self._take(Arrival(name, received if now - 2 < received < now else now, frame))
 
     def _take(self, arrival: Arrival) -> None:
         name = arrival.source
@@ -131,7 +132,7 @@ class Sources:
         self._counts[f"{name} frames"] += 1
         zero = vision_messages.wall_zero()
         for frame in self._clocks[name].place(
-            arrival.stamp, arrival.time, zero, arrival.detections
+            arrival.frame, arrival.time, zero
         ):
             if len(self._backlog) == BACKLOG:
                 self._counts["frames lost"] += 1

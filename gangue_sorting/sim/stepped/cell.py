@@ -179,7 +179,8 @@ def _image_pipeline(config: Config, seed: int) -> Callable[[Scene], Frame]:
         image, depth = painter.draw(scene)
         try:
             boxes = finder.whole(finder.find(image, None if depth is None else depth / 1000))
-            return Frame(scene.time, tuple(map(projection.detection, boxes)))
+            surface = finder.surface and projection.surface(finder.surface)
+            return Frame(scene.time, tuple(map(projection.detection, boxes)), surface)
         except ValueError as error:
             raise InputError(f"mock.camera.draws_images: {error}") from None
 
