@@ -4,7 +4,8 @@ Depth gives the surface where there is any. Elsewhere each body is a prism of it
 """
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -54,13 +55,16 @@ def distances(body: Lump, rows: NDArray[np.int64], ys: Floats) -> Floats:
 
 
 class Mapper:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, new_id: Callable[[], int]) -> None:
+        self._new_id = new_id
+        self.too_tall: deque[Lump] = deque()  # bodies with no label, downstream first
         self._config, self._ys = config, column_ys(config)
         self._on_belt = (self._ys > 0) & (self._ys < config.belt.width)
         self.depth, self._drawn_from = DepthFusion(config), math.inf
 
     def restart(self) -> None:
         self.depth.forget()
+        self.too_tall.clear()
         self._drawn_from = math.inf
 
     def rows_up_to(self, frontier: float) -> NDArray[np.int64]:
@@ -85,17 +89,22 @@ class Mapper:
         height = float(np.sort(raised)[-LEAST_CELLS])
         return replace(body, height=height, mass=self._config.detector.density * float(volume))
 
-    def unlabelled_and_too_tall(self, rows: NDArray[np.int64], cells: Cells) -> Lump | None:
-        """The box round whatever only the depth shows, if it reaches above the clear height."""
+    def _note_too_tall(self, rows: NDArray[np.int64], cells: Cells) -> None:
+        """Whatever only the depth shows, if it reaches above the clear height, gets a box."""
         heights = cells["solid_top"] * (cells["owner"] == NOBODY) * self._on_belt * MILLIMETRE
         along, across = np.nonzero(heights > self._config.gripper.clear_height)
         if len(along) < LEAST_CELLS:
-            return None
-        x, y, top = rows[along] * CELL, self._ys[across], np.sort(heights[along, across])
-        middle, sides = (x.min() + x.max()) / 2, (np.ptp(x) + CELL, np.ptp(y) + CELL)
-        place = float(middle), float(y.min() + y.max()) / 2
-        length, width, height = map(float, (*sides, top[-LEAST_CELLS]))
-        return Lump(0, *place, length, 0.0, 0.0, True, width, height)
+            return
+        places = np.column_stack((rows[along] * CELL, self._ys[across]))
+        height, key = float(np.sort(heights[along, across])[-LEAST_CELLS]), 0
+        last = self.too_tall[-1] if self.too_tall else None
+        if last and last.position - last.size / 2 < places[:, 0].max() + NEAR:  # it goes on
+            places = np.vstack((places, corners_of(last) + np.array([last.position, last.y])))
+            height, key = max(height, last.height), self.too_tall.pop().id
+        x, y = ((places.min(axis=0) + places.max(axis=0)) / 2).tolist()
+        length, width = np.ptp(places, axis=0).clip(CELL).tolist()
+        box = Lump(key or self._new_id(), x, y, length, 0.0, 0.0, True, width, height)
+        self.too_tall.append(box)
 
     def draw(self, rows: NDArray[np.int64], bodies: Sequence[Lump]) -> Cells:
         """A body whose id is 0 is a stretch that the camera missed."""
@@ -139,7 +148,9 @@ class Mapper:
         ):
             cells[field] = np.clip(metres / MILLIMETRE + 0.5, 0, 2**16 - 1) * (top > 0)
         cells["owner"] = owner * (top > 0)
-        return cells[HOLE_CELLS:-HOLE_CELLS]
+        rows, cells = rows[HOLE_CELLS:-HOLE_CELLS], cells[HOLE_CELLS:-HOLE_CELLS]
+        self._note_too_tall(rows, cells)
+        return cells
 
     def _extent(self, body: Lump) -> tuple[NDArray[np.int64], slice]:
         radius = math.hypot(body.size, body.width) / 2 + OWNED + body.uncertainty

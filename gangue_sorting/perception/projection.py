@@ -10,6 +10,7 @@ import numpy as np
 from gangue_sorting.model.detections import Detection, Surface
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.height_map import BESIDE_BELT, CELL
+from gangue_sorting.model.polygons import area
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.perception.lens import lens_of, undistorted
 from gangue_sorting.schema.config import Config
@@ -26,6 +27,7 @@ NORMALISED = (
     "Multiply it by the image's width and height"
 )
 MOST_CORNERS = 500
+BLOCK_FILLS = 0.85, 0.92  # of its box: a stone fills less, and a block more
 LARGEST_PLACE = 100.0  # m
 EVEN_ANGLES = np.linspace(0, math.pi / 2, 30, endpoint=False)
 
@@ -157,12 +159,18 @@ class Projection:
             centres, sides = (ends[0][0], ends[1][0]), (ends[0][1], ends[1][1])
         shrunk = sides[0] / outline[0], sides[1] / outline[1]
         x, y = centres[0] * cos - centres[1] * sin, centres[0] * sin + centres[1] * cos
-        # A stone is widest at about half its height. For a block, that errs on the large side.
-        corners = (np.reshape(seen.outline, (-1, 2)) + np.array([dx, dy])) * (foot + top) / 2
+        corners = np.reshape(seen.outline, (-1, 2))
+        if len(corners):
+            # A stone is widest at about half its height. How well it fills its box tells the two.
+            as_stone = (corners + np.array([dx, dy])) * (foot + top) / 2 - (x, y)
+            axes = np.array([(cos, sin), (-sin, cos)])
+            as_block = corners @ axes.T * shrunk @ axes
+            share = np.interp(area(corners) / (outline[0] * outline[1]), BLOCK_FILLS, (0.0, 1.0))
+            corners = as_stone + share * (as_block - as_stone)
         return seen._replace(
             x=self._above[0] + x,
             y=self._above[1] + y,
-            outline=tuple((corners - (x, y)).ravel().tolist()),
+            outline=tuple(corners.ravel().tolist()),
             size=seen.size * math.sqrt(abs(shrunk[0] * shrunk[1])),
             length=seen.length * shrunk[0],
             width=seen.width * shrunk[1],

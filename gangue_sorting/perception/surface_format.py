@@ -13,7 +13,9 @@ MOST_HEIGHTS = 250_000  # in one frame
 STEPS = 0.001, 0.05  # m; anything else is in other units, or too coarse to grasp by
 
 
-def surface_of(x: float, y: float, step: float, columns: int, millimetres: Any, in_pixels: bool) -> Surface:
+def surface_of(
+    x: float, y: float, step: float, columns: int, millimetres: Any, in_pixels: bool
+) -> Surface:
     """From 16-bit values, row by row. ValueError says what is wrong."""
     values = np.frombuffer(millimetres, "<u2")
     if not (math.isfinite(x + y) and 0 < step < math.inf):

@@ -51,7 +51,7 @@ class Tracker:
         self._in_view: list[Track] = []
         self._downstream: deque[Lump] = deque()
         self._coal: deque[Lump] = deque(maxlen=MOST_TRACKS)  # downstream, in a solid cell
-        self._coverage, self._mapper = Coverage(config), Mapper(config)
+        self._coverage, self._mapper = Coverage(config), Mapper(config, self._new_coal_id)
         self._recent_frames: deque[tuple[object, ...]] = deque(maxlen=64)
         self._edge = math.inf  # the belt beyond this coordinate is closed to late frames
         self._frames = self._last_id = self._last_coal_id = 0
@@ -89,7 +89,7 @@ class Tracker:
             stale = bisect_left(times, belt.time - self._memory) - 1
             del states[:stale], times[:stale]
         end = self._config.rail.x_max + PAST_RAIL_MARGIN - belt.travel
-        for passed in (self._downstream, self._coal):
+        for passed in (self._downstream, self._coal, self._mapper.too_tall):
             while passed and passed[0].position > end:
                 passed.popleft()
 
@@ -142,7 +142,8 @@ class Tracker:
 
     def obstacles(self, now: float) -> Obstacles:
         """Every confirmed body, and the stretches of belt that may hold others."""
-        return Obstacles.of(now, self._coverage.seen_from, self._bodies())
+        bodies = [*self._bodies(), *self._mapper.too_tall]
+        return Obstacles.of(now, self._coverage.seen_from, bodies)
 
     def map_strip(self, now: float) -> MapStrip | None:
         """The rows of the height map that have left the view since the last call."""
@@ -150,9 +151,6 @@ class Tracker:
         if not len(rows := self._mapper.rows_up_to(frontier)):
             return None
         cells = self._mapper.draw(rows, self._bodies(frontier))
-        if tall := self._mapper.unlabelled_and_too_tall(rows, cells):
-            self._last_coal_id -= 1
-            self._coal.append(replace(tall, id=self._last_coal_id))
         return packed(now, self._belt[-1].counting_since, int(rows[0]), cells)
 
     def finish(self) -> None:
@@ -271,8 +269,12 @@ class Tracker:
         if not (self._is_gangue(track) or track.id) and track.confirmed(
             self._config.detector.min_frames
         ):
-            self._last_coal_id = track.id = self._last_coal_id - 1
+            track.id = self._new_coal_id()
         return track.id != 0
+
+    def _new_coal_id(self) -> int:
+        self._last_coal_id -= 1
+        return self._last_coal_id
 
     def _bodies(self, reaching: float = -math.inf) -> list[Lump]:
         """Those in view are left out unless they may reach that belt coordinate."""
@@ -335,7 +337,7 @@ class Tracker:
                     self._on_leave(lump)
             elif self._config.solid and self._is_body(track):
                 if track.id > 0:  # it was taken for gangue at first
-                    self._last_coal_id = track.id = self._last_coal_id - 1
+                    track.id = self._new_coal_id()
                 self._coal.append(self._final(track))
                 if self._on_leave:
                     self._on_leave(self._coal[-1])

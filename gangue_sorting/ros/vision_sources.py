@@ -131,9 +131,7 @@ class Sources:
         self._heard[name] = arrival.time
         self._counts[f"{name} frames"] += 1
         zero = vision_messages.wall_zero()
-        for frame in self._clocks[name].place(
-            arrival.frame, arrival.time, zero
-        ):
+        for frame in self._clocks[name].place(arrival.frame, arrival.time, zero):
             if len(self._backlog) == BACKLOG:
                 self._counts["frames lost"] += 1
                 self._complaint = (arrival.time, "frames come faster than they can be tracked")

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gangue_sorting.model.detections import Detection
+from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.perception.frame_clock import FrameClock
 from gangue_sorting.schema.config import Config
 
@@ -15,7 +15,7 @@ def run(detector=lambda t: t + EPOCH, host=lambda t: t + EPOCH, delay=lambda t: 
     for arrival, exposure in sorted((k / 30 + delay(k / 30), k / 30) for k in range(1, 151)):
         for _ in range(copies):
             zero, seen = arrival - host(arrival), (Detection(exposure, 0.0),)
-            frames = clock.place(detector(exposure), arrival, zero, seen)
+            frames = clock.place(Frame(detector(exposure), seen), arrival, zero)
             errors += [abs(frame.time - frame.detections[0].x) for frame in frames]
     return errors, clock.warning
 

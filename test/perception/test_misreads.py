@@ -134,7 +134,7 @@ def test_live_stamps_that_are_coarse_or_jump_give_no_extra_lump(stamp):
         each
         for frame in frames()
         for each in clock.place(
-            EPOCH + stamp(frame.time), frame.time + 0.08, -EPOCH, frame.detections
+            Frame(EPOCH + stamp(frame.time), frame.detections), frame.time + 0.08, -EPOCH
         )
     ]
     assert_each_lump_once(track_frames(CONFIG, placed))
@@ -179,7 +179,7 @@ def test_a_table_whose_frames_share_stamps_is_refused(tmp_path):
 def test_a_detector_that_falls_behind_keeps_its_stamps_and_is_named(late):
     clock, errors = FrameClock(CONFIG), []
     for time in (n / 30 for n in range(270)):
-        placed = clock.place(EPOCH + time, time + 0.08 + late(time), -EPOCH, (lump(time),))
+        placed = clock.place(Frame(EPOCH + time, (lump(time),)), time + 0.08 + late(time), -EPOCH)
         errors += [abs(frame.time - frame.detections[0].x) for frame in placed]
     assert len(errors) > 260 and max(errors) < 1e-6 and "falling behind" in clock.warning
 
@@ -203,5 +203,5 @@ def test_shares_of_the_image_are_refused(key):
 def test_the_example_reads_boxes_and_polygons(label):
     to_detection = runpy.run_path(str(ROOT / "examples/yolo_feed.py"))["to_detection"]
     entry = to_detection([float(word) for word in label.split()], 1280, 800)
-    _, (seen,) = parse_line(json.dumps({"detections": [entry]}), seen_by(PIXELS))
+    (seen,) = parse_line(json.dumps({"detections": [entry]}), seen_by(PIXELS)).detections
     assert (seen.x, seen.y, seen.size) == pytest.approx((0.32, 0.56, 0.16))

@@ -15,7 +15,7 @@ CONFIG, NAN = solid_config(), math.nan
 def shape_of(*boxes, size=NAN):
     """Each box is a length, width, height and angle."""
     seen = [Detection(0, 0, size, NAN, a, "gangue", 1, *sides) for *sides, a in boxes]
-    return with_shape(CONFIG, Lump(1, 0.0, 0.4, 0.15, 1.0, 0.0), seen)
+    return with_shape(CONFIG, Lump(1, 0.0, 0.4, 0.15, 1.0, 0.0), seen, [0.0] * len(seen))
 
 
 def test_a_box_is_the_same_by_either_side_and_gives_the_mass():

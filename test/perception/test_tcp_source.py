@@ -53,10 +53,10 @@ def test_lines_may_be_split_anywhere_and_the_last_may_lack_its_end(server):
     client.sendall(GOOD[20:].strip())
     client.close()
     server.serve_until(lambda: len(server.arrivals) == 2)
-    assert [(each.stamp, each.detections[0][:2]) for each in server.arrivals] == [
+    assert [(each.frame.time, each.frame.detections[0][:2]) for each in server.arrivals] == [
         (5, (0.2, 0.3))
     ] * 2
-    assert server.arrivals[0].detections[0].label == "1"
+    assert server.arrivals[0].frame.detections[0].label == "1"
 
 
 def test_a_bad_line_is_answered_and_the_next_is_read(server):
@@ -121,10 +121,9 @@ def test_a_malformed_detection_is_explained(entry, cause):
 
 
 def test_a_box_in_pixels_becomes_metres():
-    stamp, (seen,) = parse_line(
-        b'{"detections": [{"box_px": [300, 100, 390, 260]}]}', seen_by(TURNED)
-    )
-    assert math.isnan(stamp)
+    frame = parse_line(b'{"detections": [{"box_px": [300, 100, 390, 260]}]}', seen_by(TURNED))
+    (seen,) = frame.detections
+    assert math.isnan(frame.time)
     assert (seen.x, seen.y, seen.size, seen.length) == pytest.approx((0.18, 0.345, 0.12, 0.16))
 
 

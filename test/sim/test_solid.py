@@ -27,9 +27,10 @@ def test_every_strategy_takes_a_lump_from_between_coal(strategy):
     assert summary["coal_lost_percent"] == 0 and bench.broken_rules() == {}
 
 
-def test_coal_that_the_camera_misses_is_a_crash_in_the_summary():
-    summary = Bench(solid_config(mock={"camera": {"unseen_coal": 1}}), FLANKED).sort_all()
-    assert summary["crashes"] == 1
+@pytest.mark.parametrize(("depth", "crashes"), [(False, 1), (True, 0)])
+def test_coal_that_the_detector_misses_is_a_crash_unless_depth_shows_it(depth, crashes):
+    camera = {"unseen_coal": 1, "gives_depth": depth}
+    assert Bench(solid_config(mock={"camera": camera}), FLANKED).sort_all()["crashes"] == crashes
 
 
 def test_the_grasp_error_is_the_true_one_not_the_controllers():
