@@ -14,6 +14,7 @@ from gangue_sorting.inputs.stone_shapes import StoneShape, make_shape
 from gangue_sorting.inputs.stone_stacking import StoneStacker
 from gangue_sorting.inputs.stream_generator import FIRST_ARRIVAL, SURGE_PERIOD
 from gangue_sorting.model.bodies import COAL_DENSITY
+from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.schema.config import Config
 
@@ -23,7 +24,7 @@ SHAPES = 48  # in one stream, each at many sizes and in many poses
 LONGEST = 0.55  # m; a longer stone has been broken before it reaches a picking belt
 HEADROOM = 0.01  # m under gripper.clear_height
 SURGE = 0.6  # by which the gangue's flow swings about its mean
-MOST_COVER = 55.0  # percent of the belt; stones that fall at random jam soon after
+MOST_COVER = 55.0  # percent of a wide belt; stones that fall at random jam soon after
 MOST_STACKED = 20.0  # percent of the stones
 MAX_STONES = 100_000
 FREE_TRIES = 30  # at bare belt, before a stone may land on another and slide off it
@@ -74,15 +75,19 @@ def check_stone_feed(config: Config, feed: StoneFeed, seconds: float) -> None:
     # Coal is lighter, so a tonne of it is more stones than a tonne of gangue.
     bulk = (feed.content + (100 - feed.content) * GANGUE_DENSITY / COAL_DENSITY) / 100
     samples = belt.feed_rate / 3.6 * seconds * bulk / sum(stone.mass for stone in sample)
-    area = samples * sum(polygon_area(stone.outline) for stone in sample)
-    cover = 100 * area / (belt.width * belt.speed * (seconds - FIRST_ARRIVAL))
-    if (excess := cover / MOST_COVER) > 1:
+    areas = np.array([polygon_area(stone.outline) for stone in sample])
+    cover = 100 * samples * areas.sum() / (belt.width * belt.speed * (seconds - FIRST_ARRIVAL))
+    # Along the edges, a strip that grows with the stones stays bare.
+    limit = MOST_COVER * (1 - 0.5 * np.average(np.sqrt(areas), weights=areas) / belt.width)
+    if (excess := cover / limit) > 1:
+        speed = math.ceil(100 * belt.speed * excess) / 100
+        faster = f", or this feed at {speed:g} m/s" if speed < axis_limits(config)[X].speed else ""
         raise InputError(
             f"{belt.feed_rate:g} t/h of stones of {least:g} to {most:g} m, with {feed.content:g}% "
             f"gangue, does not fit on a belt {belt.width:g} m wide at {belt.speed:g} m/s: it would "
-            f"cover {cover:.0f}% of the belt, and one layer covers {MOST_COVER:g}% at most. "
-            f"What fits is {math.floor(10 * belt.feed_rate / excess) / 10:g} t/h (--feed-rate), "
-            f"or this feed at {math.ceil(100 * belt.speed * excess) / 100:g} m/s"
+            f"cover {cover:.0f}% of the belt, and one layer covers {limit:.0f}% at most. "
+            f"What fits is {math.floor(10 * belt.feed_rate / excess) / 10:g} t/h (--feed-rate)"
+            + faster
         )
     if samples * SAMPLE > MAX_STONES:
         raise InputError(f"{seconds:g} s of this feed is over the limit of {MAX_STONES:,} stones")
