@@ -26,6 +26,7 @@
 
   <!-- These only shape the picture. -->
   <xacro:property name="beam" value="0.06"/>
+  <xacro:property name="sheet" value="0.02"/>
   <xacro:property name="ground" value="-0.6"/>
   <xacro:property name="rail_height" value="${z_max + tool_height + 0.1}"/>
   <xacro:property name="truss_min" value="${x_min - overtravel - half_carriage - beam}"/>
@@ -37,17 +38,47 @@
 
   <xacro:fixed_link name="belt">
     <parts>
-      <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 0.5}" y0="0" y1="${belt_width}"
+      <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 3}" y0="0" y1="${belt_width}"
                    z0="${belt_top - 0.04}" z1="${belt_top}" colour="rubber"/>
     </parts>
   </xacro:fixed_link>
 
+  <xacro:macro name="belt_legs" params="x">
+    <xacro:block x0="${x}" x1="${x + beam}" y0="${sheet}" y1="${sheet + beam}"
+                 z0="${ground}" z1="${belt_top - 0.14}" colour="steel"/>
+    <xacro:block x0="${x}" x1="${x + beam}" y0="${belt_width - sheet - beam}" y1="${belt_width - sheet}"
+                 z0="${ground}" z1="${belt_top - 0.14}" colour="steel"/>
+  </xacro:macro>
+  <xacro:fixed_link name="belt_frame">
+    <parts>
+      <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 3}" y0="${sheet}" y1="${belt_width - sheet}"
+                   z0="${belt_top - 0.14}" z1="${belt_top - 0.04}" colour="steel"/>
+      <xacro:belt_legs x="${view_min - 0.4}"/>
+      <xacro:belt_legs x="${(view_min + truss_min) / 2}"/>
+      <xacro:belt_legs x="${truss_min}"/>
+      <xacro:belt_legs x="${truss_max + 0.3}"/>
+      <xacro:belt_legs x="${truss_max + 2.8}"/>
+    </parts>
+  </xacro:fixed_link>
+
+  <!-- A chute: four walls round a dark opening. Its rim is where a lump counts as in. -->
   <xacro:macro name="strip" params="name y0">
+    <xacro:property name="x0" value="${x_min - overtravel}"/>
+    <xacro:property name="x1" value="${x_max + overtravel}"/>
+    <xacro:property name="y1" value="${y0 + strip_width}"/>
+    <xacro:property name="rim" value="${belt_top - 0.1}"/>
     <xacro:fixed_link name="${name}">
       <parts>
-        <xacro:block x0="${x_min - overtravel}" x1="${x_max + overtravel}" y0="${y0}"
-                     y1="${y0 + strip_width}" z0="${belt_top - 0.12}" z1="${belt_top - 0.1}"
-                     colour="strip"/>
+        <xacro:block x0="${x0}" x1="${x1}" y0="${y0}" y1="${y1}"
+                     z0="${ground}" z1="${rim - 0.15}" colour="pit"/>
+        <xacro:block x0="${x0}" x1="${x1}" y0="${y0 - sheet}" y1="${y0}"
+                     z0="${ground}" z1="${rim}" colour="strip"/>
+        <xacro:block x0="${x0}" x1="${x1}" y0="${y1}" y1="${y1 + sheet}"
+                     z0="${ground}" z1="${rim}" colour="strip"/>
+        <xacro:block x0="${x0 - sheet}" x1="${x0}" y0="${y0 - sheet}" y1="${y1 + sheet}"
+                     z0="${ground}" z1="${rim}" colour="strip"/>
+        <xacro:block x0="${x1}" x1="${x1 + sheet}" y0="${y0 - sheet}" y1="${y1 + sheet}"
+                     z0="${ground}" z1="${rim}" colour="strip"/>
       </parts>
     </xacro:fixed_link>
   </xacro:macro>

@@ -4,6 +4,7 @@
   <material name="steel"><color rgba="0.62 0.65 0.68 1"/></material>
   <material name="paint"><color rgba="0.95 0.6 0.1 1"/></material>
   <material name="strip"><color rgba="0.3 0.5 0.35 1"/></material>
+  <material name="pit"><color rgba="0.05 0.06 0.06 1"/></material>
   <material name="light"><color rgba="0.4 0.65 1 0.35"/></material>
 
   <!-- A box, given by where its faces are. -->

@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const="blocks",
         default="",
         choices=("blocks", "rocks"),
-        help="MuJoCo decides what the jaws hit and hold; lumps are blocks, or irregular rocks",
+        help="MuJoCo decides what the jaws hit and hold; "
+        "lumps with no mesh are blocks, or irregular rocks",
     )
     parser.add_argument(
         "--video", type=Path, metavar="FILE", help="film it: .mp4, .webm or .gif; implies --physics"
@@ -48,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
     lumps = arguments.physics or ("blocks" if arguments.video else "")
     physics = lumps and Physics(config, lumps == "rocks", arguments.seed, arguments.video)
     folder = create_run_folder(arguments.out, config)
-    recorder = Recorder(config, folder, "simulate", lumps)
+    stones = lumps and any(lump.corners for lump in stream)
+    recorder = Recorder(config, folder, "simulate", "stones" if stones else lumps)
     passing = (
         max((lump.time for lump in stream), default=0.0) + config.rail.x_max / config.belt.speed
     )

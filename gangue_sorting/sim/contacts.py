@@ -1,31 +1,34 @@
 """The jaws of a solid cell: what they hit, what they take, and where it lands.
 
-Geometry alone decides, so it is stricter than physics: a lump that a finger would push aside
-counts as a crash. `sim/physics/` has the alternative.
+Geometry and statics decide, on the lumps' true shapes. `sim/physics/` has the alternative.
 """
 
 import math
-from bisect import insort
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Literal
 
 import numpy as np
 
-from gangue_sorting.model.bodies import GRAVITY, Tool, in_frame, overlap, tool_of
-from gangue_sorting.model.geometry import X, Y, Z, axis_limits, hard_stops
+from gangue_sorting.model.bodies import GRAVITY, PALM_THICKNESS, Tool, tool_of
+from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, hard_stops
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.release import CHUTE_DEPTH
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
-from gangue_sorting.sim.grasping import Rock
+from gangue_sorting.sim.grasping import TRACE_STEP, Rock
+from gangue_sorting.sim.lying import TOUCH, Lying
 from gangue_sorting.sim.machine import SimulatedArm
+from gangue_sorting.sim.solids import UP, Convex, Overlap, Solid, box, yaw_matrix
+from gangue_sorting.sim.squeeze import Pose, finger_contacts, squeeze, wedging_force
 
-CRASH_DEPTH = 0.002  # m of overlap, both sideways and upwards
-LEAST_GRIP = 0.004  # m of finger on a lump, both along it and upwards
-NEAR = 0.8  # m along the belt; lumps further from the tool are not looked at
-SLIDING_SPEED = 0.05  # m/s against the belt, below which a lifted lump only brushes its neighbours
+TOOL_STIFFNESS = 1e5  # N/m, of the structure between the drives and the tool; assumed
+CRASH_FORCE = 1.25  # times a jaw's: a push on the tool that is a crash
+STEEP = math.cos(math.radians(45))  # a face whose normal is less upright slides from under a tool
+BRUSH = 0.03  # m by which the tool or its load may push a lump aside; more is a crash
 
 
 def true_tool(config: Config) -> Tool:
@@ -34,6 +37,17 @@ def true_tool(config: Config) -> Tool:
     if tool is None:
         raise ValueError("the gripper has no body")
     return replace(tool, force=true.force or tool.force, friction=true.friction or tool.friction)
+
+
+def crash_deflection(config: Config) -> float:
+    """How far a tool is pushed off its drives in a crash."""
+    return CRASH_FORCE * (config.gripper.force or 0.0) / TOOL_STIFFNESS
+
+
+def in_another_carriage(config: Config, arms: Sequence[SimulatedArm], arm: int, x: Floats) -> bool:
+    """Whether a load with corners at `x` reaches into the rail that a neighbour takes."""
+    low, high = x.min() - config.arms.width / 2, x.max() + config.arms.width / 2
+    return any(low < other.motors[X].position < high for other in arms if other is not arms[arm])
 
 
 def landing_place(config: Config, x: float, y: float) -> Literal["belt", "chute", "floor"]:
@@ -52,8 +66,7 @@ class _Load:
     time: float
     place: tuple[float, float]  # the tool's belt coordinate and y, as the valve closed
     slips: list[float] = field(default_factory=list)
-    # Each with its centre's u, and whether the jaws close along its length.
-    rocks: list[tuple[Rock, float, bool]] = field(default_factory=list)
+    rocks: dict[Rock, Pose] = field(default_factory=dict)
     z: float = 0.0  # at which they closed
     open_time: float = math.inf
 
@@ -65,20 +78,26 @@ class SolidJaws:
         self,
         config: Config,
         index: int,
-        arm: SimulatedArm,
+        arms: Sequence[SimulatedArm],
         belt: Conveyor,
         rocks: list[Rock],
         report: Callable[[TrueFate], None],
         crash: Callable[[], None],
     ) -> None:
-        self._config, self._index, self._arm, self._report = config, index, arm, report
-        self._belt, self._rocks, self._tool = belt, rocks, true_tool(config)
+        self._config, self._index, self._report = config, index, report
+        self._arms, self._arm = arms, arms[index]
+        self._belt, self._lying, self._tool = belt, Lying(rocks), true_tool(config)
         limits = axis_limits(config)
         level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
-        self._accelerations = level, limits[Z].acceleration
+        self._peak_acceleration = math.hypot(level, GRAVITY + limits[Z].acceleration)
+        self._deflection = crash_deflection(config)
         self._load: _Load | None = None
         self._was_closed = self._crashed = False
-        self._crash, self.failed_grasps = crash, 0
+        self._on_crash, self.failed_grasps = crash, 0
+        # Since the tool went down: how far it has pushed each lump, and those that it cannot hit.
+        self._pushed: defaultdict[Rock, float] = defaultdict(float)
+        self._sliding_off: set[Rock] = set()
+        self._shape(self._tool.opening)
 
     @property
     def busy(self) -> bool:
@@ -89,35 +108,36 @@ class SolidJaws:
         if closed and not self._was_closed and not arm.holding:
             place = arm.motors[X].position - self._belt.travel, arm.motors[Y].position
             self._load = _Load(time, place)
+        elif self._was_closed and not closed and not arm.holding:
+            self._shape(self._tool.opening)
         self._was_closed = closed
         if (load := self._load) and not arm.holding:
             load.slips.append(abs(arm.motors[X].velocity - self._belt.speed))
             if not (closed and air):
                 self._fail()
             elif time >= load.time + gripper.close_time - 0.011:
-                self._grip(load)
+                self._grip(load, time)
         elif load:
             if not closed:
                 load.open_time = min(load.open_time, time)
             if not air or time >= load.open_time + gripper.open_time / 2:
                 self.let_fall(time)
-        self._watch_for_crash()
+        self._watch_for_crash(time)
 
     def let_fall(self, time: float, outcome: Literal["dropped", "unfinished"] = "dropped") -> bool:
         """False if nothing is held."""
-        load, (x, y, z, yaw) = self._load, self._arm.motors
+        load, (x, y, z, _) = self._load, self._arm.motors
         if load is None or not self._arm.holding:
             return False
+        turn, tips = self._frame()
+        velocity = np.array([x.velocity - self._belt.speed, y.velocity, 0.0])
         fall = math.sqrt(2 * max(z.position - load.z, 0.0) / GRAVITY)
-        for rock, u, lengthways in load.rocks:
-            fall_beside = math.sqrt(fall**2 + (rock.lump.height + 0.2) / GRAVITY)
-            dx, dy = u * math.cos(yaw.position), u * math.sin(yaw.position)
-            on_belt = 0 <= y.position + dy + fall * y.velocity <= self._config.belt.width
-            flight = fall if on_belt else fall_beside
-            at_x, at_y = (
-                x.position + dx + flight * x.velocity,
-                y.position + dy + flight * y.velocity,
-            )
+        for rock, pose in load.rocks.items():
+            centre = (rock.solid.centre_of_mass @ pose.turn + pose.shift) @ turn + tips
+            on_belt = 0 <= centre[Y] + fall * y.velocity <= self._config.belt.width
+            flight = fall if on_belt else math.sqrt(2 * max(centre[Z] + CHUTE_DEPTH, 0) / GRAVITY)
+            position, at_y, _ = (centre + flight * velocity).tolist()
+            at_x = position + self._belt.travel + flight * self._belt.speed
             place = landing_place(self._config, at_x, at_y)
             fate = TrueFate(rock.lump, rock.position, outcome, time, self._index, load.time)
             if outcome != "unfinished":
@@ -127,74 +147,118 @@ class SolidJaws:
                 offset = load.place[0] - rock.position, load.place[1] - rock.lump.y
                 self._report(replace(fate, grasp_slip=fmean(load.slips), tool_offset=offset))
             if place == "belt" and outcome != "unfinished":
-                position = at_x - self._belt.travel - flight * self._belt.speed
-                angle = yaw.position + lengthways * math.pi / 2
-                fallen = Rock(replace(rock.lump, y=at_y, angle=angle), position, True)
-                insort(self._rocks, fallen, key=lambda each: -each.position)
+                falling = (rock.solid.corners - rock.solid.centre_of_mass) @ pose.turn @ turn
+                rock.reported = True
+                self._lying.drop(rock, Solid(falling), position, at_y)
+                self._sliding_off.add(rock)
         self._load, self._arm.holding = None, False
+        self._shape(self._tool.opening)
         return True
 
     def _fail(self) -> None:
         self.failed_grasps += 1
         self._load = None
 
-    def _grip(self, load: _Load) -> None:
+    def _crash(self) -> None:
+        """Once for each time that the tool goes down."""
+        if not self._crashed:
+            self._on_crash()
+        self._crashed = True
+
+    def _frame(self) -> tuple[Floats, Floats]:
+        """What takes the tool's frame into belt coordinates: a turn, then the fingertips' place."""
+        x, y, z, yaw = (motor.position for motor in self._arm.motors)
+        return yaw_matrix(yaw), np.array([x - self._belt.travel, y, z + self._tool.tip_clearance])
+
+    def _shape(self, span: float, held: Sequence[Convex] = ()) -> None:
+        """From now on the fingers are `span` apart, with those bodies between them."""
+        tool = self._tool
+        u, v, top = tool.finger_width / 2, span / 2, tool.finger_length
+        self._parts = [
+            box((-u, -tool.palm_span / 2, top), (u, tool.palm_span / 2, top + PALM_THICKNESS)),
+            box((-u, v, 0), (u, v + tool.finger_thickness, top)),
+            box((-u, -v - tool.finger_thickness, 0), (u, -v, top)),
+            *held,
+        ]
+        self._held = held
+        self._bounds = np.array([(p.corners.min(0), p.corners.max(0)) for p in self._parts])
+        self._reach = max(float(np.hypot(*part.corners[:, :2].T).max()) for part in self._parts)
+        self._lowest = float(self._bounds[:, 0, Z].min()) + tool.tip_clearance
+
+    def _grip(self, load: _Load, time: float) -> None:
         """The jaws take whatever lies between them, if they can hold it."""
         tool, load.z = self._tool, self._arm.motors[Z].position
-        near, (u, v, half_length, half_width, height, turn) = self._surroundings()
-        contact = np.minimum(height - load.z - tool.tip_clearance, tool.finger_length)
-        halves = tool.finger_width / 2, tool.opening / 2
-        between = overlap((u, v), halves, (half_length, half_width), turn) > LEAST_GRIP
-        for index in np.flatnonzero(between & (contact > LEAST_GRIP)).tolist():
-            mass = near[index].lump.mass
-            needed = tool.grip_load(mass, self._accelerations, u[index], contact[index])
-            if needed <= 1 and mass <= self._config.gripper.payload:
-                lengthways = abs(math.tan(turn[index])) > 1  # the jaws square it
-                load.rocks.append((near[index], float(u[index]), lengthways))
-                self._rocks.remove(near[index])
+        (turn, tips), span = self._frame(), 0.0
+        for rock in self._lying.around(tips[X], tips[Y], tool.diameter / 2, tips[Z] + TOUCH):
+            pose = Pose(turn.T, ((rock.position, rock.lump.y, 0) - tips) @ turn.T)
+            fingers = finger_contacts(tool, rock.solid, pose)
+            if not fingers or max(fingers[0].v, -fingers[1].v) > tool.opening / 2 - TOUCH:
+                continue
+            wedged = wedging_force(tool, fingers) > self._deflection * TOOL_STIFFNESS
+            if wedged and rock.lump.height - tips[Z] > self._deflection:
+                self._crash()
+            above = self._lying.on_top_of(rock)
+            self._sliding_off.update((rock, *above))
+            mass = sum(each.lump.mass for each in (rock, *above))
+            hold = squeeze(tool, rock.solid, pose, mass * self._peak_acceleration)
+            if hold and hold[1] <= tool.opening:
+                load.rocks[rock], span = hold[0], max(span, hold[1])
+        for rock in load.rocks:
+            self._lying.remove(rock)
+        self._shape(span, [rock.solid.at(0, 0).moved(*pose) for rock, pose in load.rocks.items()])
         self._arm.holding = bool(load.rocks)
         if not load.rocks:
             self._fail()
+        # The jaws are far stronger than a lump's friction, so they clear their own way.
+        for rock, overlap in self._overlaps():
+            self._push(rock, -overlap.level_way_out(), time)
 
-    def _watch_for_crash(self) -> None:
-        """Once for each time that the tool goes down."""
-        tool, load, (x, y, z, _) = self._tool, self._load, self._arm.motors
-        tips = z.position + tool.tip_clearance
-        lowest = z.position - load.z if load and self._arm.holding else tips
-        here = x.position - self._belt.travel
-        if not any(r.lump.height > lowest and abs(r.position - here) < NEAR for r in self._rocks):
-            self._crashed = False
+    def _watch_for_crash(self, time: float) -> None:
+        x, y, z, yaw = (self._arm.motors[axis].position for axis in (X, Y, Z, YAW))
+        for body in self._held:
+            along = x + body.corners[:, :2] @ (math.cos(yaw), -math.sin(yaw))
+            if in_another_carriage(self._config, self._arms, self._index, along):
+                self._crash()
+        if not self._lying.around(x - self._belt.travel, y, self._reach, z + self._lowest):
+            if not self._held:
+                self._crashed = False
+            self._pushed.clear()
+            self._sliding_off.clear()
             return
-        if self._crashed:
-            return
-        _, (u, v, half_length, half_width, height, turn) = self._surroundings()
-        # Each part: its u and v, its half sizes, and the height of its underside.
-        parts = [(0.0, 0.0, tool.finger_width / 2, tool.palm_span / 2, tips + tool.finger_length)]
-        if not self._was_closed:
-            out = (tool.opening + tool.finger_thickness) / 2
-            finger = tool.finger_width / 2, tool.finger_thickness / 2, tips
-            parts += [(0.0, out, *finger), (0.0, -out, *finger)]
-        elif math.hypot(x.velocity - self._belt.speed, y.velocity) > SLIDING_SPEED:
-            parts.append((0.0, 0.0, tool.finger_width / 2, tool.finger_thickness, tips))
-            for rock, held_u, lengthways in load.rocks if load else ():
-                long, short = rock.lump.size / 2, rock.lump.width / 2
-                along, across = (short, long) if lengthways else (long, short)
-                parts.append((held_u, 0.0, along, across, lowest))
-        at_u, at_v, half_u, half_v, underside = np.array(parts).T[:, :, None]
-        depth = overlap((u - at_u, v - at_v), (half_u, half_v), (half_length, half_width), turn)
-        if (np.minimum(depth, height - underside) > CRASH_DEPTH).any():
-            self._crashed = True
-            self._crash()
+        for rock, overlap in [] if self._crashed else self._overlaps():
+            rise, normal = overlap.way_out(UP)
+            aside = -overlap.level_way_out()
+            sinking = -self._arm.motors[Z].velocity * TRACE_STEP
+            if normal[Z] > STEEP and rise < self._deflection + max(sinking, 0.0) + TOUCH:
+                if rise > self._deflection:
+                    self._crash()  # it came down on a face too level to slide from under it
+            elif self._pushed[rock] + math.hypot(*aside) > BRUSH:
+                self._crash()
+            else:
+                self._pushed[rock] += math.hypot(*aside)
+                self._push(rock, aside, time)
 
-    def _surroundings(self) -> tuple[list[Rock], tuple[Floats, ...]]:
-        """The lumps near by, and their u, v, half sizes, height and angle in the tool's frame."""
-        x, y, _, yaw = (motor.position for motor in self._arm.motors)
-        x -= self._belt.travel
-        near = [rock for rock in self._rocks if abs(rock.position - x) < NEAR]
-        rows = [
-            (r.position - x, r.lump.y - y, r.lump.size, r.lump.width, r.lump.height, r.lump.angle)
-            for r in near
-        ]
-        dx, dy, length, width, height, angle = np.array(rows).reshape(-1, 6).T
-        u, v = map(np.asarray, in_frame(dx, dy, yaw))
-        return near, (u, v, length / 2, width / 2, height, angle - yaw)
+    def _overlaps(self) -> list[tuple[Rock, Overlap]]:
+        """The lumps that the tool or its load reaches into, each with the deepest overlap."""
+        (turn, tips), found = self._frame(), []
+        lowest = self._arm.motors[Z].position + self._lowest
+        for rock in self._lying.around(tips[X], tips[Y], self._reach, lowest):
+            if rock in self._sliding_off:
+                continue
+            body = rock.body
+            seen = (body.corners - tips) @ turn.T
+            near = (self._bounds[:, 0] < seen.max(0)) & (self._bounds[:, 1] > seen.min(0))
+            parts = (self._parts[n].moved(turn, tips) for n in np.flatnonzero(near.all(axis=1)))
+            overlaps = [each for part in parts if (each := Overlap.deeper_than(TOUCH, part, body))]
+            if overlaps:
+                found.append((rock, max(overlaps, key=lambda overlap: overlap.depth)))
+        return found
+
+    def _push(self, rock: Rock, move: Floats, time: float) -> None:
+        self._lying.push(rock, move)
+        x, y, _ = (rock.solid.centre_of_mass + np.array([rock.position, rock.lump.y, 0])).tolist()
+        if (place := landing_place(self._config, x + self._belt.travel, y)) != "belt":
+            self._lying.remove(rock)
+            if not rock.reported:
+                ending: Literal["sorted", "dropped"] = "sorted" if place == "chute" else "dropped"
+                self._report(TrueFate(rock.lump, rock.position, ending, time, left_belt=True))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, Protocol
 
 from gangue_sorting.model.geometry import strip_centres, wrap_angle
@@ -11,6 +12,7 @@ from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 from gangue_sorting.sim.machine import SimulatedArm
+from gangue_sorting.sim.solids import Convex, Solid
 
 TRACE_STEP = 0.01
 # What the jaws forgive. These are the machine's, so the controller's tolerances cannot move them.
@@ -24,6 +26,15 @@ class Rock:
     lump: StreamLump
     position: float
     reported: bool = False  # it fell back on the belt, and its fate has been told
+
+    @cached_property
+    def solid(self) -> Solid:
+        return Solid.of(self.lump)
+
+    @property
+    def body(self) -> Convex:
+        """In belt coordinates."""
+        return self.solid.at(self.position, self.lump.y)
 
 
 class Jaws(Protocol):

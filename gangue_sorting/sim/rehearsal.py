@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.perception.json_lines import SHAPE_KEYS
@@ -47,12 +47,20 @@ class DetectorFeed:
         self._socket = None
 
 
-def json_line(frame: Frame, wall_clock_offset: float) -> bytes:
+def _json_detection(seen: Detection) -> dict[str, object]:
     keys = ("x_m", "y_m", "size_m", "mass_kg", "angle_rad", "label", "score", *SHAPE_KEYS)
-    detections = [
-        {key: value for key, value in zip(keys, each, strict=False) if value == value}  # not NaN
-        for each in frame.detections
-    ]
+    # NaN, which differs from itself, is left out.
+    fields = {key: value for key, value in zip(keys, seen, strict=False) if value == value}
+    if not seen.outline:
+        return {**fields}
+    corners = zip(seen.outline[::2], seen.outline[1::2], strict=True)
+    outline = [(round(seen.x + x, 4), round(seen.y + y, 4)) for x, y in corners]
+    return {**fields, "outline_m": outline}
+
+
+def json_line(frame: Frame, wall_clock_offset: float) -> bytes:
+    """The link carries no depth."""
+    detections = list(map(_json_detection, frame.detections))
     line = {"time_s": frame.time + wall_clock_offset, "detections": detections}
     return json.dumps(line).encode() + b"\n"
 

@@ -5,15 +5,15 @@ import random
 from collections import deque
 from collections.abc import Callable, Iterable
 
-from gangue_sorting.model.bodies import in_frame, overlap
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import CRASH_DEPTH, SolidJaws
+from gangue_sorting.sim.contacts import SolidJaws
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
 from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
+from gangue_sorting.sim.lying import TOUCH
 from gangue_sorting.sim.machine import SimulatedArm
-from gangue_sorting.sim.solids import as_block
+from gangue_sorting.sim.solids import Overlap, as_block
 
 PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
 
@@ -48,8 +48,9 @@ class World:
         self.on_trace: Callable[[TraceRow], None] = lambda row: None
         self.on_fate: Callable[[TrueFate], None] = lambda fate: None
         self.on_crash: Callable[[], None] = lambda: None
+        self.give_shape: Callable[[StreamLump], StreamLump] = as_block  # `make_jaws` may set it
         self.jaws = (make_jaws or geometric_jaws)(config, self)
-        stream = map(as_block, stream) if config.solid else stream
+        stream = map(self.give_shape, stream) if config.solid else stream
         self._coming = deque(sorted(stream, key=lambda lump: lump.time))
         self._config = config
         self._without_room: list[Rock] = []  # they count as missed, but have no body
@@ -154,11 +155,9 @@ class World:
         """The feed keeps its times, so a slowed belt would put one body inside another."""
         new, old, ahead = rock.lump, earlier.lump, earlier.position - rock.position
         nominal = self._config.belt.speed * (new.time - old.time)
-        if ahead > min(nominal - CRASH_DEPTH, new.size + old.size):
+        if ahead > min(nominal - TOUCH, new.size + old.size):
             return False
-        centre = in_frame(ahead, old.y - new.y, new.angle)
-        halves = [(lump.size / 2, lump.width / 2) for lump in (new, old)]
-        return bool(overlap(centre, halves[0], halves[1], old.angle - new.angle) > CRASH_DEPTH)
+        return Overlap.deeper_than(TOUCH, rock.body, earlier.body) is not None
 
     def _sample(self, run_time: float) -> None:
         belt = self.belt
@@ -181,7 +180,10 @@ def geometric_jaws(config: Config, world: World) -> list[Jaws]:
     def report(fate: TrueFate) -> None:
         world.on_fate(fate)
 
-    parts = [(config, n, arm, world.belt, world.rocks, report) for n, arm in enumerate(world.arms)]
-    if config.solid:
-        return [SolidJaws(*each, lambda: world.on_crash()) for each in parts]
-    return [PointJaws(*each) for each in parts]
+    belt, rocks, arms = world.belt, world.rocks, world.arms
+    if not config.solid:
+        return [PointJaws(config, n, arm, belt, rocks, report) for n, arm in enumerate(arms)]
+    return [
+        SolidJaws(config, n, arms, belt, rocks, report, lambda: world.on_crash())
+        for n in range(len(arms))
+    ]

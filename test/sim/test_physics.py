@@ -4,6 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 from sim.bench_run import Bench, block, solid_config
+from sim.shapes import frustum, pebble
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
@@ -12,6 +13,7 @@ from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import write_stream
 from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.sim.physics.shapes import rock_corners
+from gangue_sorting.sim.world import World
 
 
 def in_twin(config, stream, rocks=False):
@@ -27,7 +29,7 @@ def test_the_twin_and_the_geometric_mock_agree():
 
 
 def test_a_finger_on_unseen_coal_is_a_crash():
-    config = solid_config(mock={"camera": {"unseen_coal": 1}})
+    config = solid_config(mock={"camera": {"unseen_coal": 1, "gives_depth": False}})
     assert in_twin(config, [block(2.0), block(2.0, 0.46, coal=True)])["crashes"] == 1
 
 
@@ -40,6 +42,23 @@ def test_a_rock_has_the_measured_extent_and_can_be_sorted():
     corners = rock_corners(block(2.0), seed=0)
     assert np.ptp(corners, axis=0) == pytest.approx([0.16, 0.12, 0.08])
     assert in_twin(solid_config(), [block(2.0)], rocks=True)["sorted"] == 1
+
+
+def test_the_twin_takes_a_stones_own_shape():
+    """The camera gives only boxes, so the planner tries both."""
+    config = solid_config(mock={"camera": {"gives_depth": False, "gives_outlines": False}})
+    stream = [pebble(time=2.0), frustum(45, time=4.0)]
+    for summary in (in_twin(config, stream), Bench(config, stream).sort_all()):
+        assert (summary["lumps"], summary["sorted"], summary["crashes"]) == (2, 1, 0)
+
+
+def test_the_camera_sees_the_rocks_that_the_twin_makes():
+    config = solid_config()
+    world = World(config, 0.0, [block(0.0)], make_jaws=Physics(config, True, 0).make_jaws)
+    world.begin()
+    world.advance(0.1)
+    ((rock, _),) = world.lumps_between(0, 1)
+    assert len(rock.outline) > 8 and max(rock.corners[2::3]) == pytest.approx(0.08)
 
 
 def test_a_cell_of_points_has_no_twin():

@@ -6,14 +6,16 @@ import math
 import random
 import zlib
 
+import numpy as np
+
 from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.model.geometry import wrap_angle
-from gangue_sorting.model.truth import Scene
+from gangue_sorting.model.truth import CORNER_UNIT, Scene
 from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.depth import DepthCamera
-from gangue_sorting.sim.solids import as_block, true_outline
+from gangue_sorting.sim.solids import Solid, as_block, true_outline
 from gangue_sorting.sim.world import World
 
 SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
@@ -21,7 +23,7 @@ ANGLE_NOISE = 0.02  # rad, each frame
 LEAST_SIDE = 0.002  # m
 COAL_SIZES = (0.05, 0.2)  # m
 COAL_SHADES, GANGUE_SHADES = (0.08, 0.14), (0.62, 0.8)  # of white
-DRAWN = 0.7  # m either side of the lens
+BELT_SHADE = 1 / 3  # also of coal that the detector misses, which then shows only in the depth
 SURFACE_RATE, SURFACE_LOOKS = 10.0, 4  # Hz; more often if a piece of belt would get fewer looks
 LONGEST_LOOK_BACK = 0.1  # s; frames due earlier than this, in a stall of the host, are lost
 
@@ -61,14 +63,23 @@ class FakeCamera:
 
     def _scene(self, time: float) -> Scene:
         world, middle = self._world, self._flaws.true_x
-        moved, blocks = world.belt.speed * (world.time - time), []
-        for lump, x in world.lumps_due(DRAWN) + world.lumps_between(middle - DRAWN, middle + DRAWN):
-            if abs(x - middle) < DRAWN and self._shows(lump):
-                lump = lump if lump.height else as_block(lump)
+        moved = world.belt.speed * (world.time - time)
+        blocks, counts, corners = [], [], b""
+        columns, rows = self._flaws.image_size
+        # More than the picture shows either side of the lens, whatever its distortion.
+        drawn = self._width * rows / columns + abs(self._flaws.tilt) * self._flaws.true_height
+        lumps = world.lumps_due(drawn + self._width - middle)
+        for lump, x in lumps + world.lumps_between(-math.inf, middle + drawn + self._width):
+            if abs(x - middle) < drawn + lump.size:
+                lump = as_block(lump)
                 dark, light = COAL_SHADES if lump.coal else GANGUE_SHADES
                 shade = dark + (light - dark) * zlib.crc32(lump.id.encode()) / 2**32
+                shade = shade if self._shows(lump) else BELT_SHADE
                 blocks += [x - moved, lump.y, lump.size, lump.width, lump.height, lump.angle, shade]
-        return Scene(time, tuple(blocks))
+                own = np.array(lump.corners or (Solid.of(lump).corners if lump.outline else ()))
+                counts.append(own.size // 3)
+                corners += np.rint(own / CORNER_UNIT).astype("<i2").tobytes()
+        return Scene(time, tuple(blocks), tuple(counts), corners)
 
     def _expose(self, time: float) -> Frame | Scene:
         if self._flaws.draws_images:

@@ -1,25 +1,28 @@
-"""What the simulated camera sees: blocks on a belt, through a real lens's flaws.
+"""What the simulated camera sees: lumps on a belt, through a real lens's flaws.
 
 Its true pose and lens come from `mock.camera`, so the controller must be calibrated to it.
 """
 
 import math
+from functools import lru_cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from gangue_sorting.imaging.opencv import Array, Image, cv2
-from gangue_sorting.model.truth import Scene
+from gangue_sorting.model.truth import CORNER_UNIT, Scene
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.depth import MISSING, NOISE
+from gangue_sorting.sim.devices.raster import draw_triangles
+from gangue_sorting.sim.solids import Solid
 
 BELT, FRAME = 85, 130  # grey levels
-SIDES = 0.85  # of a top's brightness
+# A facet's brightness, as a share of a level one's: in the shade, and what full light adds.
+AMBIENT, LIT, TO_LIGHT = 0.85, 0.25, np.array([0.48, 0.64, 0.6])
 SPARE_BELT, SPARE_VIEW = 0.08, 0.15  # m beyond each edge of belt.width
-DEPTH_SCALE, DEPTH_NOISE = 4, 0.002  # the depth image is that much smaller; m
-SHIFT = 4  # bits of a pixel
+DEPTH_PIXEL = 0.0045  # m of belt under the lens
 NOISE_ROWS = 997  # more than the image's, so that each frame takes another part
-_SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]) / 2
-# With points along each side, as the lens bends it.
-RIM = np.column_stack([np.interp(np.arange(12) / 3, range(5), each) for each in _SQUARE.T])
 
 
 class Painter:
@@ -34,15 +37,24 @@ class Painter:
         self._rng = np.random.default_rng(seed)
         noise = self._rng.normal(0, true.pixel_noise, (rows + NOISE_ROWS, columns))
         self._noise = np.rint(noise).astype(np.int16)
-        self._floor = self._floor_under(np.arange(columns), np.arange(rows))
+        self._rays = self._rays_of(np.arange(columns), np.arange(rows))
+        self._floor = self._floor_under(self._rays)
         on_belt = np.abs(self._floor[..., 1] - width / 2) < width / 2 + SPARE_BELT
         self._empty = np.where(on_belt, BELT, FRAME).astype(np.uint8)
+        shrink = max(DEPTH_PIXEL * self._focal / true.true_height, 1.0)
+        size = np.array([max(round(side / shrink), 1) for side in (columns, rows)])
+        self._depth_scale = size / (columns, rows)
         middles = (
-            (np.arange(side // DEPTH_SCALE) + 0.5) * DEPTH_SCALE - 0.5 for side in (columns, rows)
+            (np.arange(side) + 0.5) / scale - 0.5
+            for side, scale in zip(size, self._depth_scale, strict=True)
         )
-        self._floor_depth = ((self._floor_under(*middles) - self._lens_at) @ self._axes[2]).astype(
-            np.float32
-        )
+        self._depth_rays = self._rays_of(*middles)
+        floor_depth = (self._floor_under(self._depth_rays) - self._lens_at) @ self._axes[2]
+        self._floor_nearness = (1 / floor_depth).astype(np.float32)
+        shape = size[1] + NOISE_ROWS, size[0]
+        self._depth_noise = NOISE * self._rng.standard_normal(shape, np.float32)
+        self._depth_noise[self._rng.random(shape) < MISSING] = -np.inf
+        self.draw(Scene(0.0))  # compiles, before any frame is waited for
 
     def pixels(self, points: Array) -> Array:
         """Of points given as x, y and height above the belt."""
@@ -53,22 +65,31 @@ class Painter:
 
     def draw(self, scene: Scene) -> tuple[Image, Array | None]:
         """A grey image, and its depth in mm if the camera gives heights."""
-        image, heights = self._empty.copy(), np.zeros_like(self._floor_depth)
-        blocks = np.reshape(scene.blocks, (-1, 7))
-        # A nearer lump leans outwards, over those further from the camera.
-        far_first = np.argsort(-np.hypot(*(blocks[:, :2] - self._lens_at[:2]).T))
-        for x, y, length, width, height, angle, shade in blocks[far_first].tolist():
-            cos, sin = math.cos(angle), math.sin(angle)
-            rim = (RIM * (length, width)) @ np.array([(cos, sin), (-sin, cos)]) + (x, y)
-            foot, top = (self.pixels(np.column_stack((rim, np.full(12, z)))) for z in (0, height))
-            outline = cv2.convexHull(_fixed(np.vstack((foot, top))))
-            cv2.fillPoly(image, [outline], round(255 * shade * SIDES), shift=SHIFT)
-            cv2.fillPoly(image, [_fixed(top)], round(255 * shade), shift=SHIFT)
-            cv2.fillPoly(heights, [_fixed((top + 0.5) / DEPTH_SCALE - 0.5)], height, shift=SHIFT)
-        depth = self._floor_depth * (1 - heights / self._true.true_height)
-        depth += DEPTH_NOISE * self._rng.standard_normal(depth.shape, np.float32)
-        millimetres = np.rint(1000 * depth).astype(np.uint16)
-        return self._exposed(image), millimetres if self._true.gives_height else None
+        corners, greys = self._facets(scene)
+        seen, pixels = (corners - self._lens_at) @ self._axes.T, self.pixels(corners)
+        image = self._empty.copy()
+        draw_triangles(seen, pixels, greys, self._rays, image, np.zeros(image.shape, np.float32))
+        if not (self._true.gives_height and self._true.gives_depth):
+            return self._exposed(image), None
+        nearness, pixels = self._floor_nearness.copy(), (pixels + 0.5) * self._depth_scale - 0.5
+        unused = np.empty(nearness.shape, np.uint8)
+        draw_triangles(seen, pixels, greys, self._depth_rays, unused, nearness)
+        first = int(self._rng.integers(NOISE_ROWS))
+        depth = 1 / nearness + self._depth_noise[first : first + len(nearness)]
+        return self._exposed(image), np.rint(1000 * np.maximum(depth, 0)).astype(np.uint16)
+
+    def _facets(self, scene: Scene) -> tuple[Array, Array]:
+        """The corners of the triangles that face the lens, and their grey levels."""
+        blocks = np.reshape(scene.blocks, (-1, 7)).tolist()
+        ends = accumulate(scene.corner_counts or [0] * len(blocks), initial=0)
+        corners, greys = [np.empty((0, 3, 3))], [np.empty(0)]
+        for (x, y, *box, shade), (first, last) in zip(blocks, pairwise(ends), strict=True):
+            solid, place = _solid(*box, scene.corners[6 * first : 6 * last]), np.array([x, y, 0])
+            facing = solid.planes @ np.append(self._lens_at - place, 1) > 0
+            corners.append(solid.corners[solid.triangles[facing]] + place)
+            light = np.maximum(solid.planes[facing, :3] @ TO_LIGHT, 0)
+            greys.append(255 * shade * (AMBIENT + LIT * light))
+        return np.vstack(corners), np.rint(np.hstack(greys)).clip(0, 255).astype(np.uint8)
 
     def draw_print(self, picture: Image, corner: tuple[float, float], length: float) -> Image:
         """A printed page on the belt, with its top left corner there. `length` is along x."""
@@ -88,16 +109,22 @@ class Painter:
         first = int(self._rng.integers(NOISE_ROWS))
         return np.asarray(cv2.add(image, self._noise[first : first + len(image)], dtype=cv2.CV_8U))
 
-    def _floor_under(self, columns: Array, rows: Array) -> Array:
-        """Where each pixel's ray meets the belt."""
+    def _rays_of(self, columns: Array, rows: Array) -> Array:
+        """Each pixel's x and y in the camera's frame, at a depth of 1."""
         bent = (np.stack(np.meshgrid(columns, rows), axis=-1) - self._centre) / self._focal
         radii = np.linspace(0, 0.5, 500)
         outward = radii * (1 + self._true.distortion * radii**2)
         lengths = np.hypot(bent[..., 0], bent[..., 1])[..., None] + 1e-12
-        rays = bent * np.interp(lengths, outward, radii) / lengths
-        directions = np.concatenate((rays, np.ones_like(lengths)), axis=-1) @ self._axes
+        return np.asarray(bent * np.interp(lengths, outward, radii) / lengths, np.float32)
+
+    def _floor_under(self, rays: Array) -> Array:
+        """Where each ray meets the belt."""
+        directions = np.dstack((rays, np.ones(rays.shape[:2]))) @ self._axes
         return np.asarray(self._lens_at - directions * self._lens_at[2] / directions[..., 2:])
 
 
-def _fixed(pixels: Array) -> Array:
-    return np.asarray(np.rint(pixels * 2**SHIFT), np.int32)
+@lru_cache(maxsize=512)
+def _solid(length: float, width: float, height: float, angle: float, corners: bytes) -> Solid:
+    if corners:
+        return Solid(np.frombuffer(corners, "<i2").reshape(-1, 3) * CORNER_UNIT)
+    return Solid.of(StreamLump("", 0.0, 0.0, length, 0.0, angle, width, height))

@@ -10,35 +10,34 @@ from gangue_sorting.cell.urdf import robot_description
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import true_tool
+from gangue_sorting.sim.contacts import TOOL_STIFFNESS, true_tool
 from gangue_sorting.sim.grasping import TRACE_STEP
 from gangue_sorting.sim.physics.shapes import link_boxes, lump_xml, numbers
+from gangue_sorting.sim.squeeze import CONTACT_RADIUS
 
 STEPS = 10  # to each sample of the trace
 AXES = (("slide", "1 0 0"), ("slide", "0 1 0"), ("slide", "0 0 1"), ("hinge", "0 0 1"))
 FINGERS = (("left_finger", 1), ("right_finger", -1))  # and the side that each is on
 JOINTS = len(AXES) + len(FINGERS)
 # The structure between each drive and the tool, as a critically damped spring. All are assumed.
-STIFFNESS = np.array([1e5, 1e5, 1e5, 4e3])  # N/m, and N·m/rad
+STIFFNESS = np.array([*[TOOL_STIFFNESS] * 3, 4e3])  # N/m, and N·m/rad
 INERTIA = np.array([40.0, 40.0, 40.0, 0.4])  # kg, and kg·m²
 DAMPING = 2 * np.sqrt(STIFFNESS * INERTIA)
 FINGER_MASS = 1.5  # kg
 ROCK_FRICTION = 0.6  # on the belt and on each other
-# A finger meets a rock at a corner. Were that a mere point, the rock would spin on it freely.
-CONTACT_RADIUS = 0.005  # m
 SHARES = np.arange(STEPS)[:, None, None] / STEPS
 
 
 @dataclass(eq=False)
 class Body:
     lump: StreamLump
-    pose: Floats  # belt coordinate, y and z of its centre, then a quaternion
+    pose: Floats  # belt coordinate, y and z of its centre of mass, then a quaternion
     velocity: Floats = field(default_factory=lambda: np.zeros(6))
 
 
 class Engine:
-    def __init__(self, config: Config, rock_seed: int | None) -> None:
-        self._config, self._tool, self._rock_seed = config, true_tool(config), rock_seed
+    def __init__(self, config: Config) -> None:
+        self._config, self._tool = config, true_tool(config)
         self._links, self._arms = link_boxes(robot_description(config)), config.arms.count
         self.tools = np.zeros((self._arms, JOINTS))  # x, y, z, yaw and each finger's stroke
         self._tool_velocities = np.zeros_like(self.tools)
@@ -98,7 +97,7 @@ class Engine:
         centre, size = (self.tools[0, 0], *belt.centre[1:]), (1000, *belt.half_size[1:])
         assets = blocks = ""
         for number, body in enumerate(self.bodies):
-            asset, shape = lump_xml(body.lump, f"lump_{number}", self._rock_seed)
+            asset, shape = lump_xml(body.lump, f"lump_{number}")
             assets += asset
             blocks += f'<body><freejoint/><geom {shape} mass="{body.lump.mass}"/></body>'
         tools, actuators, couplings = map(
@@ -106,11 +105,11 @@ class Engine:
         )
         return f"""<mujoco>
           <option timestep="{TRACE_STEP / STEPS}" integrator="implicitfast"
-                  cone="elliptic" impratio="20"/>
+                  cone="elliptic" impratio="20"><flag multiccd="enable"/></option>
           <default>
             <geom type="box" friction="{ROCK_FRICTION}" solref="0.004 1" solimp="0.98 0.995 0.001"/>
             <default class="tool">
-              <geom contype="0" priority="1" condim="{3 if self._rock_seed is None else 4}"
+              <geom contype="0" priority="1" condim="{4 if assets else 3}"
                     friction="{self._tool.friction} {self._tool.friction * CONTACT_RADIUS}"/>
             </default>
           </default>

@@ -10,6 +10,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.grasping import Jaws
 from gangue_sorting.sim.physics.errors import cannot_render
+from gangue_sorting.sim.physics.shapes import as_rock
 from gangue_sorting.sim.world import World
 
 
@@ -35,12 +36,14 @@ class Physics:
             from gangue_sorting.sim.physics.video import Video
         except Exception as error:  # each OpenGL back end fails in its own way
             raise cannot_render(error) from None
-        self._video = Video(config, video, self._rock_seed)
+        self._video = Video(config, video)
 
     def make_jaws(self, config: Config, world: World) -> list[Jaws]:
         from gangue_sorting.sim.physics.twin import Twin
 
-        twin = Twin(config, world, self._rock_seed)
+        if self._rock_seed is not None:
+            world.give_shape = partial(as_rock, seed=self._rock_seed)
+        twin = Twin(config, world)
         if self._video:
             twin.on_step = partial(self._video.film, twin, world)
         return twin.jaws

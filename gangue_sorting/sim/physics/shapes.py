@@ -1,15 +1,18 @@
-"""The twin's shapes: the cell's from its URDF, and the lumps' as blocks or rocks."""
+"""The twin's shapes: the cell's from its URDF, and the lumps' as blocks or meshes."""
 
 import math
 import random
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
+from gangue_sorting.inputs.meshes import outline_of
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
+from gangue_sorting.sim.solids import UP, Solid, as_block, yaw_matrix
 
 # A rock's corners lie in rings: how many, then the range of their radius and of their height,
 # as shares of its half sizes. The lowest ring is level, so that the rock lies still.
@@ -67,12 +70,23 @@ def rock_corners(lump: StreamLump, seed: int) -> Floats:
     return np.asarray(unit * (lump.size, lump.width, lump.height))
 
 
-def lump_xml(lump: StreamLump, name: str, rock_seed: int | None) -> tuple[str, str]:
-    """Its MJCF asset, and its geom's attributes. Without a seed it is a block."""
-    if rock_seed is None:
-        return "", f'size="{numbers((lump.size / 2, lump.width / 2, lump.height / 2))}"'
-    mesh = f'<mesh name="{name}" vertex="{numbers(rock_corners(lump, rock_seed).ravel())}"/>'
-    return mesh, f'type="mesh" mesh="{name}"'
+def as_rock(lump: StreamLump, seed: int) -> StreamLump:
+    """A stone keeps its own mesh."""
+    if lump.corners:
+        return lump
+    lump = as_block(lump)
+    corners = rock_corners(lump, seed) @ yaw_matrix(lump.angle) + lump.height / 2 * UP
+    return replace(lump, outline=outline_of(corners), corners=tuple(corners.ravel().tolist()))
+
+
+def lump_xml(lump: StreamLump, name: str) -> tuple[str, str]:
+    """Its MJCF asset, and its geom's attributes. Its body's origin is its centre of mass."""
+    if not (lump.corners or lump.outline):
+        sides, turn = (lump.size, lump.width, lump.height), yaw_quaternion(lump.angle)
+        return "", f'size="{numbers(side / 2 for side in sides)}" quat="{numbers(turn)}"'
+    solid = Solid.of(lump)
+    vertices = numbers((solid.corners - solid.centre_of_mass).ravel())
+    return f'<mesh name="{name}" vertex="{vertices}"/>', f'type="mesh" mesh="{name}"'
 
 
 def yaw_quaternion(angle: float) -> tuple[float, float, float, float]:

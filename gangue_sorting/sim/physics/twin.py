@@ -11,19 +11,24 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from gangue_sorting.model.geometry import X
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.release import CHUTE_DEPTH
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.contacts import landing_place, true_tool
+from gangue_sorting.sim.contacts import (
+    crash_deflection,
+    in_another_carriage,
+    landing_place,
+    true_tool,
+)
 from gangue_sorting.sim.grasping import Jaws, Rock
 from gangue_sorting.sim.physics.engine import Body, Engine
-from gangue_sorting.sim.physics.shapes import yaw_quaternion
 from gangue_sorting.sim.world import World
 
-CRASH_DEFLECTION = 0.010  # m between a tool and its drives
+FALL_SHOWN = 0.5  # s for which a lump that has left the belt stays in the picture
 SENSOR_HOLD = 0.025  # s for which the grip sensor rides through a lost contact
 AT_REST = 0.005  # m/s and rad/s
 # A lump joins the engine when something comes this near, in m, and others up to the second
@@ -41,11 +46,12 @@ class _Grasp:
 
 
 class Twin:
-    """`rock_seed`: lumps are irregular rocks, drawn from it. None: they are blocks."""
-
-    def __init__(self, config: Config, world: World, rock_seed: int | None) -> None:
+    def __init__(self, config: Config, world: World) -> None:
         self._config, self._world, self._tool = config, world, true_tool(config)
-        self.engine = Engine(config, rock_seed)
+        self.engine = Engine(config)
+        self.sorted, self.sorted_mass = 0, 0.0  # of gangue
+        self.falling: list[tuple[float, Body]] = []  # each with the time that it left the belt
+        self._crash_deflection = crash_deflection(config)
         self.on_step: Callable[[float], None] = lambda time: None
         self._bodies: dict[Rock, Body] = {}  # every lump that has been in the engine
         self._rocks: dict[Body, Rock] = {}  # those that are in it now
@@ -82,6 +88,8 @@ class Twin:
         for jaws in self._grippers:
             self._sense(jaws, time, drives[0, jaws.arm])
         gone = [body for body in self.engine.bodies if self._settle(body, time)]
+        self.falling = [each for each in self.falling if each[0] > time - FALL_SHOWN]
+        self.falling += [(time, body) for body in gone]
         self._choose_bodies(gone)
         self.on_step(time)
 
@@ -100,15 +108,18 @@ class Twin:
         if not rock.reported:
             fate = rock.lump, rock.position, outcome, time, grasp.arm, grasp.time
             self._world.on_fate(TrueFate(*fate, math.nan, slip, offset, left_belt))
+            if outcome == "sorted" and not rock.lump.coal:
+                self.sorted, self.sorted_mass = self.sorted + 1, self.sorted_mass + rock.lump.mass
         rock.reported = True
 
     def _sense(self, jaws: "_TwinJaws", time: float, drives: Floats) -> None:
         world, arm = self._world, self._world.arms[jaws.arm]
         deflection = math.dist(self.engine.tools[jaws.arm, :3], drives[:3])
-        if deflection > CRASH_DEFLECTION and not jaws.crashed:
+        crashing = deflection > self._crash_deflection or self._load_hits_a_carriage(jaws)
+        if crashing and not jaws.crashed:
             jaws.crashed = True
             world.on_crash()
-        elif drives[2] > self._config.gripper.clear_height and deflection < CRASH_DEFLECTION:
+        elif drives[2] > self._config.gripper.clear_height and not crashing:
             jaws.crashed = False
         if not arm.closing(time):
             jaws.failed_grasps += bool(jaws.grasp and not jaws.grasp.held)
@@ -127,6 +138,16 @@ class Twin:
                 if rock in world.rocks:
                     world.rocks.remove(rock)
         arm.holding = time - jaws.last_contact < SENSOR_HOLD
+
+    def _load_hits_a_carriage(self, jaws: "_TwinJaws") -> bool:
+        world = self._world
+        for rock in (rock for rock, grasp in self._taken.items() if grasp is jaws.grasp):
+            pose, solid = self._bodies[rock].pose, rock.solid
+            along = Rotation.from_quat(np.roll(pose[3:], -1)).as_matrix()[X]
+            x = (solid.corners - solid.centre_of_mass) @ along + pose[X] + world.belt.travel
+            if in_another_carriage(self._config, world.arms, jaws.arm, x):
+                return True
+        return False
 
     def _settle(self, body: Body, time: float) -> bool:
         """Reports the lump's fate, if it has met one. True if it has left the belt."""
@@ -171,9 +192,9 @@ class Twin:
 
     def _body(self, rock: Rock) -> Body:
         if rock not in self._bodies:
-            lump = rock.lump
-            centre = rock.position, lump.y, lump.height / 2 - self._tool.tip_clearance
-            self._bodies[rock] = Body(lump, np.array([*centre, *yaw_quaternion(lump.angle)]))
+            origin = np.array([rock.position, rock.lump.y, -self._tool.tip_clearance])
+            pose = np.append(origin + rock.solid.centre_of_mass, (1.0, 0.0, 0.0, 0.0))
+            self._bodies[rock] = Body(rock.lump, pose)
         return self._bodies[rock]
 
 
