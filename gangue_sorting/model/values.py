@@ -88,8 +88,8 @@ class Lump:
 
     @property
     def worth(self) -> float:
-        """What picking it gains, kg."""
-        return self.mass + self.frees
+        """What a pick gains, kg. A lump that it frees takes a second pick."""
+        return max(self.mass, (self.mass + self.frees) / 2)
 
     @property
     def grasp_position(self) -> float:

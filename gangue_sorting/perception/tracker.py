@@ -286,7 +286,7 @@ class Tracker:
 
     def _estimate(self, track: Track) -> Lump:
         """Renewed as the sightings grow, ever more seldom, since each then changes less."""
-        if track.lump is None or track.count >= track.estimated_at + max(3, track.count // 5):
+        if track.lump is None or track.count >= track.estimated_at + max(3, track.count // 3):
             track.lump, track.estimated_at = track.estimate(self._config, final=False), track.count
         return track.lump
 

@@ -141,7 +141,7 @@ def test_a_light_lump_is_worth_the_heavier_one_that_it_frees():
     height_map = map_of([heavy, light, *walls()[2:]])
     grasps = grasps_on(height_map)
     (first,) = planned(grasps, [heavy, light])
-    assert (first.id, first.worth) == (2, light.mass + heavy.mass)
+    assert (first.id, first.worth) == (2, (light.mass + heavy.mass) / 2)
     height_map.lift(2, -0.2, 0.2)
     assert [lump.id for lump in planned(grasps, [heavy])] == [1]
 

@@ -105,8 +105,8 @@ def test_a_dropped_lump_disturbs_the_belt_where_it_may_land():
 
 
 def test_a_drop_takes_back_only_the_picks_that_it_endangers():
-    for y, kept in ((0.15, []), (0.72, [2])):
-        cell, lumps = cell_with([ROCK, body(2, X - 0.35, y)], arm_x=(3.0, 4.0))
+    for y, kept in ((0.15, []), (0.78, [2])):
+        cell, lumps = cell_with([ROCK, body(2, X - 0.28, y)], arm_x=(3.0, 4.0))
         cell.propose(pick_of(cell, lumps[0]))
         plan, verdict = cell.propose(pick_of(cell, lumps[1], time=4.0), now=0.1)
         assert verdict.refused == ()
