@@ -98,7 +98,8 @@ def _tips(base: Stone, load: list[tuple[float, Floats]]) -> bool:
 
 def _lowest_plane(contacts: _Contacts, centre: Floats) -> tuple[Indices, Floats, float]:
     """The plane over all the depths that is lowest at `centre`: its contacts, slope and height."""
-    hull = ConvexHull(np.column_stack([(contacts.points - centre)[:, :2], contacts.depths]))
+    points = np.column_stack([(contacts.points - centre)[:, :2], contacts.depths])
+    hull = ConvexHull(points, qhull_options="QJ")  # joggled, as many of them lie in one plane
     upper = hull.equations[:, 2] > 1e-6
     planes = hull.equations[upper] / -hull.equations[upper, 2:3]
     lowest = planes[:, 3].argmin()

@@ -172,3 +172,10 @@ def test_the_demos_stream_has_the_feed_rate_of_its_config():
     assert all(lump.corners for lump in lumps)
     mass = sum(lump.mass for lump in lumps)
     assert 3.6 * mass / 60 == pytest.approx(config.belt.feed_rate, rel=0.01)
+
+
+def test_contacts_that_lie_nearly_in_one_plane_do_not_stop_the_stacking():
+    stones = generate_stones(cell(66), StoneFeed(30, (0.1, 0.3), stacked=10), 150, seed=0)
+    assert sum(np.sum(stone.corners[:, 2] < 5e-4) < 3 for stone in stones) == round(
+        len(stones) / 10
+    )
