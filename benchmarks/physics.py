@@ -1,4 +1,4 @@
-"""Sorts solid-mine-9.69 in the physics twin, with lumps, cameras and grippers that differ."""
+"""Sorts blocks and stones in the physics twin, with cameras and grippers that differ."""
 
 import argparse
 from pathlib import Path
@@ -11,16 +11,28 @@ from gangue_sorting.studies.trials import Feed, Trial, run_trials, varied
 
 OFF = {"mock": {"camera": {"x_error": 0.00707, "y_error": 0.00707}}}
 SMALL = {"opening": 0.22, "finger_width": 0.04, "finger_length": 0.12, "force": 400}
+BLOCKS, STONES = "solid-mine-9.69", "stones-short"
+UNSEEN = {"unseen_coal": 0.05}
+BOXES = {"mock": {"camera": {"gives_depth": False, "gives_outlines": False}}}
+# The stream, the value of --physics (empty: the geometric judge), and the keys that differ.
 CASES = {
-    "As configured": ("blocks", {}),
-    "Three arms": ("blocks", {"arms": {"count": 3}}),
-    "A smaller gripper": ("blocks", {"gripper": SMALL}),
-    "No measured heights": ("blocks", {"mock": {"camera": {"gives_height": False}}}),
-    "Irregular rocks": ("rocks", {}),
-    "The same, with `grip_depth: 0.65`": ("rocks", {"gripper": {"grip_depth": 0.65}}),
-    "Calibration 10 mm off": ("blocks", OFF),
-    "The same, and declared": ("blocks", OFF | {"camera": {"calibration_error": 0.01}}),
-    "5% of the coal unseen": ("blocks", {"mock": {"camera": {"unseen_coal": 0.05}}}),
+    "As configured": (BLOCKS, "blocks", {}),
+    "Three arms": (BLOCKS, "blocks", {"arms": {"count": 3}}),
+    "A smaller gripper": (BLOCKS, "blocks", {"gripper": SMALL}),
+    "No measured heights": (BLOCKS, "blocks", {"mock": {"camera": {"gives_height": False}}}),
+    "Irregular rocks": (BLOCKS, "rocks", {}),
+    "Calibration 10 mm off": (BLOCKS, "blocks", OFF),
+    "The same, and declared": (BLOCKS, "blocks", OFF | {"camera": {"calibration_error": 0.01}}),
+    "5% of the coal unseen": (BLOCKS, "blocks", {"mock": {"camera": UNSEEN}}),
+    "The same, with no depth": (
+        BLOCKS,
+        "blocks",
+        {"mock": {"camera": UNSEEN | {"gives_depth": False}}},
+    ),
+    "Stones": (STONES, "blocks", {}),
+    "Stones, by the geometric judge": (STONES, "", {}),
+    "Stones seen as boxes": (STONES, "blocks", BOXES),
+    "Stones seen as boxes, by the geometric judge": (STONES, "", BOXES),
 }
 COLUMNS = {
     "sorting_rate_percent": "Sorted, %",
@@ -36,13 +48,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
     parser.add_argument("--jobs", type=int)
+    parser.add_argument("--only", default="", help="the cases whose names begin so")
     arguments = parser.parse_args()
     config = load_config([share_dir() / "config/solid.yaml"])
-    feed = Feed.from_file(share_dir() / "config/streams/solid-mine-9.69.csv", config, None)
+    feeds = {
+        name: Feed.from_file(share_dir() / f"config/streams/{name}.csv", config, None)
+        for name in (BLOCKS, STONES)
+    }
     trials = [
-        Trial({"case": name}, varied(config, **keys), feed, 0, lumps)
-        for name, (lumps, keys) in CASES.items()
+        Trial({"case": name}, varied(config, **keys), feeds[stream], 0, physics)
+        for name, (stream, physics, keys) in CASES.items()
+        if name.startswith(arguments.only)
     ]
+    if not trials:
+        parser.error(f"--only: the cases are {'; '.join(CASES)}")
     out = create_run_folder(arguments.out, config, "physics")
     rows = run_trials(trials, out / "runs.csv", arguments.jobs)
     print(markdown([{"Case": r["case"], **{COLUMNS[k]: r[k] for k in COLUMNS}} for r in rows]))

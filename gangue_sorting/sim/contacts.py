@@ -188,14 +188,16 @@ class SolidJaws:
     def _grip(self, load: _Load, time: float) -> None:
         """The jaws take whatever lies between them, if they can hold it."""
         tool, load.z = self._tool, self._arm.motors[Z].position
-        (turn, tips), span = self._frame(), 0.0
+        (turn, tips), span, give = self._frame(), 0.0, self._deflection
         for rock in self._lying.around(tips[X], tips[Y], tool.diameter / 2, tips[Z] + TOUCH):
             pose = Pose(turn.T, ((rock.position, rock.lump.y, 0) - tips) @ turn.T)
             fingers = finger_contacts(tool, rock.solid, pose)
             if not fingers or max(fingers[0].v, -fingers[1].v) > tool.opening / 2 - TOUCH:
                 continue
-            wedged = wedging_force(tool, fingers) > self._deflection * TOOL_STIFFNESS
-            if wedged and rock.lump.height - tips[Z] > self._deflection:
+            # Shoulders that push the tool up at all, and still push hard once it has given way.
+            higher = finger_contacts(tool, rock.solid, Pose(turn.T, pose.shift - give * UP))
+            wedged = higher and wedging_force(tool, higher) > give * TOOL_STIFFNESS
+            if wedged and wedging_force(tool, fingers) > 0:
                 self._crash()
             above = self._lying.on_top_of(rock)
             self._sliding_off.update((rock, *above))

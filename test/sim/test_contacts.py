@@ -13,6 +13,7 @@ from sim.shapes import frustum, pebble, raised
 from gangue_sorting.sim.contacts import SolidJaws
 from gangue_sorting.sim.grasping import Rock
 from gangue_sorting.sim.machine import SimulatedArm
+from gangue_sorting.sim.world import World
 
 CONFIG = solid_config()
 HALF_OPEN, THICKNESS = CONFIG.gripper.opening / 2, CONFIG.gripper.finger_thickness
@@ -182,3 +183,13 @@ def test_a_lump_under_a_weight_that_the_jaws_cannot_lift_stays():
     boulder = replace(raised(block(0.1, 0.4, 0.08, 0.08, 0.04), 0.05), mass=80.0)
     rig = Rig(slab(height=0.05), (boulder, 3.08)).grip()
     assert not rig.arm.holding and len(rig.rocks) == 2
+
+
+def test_stones_whose_boxes_overlap_both_find_room_on_a_slowed_belt():
+    """Their centres come within 0.17 m along the belt and 0.1 m across it; or 0.05 m along."""
+    for speed, lying in ((0.17, 2), (0.05, 1)):
+        stream = [pebble(time=0.0), pebble(time=1.0, y=0.5)]
+        world = World(CONFIG, 0.0, stream, belt_profile=[(0.0, speed)])
+        world.begin()
+        world.advance(1.1)
+        assert len(world.rocks) == lying
