@@ -45,6 +45,7 @@ class FakeCamera:
         measures = config.solid and self._flaws.gives_height and self._flaws.gives_depth
         self._depth = DepthCamera(config, seed) if measures else None
         self._last_surface = -math.inf
+        self._visible: dict[int, tuple[StreamLump, bool]] = {}  # by identity; a stone hashes slowly
 
     def step(self) -> list[Frame | Scene]:
         """The frames, or scenes to be drawn, that have arrived. Call it after `World.advance`."""
@@ -87,7 +88,13 @@ class FakeCamera:
         world, camera, flaws, rng = self._world, self._camera, self._flaws, self._rng
         moved = world.belt.speed * (world.time - time)
         rocks = world.lumps_between(camera.x_min + moved, camera.x_max + moved)
-        objects = [(lump, x - moved, not lump.coal) for lump, x in rocks if self._shows(lump)]
+        known, self._visible = self._visible, {}
+        for lump, x in rocks:
+            self._visible[id(lump)] = known.get(id(lump)) or (
+                lump,
+                self._shows(lump) and not self._buried(lump, x),
+            )
+        objects = [(r, x - moved, not r.coal) for r, x in rocks if self._visible[id(r)][1]]
         if flaws.coal_rate:
             self._feed_coal()
             coal = ((lump, place + world.belt.travel - moved) for lump, place in self._coal)
@@ -122,6 +129,26 @@ class FakeCamera:
         """Coal that the detector misses, it misses in every frame."""
         share = lump.coal and self._flaws.unseen_coal
         return not share or random.Random(f"unseen {self._seed} {lump.id}").random() >= share
+
+    def _buried(self, lump: StreamLump, x: float) -> bool:
+        """Whether other stones hide most of it."""
+        if not self._solid:
+            return False
+        world, reach = self._world, self._width
+        near = world.lumps_due(reach) + world.lumps_between(x - reach, x + reach)
+        higher = [
+            (Solid.of(other), other_x - x, other.y - lump.y)
+            for other, other_x in near
+            if other.corners
+            and other.height > lump.height
+            and math.hypot(other_x - x, other.y - lump.y) < other.size / 2
+        ]
+        if not higher:
+            return False
+        grid = np.linspace(-lump.size / 2, lump.size / 2, 20)
+        own = Solid.of(lump).top(grid, grid)
+        above = np.max([solid.top(grid - dx, grid - dy) for solid, dx, dy in higher], axis=0)
+        return bool((above > own)[own > 0].sum() > (own > 0).sum() / 2)
 
     def _detect(self, lump: StreamLump, x: float, gangue: bool) -> Detection:
         camera, rng = self._camera, self._rng

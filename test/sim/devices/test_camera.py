@@ -91,6 +91,12 @@ def test_the_surface_is_the_true_top_of_all_in_view_with_noise_and_holes():
     assert np.nanmax(np.abs(errors)) < 0.012
 
 
+@pytest.mark.parametrize(("side", "labels"), [(0.05, {"gangue", "coal"}), (0.15, {"coal"})])
+def test_a_lump_that_is_mostly_under_another_is_not_detected(side, labels):
+    lumps = [block(0.5), raised(block(0.51, 0.3, side, side, coal=True), 0.08)]
+    assert {each.label for frame in solid_frames(lumps) for each in frame.detections} == labels
+
+
 def test_each_piece_of_a_fast_belt_is_in_four_surfaces():
     fast = partial(solid_config, belt={"speed": 1.2}, camera={"x_min": 0.0, "x_max": 0.35})
     times = [frame.time for frame in solid_frames([], fast) if frame.surface]
