@@ -5,3 +5,5 @@ string action
 bool from_plc
 bool accepted
 string message
+string sender  # who asked
+int32 arm      # for out and in; otherwise 0

@@ -18,3 +18,9 @@ Fault fault
 string homed_step  # the last homing step finished in this epoch
 bool following_belt  # a tool among the coal needs x to go on with the belt, even in a stop
 float64 derating     # the share of the planned acceleration in x that it cannot follow
+string mode          # idle, homing, following, lifting, braking or resetting
+Alarm[] alarms       # `fault` is the first cause among them
+float64 load_radius  # how far the held lump reaches from the tool's axis
+# The break in its drives' commands that it is still catching up from; both 0 if there is none.
+float64 interrupted_from
+float64 interrupted_until

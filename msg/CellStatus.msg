@@ -15,3 +15,8 @@ string[] waiting_for  # nodes not yet heard; nothing moves until this is empty
 bool moving           # an arm in service is
 bool resetting        # a reset of the fault is under way
 bool starting         # it will sort once it is reset or homed
+Alarm[] alarms        # every alarm, oldest first; `fault` is the first cause of the present stop
+int64 stop_number     # rises with each fault or pause
+string last_request   # home, start, stop, hold or suspend
+float64 retiring_x    # where `retiring_arm` is to stand
+int32 joining_arm     # being enabled, to come back into service; 0: none

@@ -10,3 +10,4 @@ float64 follow_until  # until then the arms add the belt's departure from that l
 ArmPlan[] arms
 Pick[] picks
 float64 derating  # the share of x's acceleration that is left unused, for a weak drive
+int32[] arms_out  # the arms that are out of service; their profiles mean nothing

@@ -7,7 +7,6 @@ import time
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import whole_number
 from gangue_sorting.components import topics
-from gangue_sorting.control.supervisor import RESET_TIMEOUT
 from gangue_sorting.model.status import CellStatus, State
 from gangue_sorting.ros.client import (
     REQUEST_TIMEOUT,
@@ -47,25 +46,34 @@ def run(arguments: argparse.Namespace) -> int:
 
         if action != "stop":
             wait_until(lambda: started() or not client.running, START_UP_TIME)
-        accepted, message = client.request(action, arm)
+        listed = status.alarms if action == "reset" and (status := statuses.newest()) else ()
+        for alarm in listed:
+            print(f"{alarm.code} ({alarm.condition}): {alarm}")
+        shown = max((alarm.number for alarm in listed), default=0)
+        accepted, message = client.request(action, arm, shown)
         if not accepted:
             print(f"gangue-sorting: refused: {message}", file=sys.stderr)
             return 1
         print(message, flush=True)
         clears_fault = action in ("reset", "home", "start")
-        status = _outcome(client, statuses, RESET_TIMEOUT if clears_fault else 0.0)
+        status = _outcome(client, statuses)
     if status.state is State.FAULT and clears_fault:
         print(f"gangue-sorting: the cell is in a fault. {status.fault}", file=sys.stderr)
+        for alarm in status.alarms:
+            print(f"  {alarm.code} ({alarm.condition}): {alarm}", file=sys.stderr)
+        return 1
+    if arm and status.is_out_of_service(arm - 1) != (action == "out"):
+        where = "in" if action == "out" else "out of"
+        print(f"gangue-sorting: arm {arm} is still {where} service; see the log", file=sys.stderr)
         return 1
     state = "in a fault" if status.state is State.FAULT else status.state.value
     print(f"The {'mock' if cell.mock else 'real'} cell is {state}.")
     return 0
 
 
-def _outcome(client: CellClient, statuses: Latest[CellStatus], reset_time: float) -> CellStatus:
-    """The state that the cell settles in. It stays in `fault` while a reset is under way."""
+def _outcome(client: CellClient, statuses: Latest[CellStatus]) -> CellStatus:
+    """The state that the cell settles in."""
     heard = busy = time.monotonic()
-    reset_due = heard + reset_time
     while time.monotonic() - heard < REQUEST_TIMEOUT:
         time.sleep(0.02)
         if (status := statuses.fresh()) is None:
@@ -73,9 +81,13 @@ def _outcome(client: CellClient, statuses: Latest[CellStatus], reset_time: float
                 raise InputError(f"{client.cell} has ended")
             continue
         heard = time.monotonic()
-        if status.state is not State.FAULT:
-            reset_due = 0.0
-        if status.state in (State.HOMING, State.STOPPING, State.PAUSED) or heard < reset_due:
+        changing = max(status.retiring_arm, status.joining_arm) >= 0
+        if (
+            status.state in (State.HOMING, State.STOPPING, State.PAUSED)
+            or any(alarm.acknowledged for alarm in status.alarms)
+            or status.resetting
+            or (changing and status.state in (State.READY, State.SORTING))
+        ):
             busy = status.time
         elif status.time - busy > SETTLING_TIME:
             return status

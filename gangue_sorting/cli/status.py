@@ -56,18 +56,29 @@ class Board:
             rows.append(("state", "unknown: the supervisor is silent"))
             status = CellStatus(now)
         else:
-            waiting = ", ".join(status.waiting_for)
-            rows.append(("state", status.state.value + (waiting and f", waiting for {waiting}")))
+            rows.append(("state", _state(status)))
             rows.append(("fault", str(status.fault) or "none"))
+            rows += [("alarm", f"{each.code} ({each.condition}): {each}") for each in status.alarms]
         rows.append(("belt", _belt(now, self._belt.newest(), status)))
         rows.append(("sorted", _score(self._score.newest())))
         cell = self._holder
         gone = [name for name in cell.nodes.split() if not is_held(node_name(cell, name))]
         rows.append(("nodes", f"NOT RUNNING: {', '.join(gone)}" if gone else "all running"))
         for arm, subscriber in enumerate(self._arms):
-            retired = any(blockage.arm == arm for blockage in status.out_of_service)
+            retired = status.is_out_of_service(arm)
             rows.append((f"arm {arm + 1}", _arm(now, subscriber.newest(), retired)))
         return [f"{name:<8}{text}" for name, text in rows]
+
+
+def _state(status: CellStatus) -> str:
+    notes = [
+        status.state.value,
+        {"hold": "held by the PLC", "suspend": "suspended by the PLC"}.get(status.last_request),
+        status.waiting_for and f"waiting for {', '.join(status.waiting_for)}",
+        status.retiring_arm >= 0 and f"arm {status.retiring_arm + 1} is going out of service",
+        status.joining_arm >= 0 and f"arm {status.joining_arm + 1} is coming back into service",
+    ]
+    return ", ".join(str(note) for note in notes if note)
 
 
 def _belt(now: float, belt: BeltState | None, status: CellStatus) -> str:

@@ -8,7 +8,7 @@ from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.health import ERROR, OK, Health
 from gangue_sorting.components.plant_timing import plant_timing
 from gangue_sorting.components.port_health import BusWatch
-from gangue_sorting.control.arm import ArmController
+from gangue_sorting.control.arm.controller import ArmController
 from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.status import ArmState
@@ -58,6 +58,8 @@ class ArmComponent(Component):
             if unheard and now < self._start_up_ends:
                 return  # one lost frame at start-up must not look like an endless silence
         self.state = self.controller.observe(now, reading)
+        if self.state.alarms or any(axis.problem for axis in reading.axes):
+            self.send_heartbeat(now)
         self.host.publish(self._topic, self.state)
         for event in self.controller.take_events():
             self.host.publish(topics.EVENTS, event)
@@ -67,15 +69,11 @@ class ArmComponent(Component):
             self._counted_from = now, self._ports.samples()
 
     def health(self, now: float) -> Iterator[Health]:
-        reading, fault, (since, before) = (
-            self._ports.reading(),
-            self.state.fault,
-            self._counted_from,
-        )
+        reading, (since, before) = self._ports.reading(), self._counted_from
         counts = zip(self._ports.samples(), before, strict=True)
         for name, axis, (count, earlier) in zip(AXES, reading.axes, counts, strict=True):
             problem = f"alarm 0x{axis.alarm:02X}" if axis.alarm else axis.problem
-            values = {
+            values: dict[str, object] = {
                 "rate_hz": (count - earlier) / max(now - since, 0.1),
                 "enabled": axis.running,
                 "homed": axis.homed,
@@ -88,5 +86,7 @@ class ArmComponent(Component):
             reading.io_problem or "OK",
             {"valve_closed": reading.valve_closed, "holding": holding},
         )
-        yield Health("monitors", ERROR if fault else OK, str(fault) or "OK")
+        alarms = " ".join(map(str, self.state.alarms))
+        values = {"mode": self.state.mode.value}
+        yield Health("monitors", ERROR if alarms else OK, alarms or "OK", values)
         yield from self._buses.health(now)

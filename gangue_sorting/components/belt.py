@@ -28,6 +28,8 @@ class BeltComponent(Component):
 
     def after_exchange(self, now: float) -> None:
         self._state = self._estimator.update(now, self._ports.reading(), self._permit)
+        if self._state.fault:
+            self.send_heartbeat(now)
         self.host.publish(topics.BELT, self._state)
 
     def health(self, now: float) -> Iterator[Health]:

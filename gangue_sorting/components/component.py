@@ -96,13 +96,15 @@ class Component:
     def step(self, now: float) -> None:
         self.tick(now)
         self.ticks += 1
-        stall = self.rate.last_stall
-        if (now >= self._beat_due or stall != self._told) and self.host.connected:
-            self._told = stall
-            self._beat_due = now + self.heartbeat_period - 1e-3
-            self.host.publish(
-                topics.HEARTBEATS, Heartbeat(self.host.spec.name, *stall, self.started)
-            )
+        if now >= self._beat_due or self.rate.last_stall != self._told:
+            self.send_heartbeat(now)
+
+    def send_heartbeat(self, now: float) -> None:
+        """A node that reports a silence sends one first, to show whether it had stalled itself."""
+        if self.host.connected:
+            self._told, self._beat_due = self.rate.last_stall, now + self.heartbeat_period - 1e-3
+            beat = Heartbeat(self.host.spec.name, *self._told, self.started, self.rate.woke_at)
+            self.host.publish(topics.HEARTBEATS, beat)
 
     def tick(self, now: float) -> None:
         raise NotImplementedError

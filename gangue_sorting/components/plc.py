@@ -3,21 +3,26 @@
 import math
 import re
 from collections import deque
+from collections.abc import Iterable
+from dataclasses import replace
 
 from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.components import topics
 from gangue_sorting.components.component import Component, Host
-from gangue_sorting.components.topics import Answer, Score
-from gangue_sorting.control.faults import NUMBERS
-from gangue_sorting.control.monitors import silence_fault
-from gangue_sorting.control.packml import REQUESTS, Command, PackState, pack_state
-from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.components.health import WARN, Health
+from gangue_sorting.components.topics import Score
+from gangue_sorting.control.cell.packml import REQUESTS, Command, PackMachine, PackState
+from gangue_sorting.control.cell.resume import LONGEST_PAUSE
+from gangue_sorting.control.faults import NUMBERS, silence_alarm
+from gangue_sorting.model.status import Answer, CellStatus, State
 
 COMMAND, HEARTBEAT = 0, 1  # holding registers
 PENDING, ACCEPTED, REFUSED = 0, 1, 2
-CLEAR_PAUSE = 2.0  # s without a write, after which the same Clear counts as a new one
+QUIET_TIME = 2.0  # s without a write, after which the PLC is known not to repeat its command
 LOAD_WINDOW = 60.0  # s
 NO_SCORE = Score(0.0, 0.0, 0, 0, 0)
+HALTING_COMMANDS = (Command.STOP, Command.HOLD, Command.SUSPEND, Command.ABORT)
+HELD_COMMAND = "register 0 has held {} since this node started, so it was ignored; write 0 first"
 
 
 class PlcComponent(Component):
@@ -25,23 +30,17 @@ class PlcComponent(Component):
 
     def __init__(self, host: Host, memory: Checkpoint) -> None:
         super().__init__(host)
-        # A PLC that goes on writing a command must not seem to give it anew to a new node.
-        self._memory, self.holding = memory, [memory.load() or 0, 0]
-        self._written = self.started
-        self._heard = -math.inf
-        self._result, self._stopped = PENDING, True
+        self._memory, self._machine = memory, PackMachine(memory.load() or PackState.STOPPED)
+        self.holding = [0, 0]
+        self._last_value: int | None = None  # of the command register; None until it is written
+        self._written = self._heard = -math.inf
+        self._unconfirmed: Command | None = None  # see `_write_command`
+        self._result, self._warning = PENDING, ""
         self._scores: deque[Score] = deque([NO_SCORE])
 
     @property
     def state(self) -> PackState:
-        return pack_state(self._cell(), self._stopped)
-
-    def on_status(self, status: CellStatus) -> None:
-        if status.state is not State.READY:
-            self._stopped = status.state is not State.HOMING
-        elif self.status and status.epoch != self.status.epoch:
-            self._stopped = False  # a homing too short to be seen
-        self.status = status
+        return self._machine.state
 
     def on_score(self, score: Score) -> None:
         scores = self._scores
@@ -51,30 +50,62 @@ class PlcComponent(Component):
             scores.popleft()
 
     def on_answer(self, answer: Answer) -> None:
-        if answer.time > self.started:
-            self._stopped |= answer.action == "stop"
-            if answer.from_plc:
-                self._result = ACCEPTED if answer.accepted else REFUSED
+        if answer.from_plc and answer.time > self.started and self._result == PENDING:
+            self._result = ACCEPTED if answer.accepted else REFUSED
 
     def tick(self, now: float) -> None:
+        if self.status:
+            before = self.state
+            self._machine.follow(now, self._cell())
+            if self.state is not before:
+                self._memory.save(self.state)
+        # During a stall of this node, a PLC's repeats would have gone unseen.
+        quiet = now - max(self._written, self.rate.last_stall[0])
+        if self._unconfirmed and quiet > max(QUIET_TIME, self.config.plc.heartbeat_timeout or 0):
+            command, self._unconfirmed = self._unconfirmed, None
+            self._give(now, command)
         if self._heard > -math.inf:
             self.host.publish(topics.PLC_HEARTBEAT, topics.PlcHeartbeat(self._heard))
 
+    def health(self, now: float) -> Iterable[Health]:
+        return [Health("commands", WARN, self._warning) if self._warning else Health("commands")]
+
     def write(self, address: int, value: int) -> bool:
-        now, changed = self.host.clock(), value != self.holding[address]
-        if address == HEARTBEAT:
-            self._heard = now if changed else self._heard
-        elif value and value not in REQUESTS:
-            return False
-        else:
-            again = value == Command.CLEAR and now > self._written + CLEAR_PAUSE
-            self._written = now
-            if changed:
-                self._memory.save(value)
-            if value and (changed or again or self._halts(value)):
-                self._give(now, Command(value))
-        self.holding[address] = value
-        return True
+        """False for a value that is no command."""
+        now, valid = self.host.clock(), address == HEARTBEAT or not value or value in REQUESTS
+        if address == COMMAND:
+            self._write_command(now, value)
+        elif value != self.holding[HEARTBEAT]:
+            self._heard = now
+        if valid:
+            self.holding[address] = value
+        return valid
+
+    def _write_command(self, now: float, value: int) -> None:
+        """A command acts when the register changes.
+
+        The first value that this node sees may have been held since before it started. So unless
+        it halts the cell, it acts only once the PLC has let go: by falling quiet, or by writing 0.
+        """
+        last, self._last_value = self._last_value, value
+        first, self._unconfirmed = self._unconfirmed, None
+        quiet, self._written = now - self._written, now
+        if value != last:
+            self._warning = ""
+        if first and value == last:
+            self._result, self._warning = REFUSED, HELD_COMMAND.format(first.name.capitalize())
+        elif not value:
+            if first:
+                self._give(now, first)
+        elif value not in REQUESTS:
+            self._result = REFUSED
+        elif (command := Command(value)) in HALTING_COMMANDS:
+            if value != last or self._has_work(command):
+                self._give(now, command)
+        elif last is None and self._is_in_turn(command):
+            self._unconfirmed = command
+        elif value != last or (command is Command.CLEAR and quiet > QUIET_TIME):
+            self._give(now, command)
 
     def inputs(self) -> list[int]:
         """As docs/plc.md lists them."""
@@ -98,27 +129,40 @@ class PlcComponent(Component):
         ]
         missed = last.lumps - last.lumps_sorted
         totals = last.lumps_sorted, missed, last.sorted_mass, last.missed_mass
-        pairs = (divmod(round(total) % 2**32, 65536) for total in totals)
+        alarm_bits = sum({1 << NUMBERS[alarm.code] - 1 for alarm in status.alarms})
+        pairs = (divmod(round(total) % 2**32, 65536) for total in (*totals, alarm_bits))
         return [min(round(word), 65535) for word in words] + [w for pair in pairs for w in pair]
 
-    def _halts(self, value: int) -> bool:
-        """A Stop or an Abort that is written again acts again, wherever it has work to do."""
-        if value == Command.ABORT:
-            return self.state not in (PackState.ABORTING, PackState.ABORTED)
-        standing = PackState.STOPPING, PackState.STOPPED, PackState.ABORTING, PackState.ABORTED
-        return value == Command.STOP and self.state not in standing
+    def _has_work(self, command: Command) -> bool:
+        """A halting command that is written again acts again, if the cell has set off since."""
+        status = self._cell()
+        if command is Command.ABORT:
+            return status.state is not State.FAULT or status.resetting
+        if command is Command.STOP:
+            return status.last_request != "stop"
+        return status.last_request == "start" and self._is_in_turn(command)
+
+    def _is_in_turn(self, command: Command) -> bool:
+        return self.state in REQUESTS[command][1]
 
     def _give(self, now: float, command: Command) -> None:
-        action, taken_in = REQUESTS[command]
-        self._result = PENDING if taken_in in (None, self.state) else REFUSED
+        self._result = PENDING if self._is_in_turn(command) else REFUSED
         if self._result == PENDING:
-            self.host.publish(topics.PLC_REQUESTS, topics.PlcRequest(now, action))
+            self.host.publish(topics.PLC_REQUESTS, topics.PlcRequest(now, REQUESTS[command][0]))
 
     def _cell(self) -> CellStatus:
         now, status = self.host.clock(), self.status
         if status is None:
             return CellStatus(now)
-        if now - status.time > self.config.safety.node_timeout:
-            silence = silence_fault("supervisor", now, status.time)
-            return CellStatus(now, State.FAULT, fault=silence, out_of_service=status.out_of_service)
-        return status
+        if now - status.time <= (timeout := self.config.safety.node_timeout):
+            return status
+        if self.config.safety.auto_resume and status.state is not State.FAULT:
+            # It may come back from a stall or a restart, and then resume by itself.
+            state = State.PAUSED if now - status.time < LONGEST_PAUSE else State.FAULT
+        else:
+            state = State.FAULT
+        alarm = silence_alarm("supervisor", now, status.time, timeout)
+        alarms, fault = (*status.alarms, alarm), status.fault or alarm.as_fault()
+        return replace(
+            status, state=state, fault=fault, alarms=alarms, moving=False, resetting=False
+        )

@@ -15,7 +15,7 @@ class Rate:
 
     def __init__(self, period: float, phase: float, stall: float, now: float) -> None:
         self._period, self._phase, self._stall = period, phase * period, stall
-        self.due = 0.0
+        self.due, self.woke_at = 0.0, now
         self.last_stall = 0.0, 0.0  # its end and length
         self.restart_statistics(now)
 
@@ -38,6 +38,7 @@ class Rate:
         # Measured from the beat after the last tick, so that a skipped beat counts as lateness.
         late = max(0.0, now - (self.due + self._period if self.due else due))
         self.due = due + math.floor(max(now - due, 0.0) / self._period) * self._period
+        self.woke_at = now
         self._lateness[min(int(late / BIN), LAST_BIN)] += 1
         self._worst = max(self._worst, late)
         if late >= self._stall:

@@ -102,7 +102,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,
-                    (Input(t.CELL, depth=4), belt, *all_states, plans, *record, *obstacles),
+                    (Input(t.CELL, depth=4), belt, *all_states, plans, *record, *obstacles,
+                     *_seldom(5, answers)),
                     (t.SCORE, t.SCENES))
     # fmt: on
     return [fake, *nodes] if mock else nodes

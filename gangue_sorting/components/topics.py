@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
-from gangue_sorting.model.status import ArmState, CellStatus, ParameterChange, PickEvent
+from gangue_sorting.model.status import Answer, ArmState, CellStatus, ParameterChange, PickEvent
 from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import BeltState, LumpList, MapStrip, Obstacles, Ungraspable
 
@@ -26,6 +26,7 @@ class Heartbeat:
     stall_end: float = 0.0
     stall: float = 0.0
     started: float = 0.0  # a new value means that the node was started again
+    time: float = 0.0  # every stall of its loop before this has been reported
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,17 +38,6 @@ class PlcRequest:
 @dataclass(frozen=True, slots=True)
 class PlcHeartbeat:
     time: float  # when the PLC last changed its register
-
-
-@dataclass(frozen=True, slots=True)
-class Answer:
-    """The supervisor's, to a request."""
-
-    time: float
-    action: str
-    from_plc: bool
-    accepted: bool
-    message: str
 
 
 @dataclass(frozen=True, slots=True)

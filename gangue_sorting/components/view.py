@@ -5,9 +5,10 @@ from itertools import pairwise
 from typing import Literal, Protocol
 
 from gangue_sorting.components.component import Component, Host
-from gangue_sorting.components.topics import Answer, Score, arm_name
+from gangue_sorting.components.topics import Score, arm_name
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
+    Answer,
     ArmState,
     CellStatus,
     Outcome,
@@ -41,6 +42,7 @@ class ViewComponent(Component):
         super().__init__(host)
         self._display, self._said = display, ""
         self._progress_period = self._progress_due = progress_period
+        self._last_alarm = 0  # the number of the newest that is logged
         self._arms: dict[int, ArmState] = {}
         self._lumps: tuple[Lump, ...] = ()
         self._obstacles = Obstacles(0.0)
@@ -57,6 +59,10 @@ class ViewComponent(Component):
         if news != self._said:
             self._said = news
             self._display.log(news, "error" if stopped else "info")
+        for alarm in sorted(status.alarms, key=lambda alarm: alarm.number):
+            if alarm.number > self._last_alarm:
+                self._last_alarm = alarm.number
+                self._display.log(f"alarm {alarm.code}: {alarm}", "error" if stopped else "warn")
 
     def on_score(self, score: Score) -> None:
         if score.run_time >= self._progress_due:
@@ -90,11 +96,9 @@ class ViewComponent(Component):
         self._display.log(f"{change.node}: {change.name} is {change.value}")
 
     def on_answer(self, answer: Answer) -> None:
-        asker, verdict = (
-            "PLC" if answer.from_plc else "operator",
-            "" if answer.accepted else " refused",
-        )
-        text = f"{asker}'s {answer.action}{verdict}: {answer.message}"
+        what = answer.action if answer.arm < 0 else f"arm {answer.arm + 1} {answer.action}"
+        verdict = "" if answer.accepted else " refused"
+        text = f"{answer.sender}'s {what}{verdict}: {answer.message}"
         self._log_news(answer.time, text, "info" if answer.accepted else "warn")
 
     def _log_news(self, time: float, text: str, level: Level) -> None:

@@ -7,6 +7,7 @@ from gangue_sorting.control.drive_model import DriveModel
 from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
 from gangue_sorting.model.signals import AxisReading
+from gangue_sorting.model.stopping import fastest_speed, stopping_distance
 from gangue_sorting.schema.motion import Gains
 from gangue_sorting.schema.plant import Drives
 
@@ -41,6 +42,10 @@ class AxisLoop:
         self._braking = BRAKING_SHARE * limits.acceleration
         self._period = 1 / drives.control_rate
         self._top_command = limits.speed / (1 + drives.gain_error)
+        # Further than this from a bound, no command needs limiting.
+        self._braking_zone = 0.1 + stopping_distance(
+            self._top_command, limits.acceleration, coast_time
+        )
         self._position_loop, self._velocity_loop = Pid(0, 0, 0), Pid(0, 0, 0)
         self.set_gains(gains)
         self.model = DriveModel(limits, drives.velocity_lag, self._period)
@@ -155,9 +160,10 @@ class AxisLoop:
 
     def _braking_curve(self, distance: float, speed: float, coast_time: float) -> float:
         """The fastest command after which the axis can still stop within `distance`."""
-        lead = self._braking * (self._period / 2 + coast_time)
-        square = lead * lead + 2 * self._braking * (distance - speed * self._period / 2)
-        return math.sqrt(square) - lead if square > lead * lead else 0.0
+        half_period = self._period / 2
+        return fastest_speed(
+            distance - speed * half_period, self._braking, half_period + coast_time
+        )
 
     def _send(self, effect: float, velocity: float, limit: float) -> float:
         position, speed, model = self.expected_position, self.expected_velocity, self.model
@@ -169,7 +175,7 @@ class AxisLoop:
         bound = self._bounds[1 if velocity > 0 else 0]
         if side * limit > side * bound:
             limit = bound
-        if side * (bound - position) < 0.5 * top * top / ramp + top * self._coast_time + 0.1:
+        if side * (bound - position) < self._braking_zone:
             coast = self._coast_time and self._coast_time - self._period
             fastest = self._braking_curve(side * (bound - position), side * speed, coast)
             velocity = velocity if side * velocity < fastest else side * fastest
@@ -178,7 +184,7 @@ class AxisLoop:
 
         change, most = velocity * model.gain - speed, ramp * self._period
         reached = speed + (most if change > most else -most if change < -most else change)
-        stopping = reached * abs(reached) / (2 * ramp)
+        stopping = stopping_distance(reached, ramp)
         self.stop_point = position + (speed + reached) / 2 * self._period + stopping
         # The drive brakes for its limit at the full rate, so the reserve is taken off the limit.
         limit -= stopping * (1 / BRAKING_SHARE - 1)

@@ -4,12 +4,13 @@ import math
 
 from gangue_sorting.model.geometry import AxisLimits
 from gangue_sorting.model.signals import AxisReading
+from gangue_sorting.model.stopping import fastest_speed, stopping_distance
 
 OBSERVER_GAIN = 0.4  # how far one measurement pulls the model; the rest filters timestamp noise
 TIMING_NOISE = 0.0004  # s by which a sample's time is usually off
 GAIN_LEARNING, MAX_GAIN_ERROR = 0.02, 0.1
 LAG_LEARNING, MAX_LAG_ERROR = 0.03, 0.02
-DISOBEDIENCE_MEMORY = 0.3  # s
+RESIDUAL_MEMORY = 0.3  # s
 
 
 class DriveModel:
@@ -33,7 +34,7 @@ class DriveModel:
         self._under_way: list[tuple[float, float, float]] = []  # time of effect, velocity, limit
         self._due = self._speed_change = 0.0
         self._disturbed_until = -math.inf
-        self.disobedience = 0.0  # m/s by which the axis has lately departed from its commands
+        self.velocity_residual = 0.0  # m/s by which the axis has lately departed from its commands
 
     def send(self, arrival: float, velocity: float, limit: float) -> None:
         """`arrival` is when the command should reach the drive."""
@@ -73,11 +74,11 @@ class DriveModel:
         )
         # A lag longer by d leaves the axis behind by d × its change of speed.
         self._speed_change = (1 - OBSERVER_GAIN) * self._speed_change + speed - before
-        self.disobedience *= 1 - self._period / DISOBEDIENCE_MEMORY
+        self.velocity_residual *= 1 - self._period / RESIDUAL_MEMORY
         # A lost command or a jam shows in the speed first. Small differences are the lag's shape.
         if abs(speed_innovation) > self._ramp * (self.lag + reading.jitter + 0.008):
             self._velocity = reading.velocity
-            self.disobedience += speed_innovation * undisturbed
+            self.velocity_residual += speed_innovation * undisturbed
         elif undisturbed:
             self._learn(weight * innovation, speed)
 
@@ -112,11 +113,11 @@ class DriveModel:
                 position += speed * span - change * abs(change) / (2 * ramp)
                 # Left alone for long, the drive brakes for its position limit by itself.
                 if span > 1.5 * self._period and (limit - position) * target < abs(
-                    target
-                ) * speed * speed / (2 * ramp):
+                    target * stopping_distance(speed, ramp)
+                ):
                     position = min(position, limit) if target > 0 else max(position, limit)
                     speed = math.copysign(
-                        min(abs(speed), math.sqrt(2 * ramp * abs(limit - position))), speed
+                        min(abs(speed), fastest_speed(abs(limit - position), ramp)), speed
                     )
             if start > end:
                 break

@@ -88,7 +88,7 @@ class ArmPorts:
         heartbeat = command.heartbeat
         for drive, axis in zip(self._drives, command.axes, strict=True):
             drive.want(axis, now)
-            heartbeat &= drive.forgot_old_speed
+            heartbeat &= drive.stale_velocity_cleared
         self._io.close_valve, self._io.heartbeat = command.close_valve, heartbeat
         self.master.start(now)
 

@@ -19,7 +19,8 @@ MOST_CLIENTS = 8
 IDLE_TIME = 5.0  # s without a request, after which a client must make room for a new one
 TURNS = 8  # reads of each client, and new connections, in one call of `serve`
 HEADER, LONGEST_FRAME = 6, 260  # bytes
-READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_SEVERAL = 3, 4, 6, 16
+READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_SEVERAL, WRITE_AND_READ = FUNCTIONS = 3, 4, 6, 16, 23
+MIRROR = 100  # the holding register from which the input registers can be read too
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
 
 
@@ -116,39 +117,66 @@ class PlcServer:
         self._hang_up(connection)  # it does not read its replies
 
     def _reply_to(self, payload: bytes) -> ModbusPDU:
-        function, registers = payload[0], self._registers
-        if function not in (READ_HOLDING, READ_INPUT, WRITE_ONE, WRITE_SEVERAL):
+        function = payload[0]
+        if function not in FUNCTIONS:
             return ExceptionResponse(function, ILLEGAL_FUNCTION)
-        # The decoder would overlook a request that is longer or shorter than it says.
-        words = int.from_bytes(payload[3:5], "big")
-        size = 6 + 2 * words if function == WRITE_SEVERAL else 5
         try:
-            request = self._decoder.decode(payload) if len(payload) == size else None
+            request = self._decoder.decode(payload) if _is_whole(payload) else None
         except ModbusException:
             request = None
-        if request is None or (function != WRITE_ONE and not words):
+        if request is None:
             return ExceptionResponse(function, ILLEGAL_VALUE)
-        table = registers.inputs() if function == READ_INPUT else registers.holding
-        address, count = request.address, 1 if function == WRITE_ONE else words
-        if address + count > len(table):
+        if isinstance(request, register_message.ReadWriteMultipleRegistersRequest):
+            read = request.read_address, request.read_count
+            address, values = request.write_address, request.write_registers
+        elif function in (READ_HOLDING, READ_INPUT):
+            read, address, values = (request.address, request.count), 0, []
+        else:
+            read, address, values = (0, 0), request.address, list(request.registers)
+        if address + len(values) > len(self._registers.holding) or (
+            self._read_registers(function, *read) is None
+        ):
             return ExceptionResponse(function, ILLEGAL_ADDRESS)
+        # Every register is written, so that a refused command does not cost the heartbeat.
+        taken = [self._registers.write(address + n, value) for n, value in enumerate(values)]
         reply: ModbusPDU
-        if function in (READ_HOLDING, READ_INPUT):
-            values = table[address : address + count]
-            reply = register_message.ReadHoldingRegistersResponse(registers=values)
-        elif not all(registers.write(address + n, v) for n, v in enumerate(request.registers)):
+        if read[1]:  # function 23 gets its registers even so, and they tell of the refusal
+            words = self._read_registers(function, *read)
+            reply = register_message.ReadHoldingRegistersResponse(registers=words)
+        elif not all(taken):
             return ExceptionResponse(function, ILLEGAL_VALUE)
         elif function == WRITE_ONE:
-            values = list(request.registers)
             reply = register_message.WriteSingleRegisterResponse(address=address, registers=values)
         else:
+            count = len(values)
             reply = register_message.WriteMultipleRegistersResponse(address=address, count=count)
         reply.function_code = function
         return reply
 
+    def _read_registers(self, function: int, address: int, count: int) -> list[int] | None:
+        """None if they do not all exist."""
+        if function == READ_INPUT:
+            table = self._registers.inputs()
+        elif address >= MIRROR:
+            table, address = self._registers.inputs(), address - MIRROR
+        else:
+            table = self._registers.holding
+        return table[address : address + count] if address + count <= len(table) else None
+
     def _hang_up(self, connection: socket.socket) -> None:
         del self._clients[connection]
         connection.close()
+
+
+def _is_whole(payload: bytes) -> bool:
+    """The decoder would overlook a request for no registers, or of another size than it says."""
+    function, count = payload[0], int.from_bytes(payload[3:5], "big")
+    if function == WRITE_AND_READ:
+        written = int.from_bytes(payload[7:9], "big")
+        sized = len(payload) == 10 + 2 * written and payload[9] == 2 * written
+        return sized and count > 0 and written > 0
+    size = 6 + 2 * count if function == WRITE_SEVERAL else 5
+    return len(payload) == size and (count > 0 or function == WRITE_ONE)
 
 
 def _frame_size(start: bytes) -> int:

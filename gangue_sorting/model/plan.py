@@ -69,6 +69,7 @@ class Plan:
     arms: tuple[ArmPlan, ...]
     picks: tuple[Pick, ...] = ()
     derating: float = 0.0  # the share of x's acceleration that is left unused, for a weak drive
+    arms_out: tuple[int, ...] = ()  # out of service; their profiles mean nothing
 
     def travel_at(self, time: float) -> float:
         return self.belt_travel + self.belt_speed * (time - self.start_time)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gangue_sorting.model.profile import Floats, Profile
+from gangue_sorting.model.stopping import stopping_distance
 
 APPROACH_STEPS = 12
 
@@ -44,7 +45,7 @@ class TrapezoidalProfile:
         return np.asarray(peak / self.acceleration + length / np.maximum(peak, 1e-12))
 
     def stopping_distance(self, speed: float) -> float:
-        return speed * abs(speed) / (2 * self.acceleration)
+        return stopping_distance(speed, self.acceleration)
 
     def approach(self, origin: float, target: float, room: float, coast: float) -> Profile:
         """A move from rest at time 0, slow enough to stop within `room` beyond its target

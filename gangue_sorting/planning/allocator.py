@@ -107,7 +107,7 @@ class Allocator:
         time = now + self._config.planning.allocation_time + self._timing.commit_time
         strategy = self._strategy(self._name)
         last: dict[int, Pick] = {pick.arm: pick for pick in plan.picks}
-        out = {block.arm for block in status.out_of_service}
+        out = {block.arm for block in status.kept_free}
         wanting = [
             arm
             for arm in range(self._config.arms.count)
@@ -165,7 +165,7 @@ class Allocator:
             and 0 <= lump.y <= config.belt.width
             and lump.position < last_position
         ]
-        usable = rail_segments(config, status.out_of_service)
+        usable = rail_segments(config, status.kept_free)
         return PlanningState(
             config, self._timing, time, plan, belt, usable, lumps, self._not_before
         )

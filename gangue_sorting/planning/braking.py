@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.stopping import stopping_distance
 
 NODE_STEP = 0.02  # s between the time nodes at which plans are checked, at most
 LEAST_CLEARANCE = 0.01  # m left after the worst stop, in any plan
@@ -44,11 +45,11 @@ class Braking:
 
         Case k < n brakes k nodes later along the plan; the last case coasts.
         """
-        stop = x + speed * np.abs(speed) / (2 * self.deceleration)
+        stop = x + stopping_distance(speed, self.deceleration)
         later, count = self.nodes_per_reaction, stop.shape[1]
         padded = np.concatenate([stop, np.repeat(stop[:, -1:], later, axis=1)], axis=1)
         cases = [padded[:, k : k + count] for k in range(later + 1)]
-        return np.stack([*cases, stop + speed * self.reaction])
+        return np.stack([*cases, x + stopping_distance(speed, self.deceleration, self.reaction)])
 
     def clearances(
         self, reaches: Floats, overhangs: Floats, wall_low: float, wall_high: float

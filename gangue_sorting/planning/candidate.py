@@ -40,6 +40,10 @@ class CandidatePlan:
         arms = (*self.plan.arms[:index], arm, *self.plan.arms[index + 1 :])
         return replace(self, plan=replace(self.plan, arms=arms, picks=picks))
 
+    def x_at_start(self, arm: int) -> tuple[float, float]:
+        x, speed = self.committed_x(arm, np.array([self.plan.start_time]))
+        return float(x[0]), float(speed[0])
+
     def committed_x(self, arm: int, times: Floats) -> tuple[Floats, Floats]:
         """x and its speed under the earlier plans, if the belt is on this plan's line."""
         x, speed = np.empty(len(times)), np.empty(len(times))
@@ -110,9 +114,7 @@ class PlanBuilder:
         if longer is None:
             return None
         if self._chaser:
-            x, speed = (
-                float(v[0]) for v in candidate.committed_x(pick.arm, np.array([plan.start_time]))
-            )
+            x, speed = candidate.x_at_start(pick.arm)
             lump_x, tracking_start = (
                 pick.lump.grasp_position + plan.belt_travel,
                 timing.tracking_span(pick)[0],

@@ -12,6 +12,7 @@ from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, Outcom
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, LumpList, MapStrip
 from gangue_sorting.model.workspace import rail_segments
+from gangue_sorting.planning import service
 from gangue_sorting.planning.candidate import CandidatePlan, PlanBuilder
 from gangue_sorting.planning.parking import parking_moves
 from gangue_sorting.planning.scene import Scene
@@ -21,6 +22,7 @@ from gangue_sorting.schema.config import Config
 RETIMINGS = (0.0, 0.05, 0.15)  # s by which a pick that does not fit is put off
 BELT_DRIFT = 0.002  # m off the plan's belt line at which the plan is laid on a new one
 REBASE_INTERVAL = 0.08
+SERVICE_INTERVAL = 0.2  # s between two tries at a plan for an arm that is leaving or joining
 DELIVERY_SHARE = 0.35  # of planning.commit_time: what a finished plan needs to reach the arms
 MAX_HORIZON = 10.0  # s; a pick further off would only make the problem large
 
@@ -34,7 +36,7 @@ class Coordinator:
         self._builder = PlanBuilder(config, self._timing)
         self._committed: CandidatePlan | None = None  # the one in force
         self._number, self._derating = 0, 0.0
-        self._next_rebase = -math.inf
+        self._next_rebase = self._next_service_change = -math.inf
         self._belt_disturbed = False
         tool = tool_of(config)
         self._scene = Scene(config, self._timing) if tool else None
@@ -56,7 +58,8 @@ class Coordinator:
                 self._scene.on_stop(now)
         if self.plan and (self.plan.epoch != status.epoch or status.fault):
             self._committed = None
-        self._derating = max((arm.derating for arm in arms if arm), default=0.0)
+        working = (arm for arm in arms if arm and not status.is_out_of_service(arm.arm))
+        self._derating = max((arm.derating for arm in working), default=0.0)
         if self._committed is None:
             self._belt_disturbed = False
             parking = status.homing_step is HomingStep.PARK
@@ -70,6 +73,8 @@ class Coordinator:
             if cleared := self._commit(self._repair(candidate, belt)):
                 self._belt_disturbed = False
                 return cleared
+        if changed := self._change_service(now, belt, status, arms):
+            return changed
         horizon = start + REBASE_INTERVAL
         if (
             now < self._next_rebase
@@ -102,17 +107,40 @@ class Coordinator:
         if current and status.state is State.SORTING and proposal.epoch == current.plan.epoch:
             base = self._builder.rebased(current, now + self._timing.commit_time, belt)
             base = self._with_places(base, proposal)
+            picks = [pick for pick in proposal.picks if pick.arm != status.retiring_arm]
             # Picks that are already committed may need the acceleration that they were given.
             for derating in sorted(
                 {self._derating, min(self._derating, base.plan.derating)}, reverse=True
             ):
                 derated = replace(base, plan=replace(base.plan, derating=derating))
-                if plan := self._commit(self._fit(derated, proposal.picks)):
+                if plan := self._commit(self._fit(derated, picks)):
                     break
         taken = {p.lump.id for p in plan.picks if p.grasp_time > plan.start_time} if plan else set()
         refused = tuple(pick.lump.id for pick in proposal.picks if pick.lump.id not in taken)
         self.counts.update(proposed=len(proposal.picks), refused=len(refused))
         return plan, Verdict(proposal.number, self._number, refused)
+
+    def _change_service(
+        self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
+    ) -> Plan | None:
+        current, arm = self._committed, max(status.retiring_arm, status.joining_arm)
+        if arm < 0 or not current or now < self._next_service_change:
+            return None
+        listed = {block.arm for block in status.out_of_service}
+        if status.homing_step is not HomingStep.NONE or listed != set(current.plan.arms_out):
+            return None  # it is still parking, or the supervisor has yet to see the last change
+        self._next_service_change, config, timing = (
+            now + SERVICE_INTERVAL,
+            self._config,
+            self._timing,
+        )
+        base, state = self._builder.rebased(current, now + timing.commit_time, belt), arms[arm]
+        candidate = None
+        if arm == status.retiring_arm:
+            candidate = service.retiring(config, timing, base, status)
+        elif state and state.enabled and state.at_rest:
+            candidate = service.joining(config, timing, base, status, state)
+        return self._commit(candidate and self._builder.finished(candidate))
 
     def _with_places(self, candidate: CandidatePlan, proposal: Proposal) -> CandidatePlan:
         count = self._config.arms.count
@@ -206,6 +234,7 @@ class Coordinator:
         end = max(axis.end for arm in moves for axis in (arm.x, arm.y, arm.z, arm.yaw))
         never = start - 2 * FADE_TIME - self._timing.smoothing
         plan = Plan(status.epoch, 0, start, end, belt.travel_at(start), belt.speed, never, moves)
+        plan = replace(plan, arms_out=tuple(block.arm for block in status.out_of_service))
         return self._commit(CandidatePlan(plan, tuple(usable), tuple(arm.x.final for arm in moves)))
 
     def _too_late(self, candidate: CandidatePlan) -> bool:

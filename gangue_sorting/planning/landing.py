@@ -1,11 +1,11 @@
-"""The landing rule: a lump is let go only where its fall, at the arm's speed, ends in a chute.
+"""The landing rule of `model/landing.py`, applied to a plan.
 
 `Timing` keeps it across the belt, by how early the valve opens. These keep it along the belt.
 """
 
 import numpy as np
 
-from gangue_sorting.model.geometry import hard_stops
+from gangue_sorting.model.landing import landing_point, landing_range
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
@@ -13,12 +13,6 @@ from gangue_sorting.schema.config import Config
 
 LANDING_MARGIN = 0.14  # m that new motion leaves at the chute's ends: a lump may hang off centre
 LANDING_GIVE = 0.03  # m of it that a shift of the belt may use up
-
-
-def landing_range(config: Config, margin: float) -> tuple[float, float]:
-    """An arm that stands anywhere on the rail may always let go."""
-    (low, high), margin = hard_stops(config), min(margin, config.rail.overtravel)
-    return low + margin, high - margin
 
 
 def release_times(timing: Timing, plan: Plan, arm: int) -> Floats:
@@ -31,5 +25,5 @@ def release_times(timing: Timing, plan: Plan, arm: int) -> Floats:
 def lands_in_chute(config: Config, timing: Timing, plan: Plan, arm: int) -> bool:
     x, speed = plan.arms[arm].x.sample(release_times(timing, plan, arm))
     low, high = landing_range(config, LANDING_MARGIN - 2 * LANDING_GIVE)
-    landings = x + timing.fall_time * speed
+    landings = landing_point(x, speed, timing.fall_time)
     return bool(((landings >= low - LANDING_GIVE) & (landings <= high + LANDING_GIVE)).all())

@@ -16,13 +16,30 @@ from gangue_sorting.schema.config import Config
 GENTLE = 0.4  # share of the planning acceleration
 
 
+def parking_limits(config: Config, timing: Timing) -> TrapezoidalProfile:
+    linear = timing.x, timing.y, timing.z
+    speed = min(config.homing.parking_speed, *(axis.forward_speed for axis in linear))
+    return TrapezoidalProfile(speed, speed, GENTLE * min(axis.acceleration for axis in linear))
+
+
+def parked_tool(
+    config: Config, timing: Timing, limits: TrapezoidalProfile, start: float, state: ArmState
+) -> tuple[Profile, Profile, float]:
+    """The moves of y and the wrist, and when a held lump is let go; NaN if there is none."""
+    y, (near, far) = state.y.position, strip_centres(config)
+    target = nearer_strip(config, y) if state.valve_closed else min(max(y, near), far)
+    across, unload = limits.move(start, y, target), math.nan
+    if state.valve_closed:
+        unload = across.end + timing.smoothing + 0.1
+        across = across.then(Profile.still(unload + timing.opening + 0.1, target))
+    return across, timing.wrist.move(start, state.yaw.position, 0.0), unload
+
+
 def parking_moves(
     config: Config, timing: Timing, start: float, status: CellStatus, arms: Mapping[int, ArmState]
 ) -> tuple[ArmPlan, ...]:
     """Tools up first; then arms apart, and held lumps to a strip."""
-    linear = timing.x, timing.y, timing.z
-    speed = min(config.homing.parking_speed, *(axis.forward_speed for axis in linear))
-    slow = TrapezoidalProfile(speed, speed, GENTLE * min(axis.acceleration for axis in linear))
+    slow = parking_limits(config, timing)
     # After a pause the stop's cause is known to be harmless, so z and y need not creep.
     resuming = status.state is State.PAUSED
     z, across_belt = (timing.z, timing.y) if resuming else (slow, slow)
@@ -37,16 +54,9 @@ def parking_moves(
         lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
     plans = {}
     for segment in rail_segments(config, status.out_of_service):
-        rail = _spread(config, timing, slow, segment, lifted, status.retiring_arm, arms)
+        rail = _spread(config, timing, slow, segment, lifted, arms)
         for arm, x in zip(segment.arms, rail, strict=True):
-            state = arms[arm]
-            y, (near, far) = state.y.position, strip_centres(config)
-            target = nearer_strip(config, y) if state.valve_closed else min(max(y, near), far)
-            across, unload = across_belt.move(lifted, y, target), math.nan
-            if state.valve_closed:
-                unload = across.end + timing.smoothing + 0.1
-                across = across.then(Profile.still(unload + timing.opening + 0.1, target))
-            turn = timing.wrist.move(lifted, state.yaw.position, 0.0)
+            across, turn, unload = parked_tool(config, timing, across_belt, lifted, arms[arm])
             plans[arm] = ArmPlan(x, across, lifts[arm], turn, unload)
     for block in status.out_of_service:
         still = Profile.still(start, 0.0)
@@ -60,36 +70,24 @@ def _spread(
     slow: TrapezoidalProfile,
     segment: RailSegment,
     start: float,
-    retiring: int,
     arms: Mapping[int, ArmState],
 ) -> list[Profile]:
     places = [arms[arm].x.position for arm in segment.arms]
     pitch = spacing(config) + 0.002
-    stages = [_nearest_legal(segment, pitch, places)]
-    if retiring in (segment.arms[0], segment.arms[-1]):
-        ends = list(stages[0])
-        if retiring == segment.arms[-1] and retiring != 0:
-            ends[-1] = segment.high
-        else:
-            ends[0] = segment.low
-        stages.append(ends)
-    profiles = [Profile.still(start, x) for x in places]
-    for targets in stages:
-        # All start and end together, so each gap passes straight from its old to its new value.
-        # Arms that a fault left close creep, so that a second fault cannot make them touch.
-        origins = [profile.final for profile in profiles]
-        closest = min((down - up for up, down in pairwise(origins)), default=math.inf)
-        closest -= config.arms.width
-        speed = min(slow.forward_speed, max(closest / (3 * timing.reaction), 0.01))
-        longest = max(1e-6, *(abs(b - a) for a, b in zip(origins, targets, strict=True)))
-        lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(
-            profiles[0].end, 0.0, longest
-        )
-        for index, (origin, target) in enumerate(zip(origins, targets, strict=True)):
-            share = (target - origin) / longest
-            positions = tuple(origin + share * position for position in lead.positions)
-            speeds = tuple(share * velocity for velocity in lead.velocities)
-            profiles[index] = profiles[index].then(Profile(lead.times, positions, speeds))
+    targets = _nearest_legal(segment, pitch, places)
+    # All start and end together, so each gap passes straight from its old to its new value.
+    # Arms that a fault left close creep, so that a second fault cannot make them touch.
+    closest = min((down - up for up, down in pairwise(places)), default=math.inf)
+    closest -= config.arms.width
+    speed = min(slow.forward_speed, max(closest / (3 * timing.reaction), 0.01))
+    longest = max(1e-6, *(abs(b - a) for a, b in zip(places, targets, strict=True)))
+    lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(start, 0.0, longest)
+    profiles = []
+    for origin, target in zip(places, targets, strict=True):
+        share = (target - origin) / longest
+        positions = tuple(origin + share * position for position in lead.positions)
+        speeds = tuple(share * velocity for velocity in lead.velocities)
+        profiles.append(Profile(lead.times, positions, speeds))
     return profiles
 
 

@@ -13,11 +13,13 @@ import daqp
 import numpy as np
 
 from gangue_sorting.model.geometry import END_MARGIN, X, axis_limits, spacing
+from gangue_sorting.model.landing import landing_point, landing_range
 from gangue_sorting.model.profile import Floats, Profile
+from gangue_sorting.model.stopping import stopping_distance
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
-from gangue_sorting.planning.landing import LANDING_GIVE, LANDING_MARGIN, landing_range
+from gangue_sorting.planning.landing import LANDING_GIVE, LANDING_MARGIN
 from gangue_sorting.planning.loads import Overhang, overhang_at
 from gangue_sorting.planning.spline import Spline
 from gangue_sorting.schema.config import Config
@@ -243,7 +245,7 @@ class _Problem:
         """Bounds on single variables, which the solver takes before the rows."""
         times = self.spline.point_times[self._free[arm]]
         x, speed = self._past[arm, :, -1]
-        stop = x + speed * abs(speed) / (2 * self._planner.acceleration)
+        stop = x + stopping_distance(speed, self._planner.acceleration)
         low, high = max(self._segment.low, task.zone[0]), min(self._segment.high, task.zone[1])
         give = (END_MARGIN - 0.005) * (1 - _tightening(times))
         give -= self._point_overhangs[arm][self._free[arm]]
@@ -270,7 +272,9 @@ class _Problem:
             position, speed = self.spline.rows_at(times)
             (low, high), give = self._planner.chute, LANDING_GIVE * (1 - _tightening(times))
             self._require(
-                {arm: position + self._planner.fall_time * speed}, low - give, high + give
+                {arm: landing_point(position, speed, self._planner.fall_time)},
+                low - give,
+                high + give,
             )
 
     def _require(self, terms: dict[int, Floats], low: Floats, high: Floats) -> None:

@@ -1,6 +1,7 @@
 """A short-lived node through which a command watches and operates the cell on this computer."""
 
 import os
+import pwd
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -54,8 +55,10 @@ class CellClient:
     def watch(self, topic: Topic[Value]) -> Latest[Value]:
         return Latest(self, topic)
 
-    def request(self, action: str, arm: int = 0) -> tuple[bool, str]:
-        answer = self.call(Operate, "operate", stack=self.cell.stack, action=action, arm=arm)
+    def request(self, action: str, arm: int = 0, shown: int = -1) -> tuple[bool, str]:
+        """`shown`: for a reset, the highest number of an alarm that the user has been shown."""
+        fields = {"action": action, "arm": arm, "sender": _user_name(), "shown": shown}
+        answer = self.call(Operate, "operate", stack=self.cell.stack, **fields)
         return answer.success, answer.message
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
@@ -71,6 +74,13 @@ class CellClient:
             executor.shutdown()
             self.ros.destroy_client(client)
         raise InputError(f"{self.cell} does not answer; look at its launcher's output")
+
+
+def _user_name() -> str:
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        return f"uid {os.getuid()}"
 
 
 def wait_until(condition: Callable[[], object], timeout: float = REQUEST_TIMEOUT) -> bool:

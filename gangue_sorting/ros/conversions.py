@@ -20,7 +20,7 @@ from gangue_sorting.ros.vision_messages import from_accepted, to_accepted
 Value = TypeVar("Value")
 Convert = Callable[[Any], Any]
 
-ARM_FIELDS = ("arm", "homing_arm", "retiring_arm")
+ARM_FIELDS = ("arm", "homing_arm", "retiring_arm", "joining_arm", "arms_out")
 
 
 def message_type(kind: type) -> Any:
@@ -67,11 +67,11 @@ def _fields(kind: type) -> list[tuple[str, Convert, Convert]]:
 
 def _converters(name: str, hint: Any) -> tuple[Convert, Convert]:
     """To the message's field, and back."""
-    if name in ARM_FIELDS:
-        return lambda index: int(index) + 1, lambda number: number - 1
     if get_origin(hint) is tuple:
         write, read = _converters(name, get_args(hint)[0])
         return lambda items: list(map(write, items)), lambda items: tuple(map(read, items))
+    if name in ARM_FIELDS:
+        return lambda index: int(index) + 1, lambda number: number - 1
     if hint is bytes:
         return partial(array, "B"), bytes
     if issubclass(hint, Enum):

@@ -9,6 +9,8 @@ from gangue_sorting.components.supervisor import SupervisorComponent
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.srv import Operate, SetInService
 
+LONGEST_SENDER = 64  # characters
+
 
 class Services:
     def __init__(self, node: CellNode, supervisor: SupervisorComponent) -> None:
@@ -19,26 +21,43 @@ class Services:
         node.ros.create_service(Operate, "operate", self._operate)
 
     def _trigger(self, action: str, request: Any, response: Any) -> Any:
-        return self._answer(response, action)
+        return self._answer(response, action, sender=f"service {action}")
 
     def _set_in_service(self, request: Any, response: Any) -> Any:
-        return self._answer(response, "in" if request.in_service else "out", request.arm)
+        action = "in" if request.in_service else "out"
+        return self._answer(response, action, request.arm, sender="service set_in_service")
 
     def _operate(self, request: Any, response: Any) -> Any:
-        return self._answer(response, request.action, request.arm, request.stack)
+        sender = "".join(filter(str.isprintable, request.sender[:LONGEST_SENDER]))
+        sender = f"operator {sender}".strip()  # so that nobody passes for the PLC
+        return self._answer(
+            response, request.action, request.arm, request.stack, sender, request.shown
+        )
 
-    def _answer(self, response: Any, action: str, arm: int = 0, stack: int | None = None) -> Any:
+    def _answer(
+        self,
+        response: Any,
+        action: str,
+        arm: int = 0,
+        stack: int | None = None,
+        sender: str = "",
+        shown: int = -1,
+    ) -> Any:
         with self._node.lock:
-            response.success, response.message = self._request(action, arm, stack)
+            if refusal := self._wrong_stack(action, stack):
+                response.success, response.message = False, refusal
+            else:
+                answer = self._supervisor.request(action, arm, sender, shown)
+                response.success, response.message = answer
         return response
 
-    def _request(self, action: str, arm: int, stack: int | None) -> tuple[bool, str]:
+    def _wrong_stack(self, action: str, stack: int | None) -> str:
         node = self._node
         if stack not in (None, node.manifest.stack):
-            return False, "the request was meant for another stack in this domain and namespace"
+            return "the request was meant for another stack in this domain and namespace"
         if action != "stop" and stack is None and node.hears_another_stack(node.clock()):
-            return False, (
+            return (
                 "two stacks answer in this domain and namespace, so it is not clear which is "
                 "meant: end one, or use the gangue-sorting command on the cell's own computer"
             )
-        return self._supervisor.request(action, arm)
+        return ""

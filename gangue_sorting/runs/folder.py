@@ -21,6 +21,8 @@ STREAM = "stream.csv"
 BELT = "belt.csv"
 PICK_EVENTS = "pick_events.csv"
 PARAMETERS = "parameters.csv"
+ALARMS = "alarms.csv"
+REQUESTS = "requests.csv"
 
 HEADERS = {
     PICKS: "id,time_s,y_m,size_m,mass_kg,angle_rad,outcome,reason,arm,"
@@ -33,6 +35,8 @@ HEADERS = {
     BELT: "time_s,speed_m_s",
     PICK_EVENTS: "time_s,arm,track,event,error_mm",
     PARAMETERS: "time_s,node,name,value",
+    ALARMS: "time_s,stop,change,alarm,source,cause,remedy",
+    REQUESTS: "time_s,sender,request,arm,accepted,reply",
 }
 # A solid cell's files have these columns too, after the others.
 SOLID_COLUMNS = {

@@ -1,7 +1,7 @@
 """Turns what the controller says, and what a simulated machine does, into a run folder."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,9 +11,9 @@ from gangue_sorting.inputs.csv_format import number_cell, text_cell
 from gangue_sorting.inputs.streams import stream_line
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
+    Answer,
     ArmState,
     CellStatus,
-    Fault,
     Outcome,
     ParameterChange,
     PickEvent,
@@ -24,6 +24,7 @@ from gangue_sorting.model.values import BeltState, LumpList, Obstacles, StreamLu
 from gangue_sorting.runs import folder as names
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
 from gangue_sorting.runs.disk import Disk, LogFile
+from gangue_sorting.runs.event_log import EventRow, StopCount, request_row, status_rows
 from gangue_sorting.runs.lump_outcomes import LumpOutcomes
 from gangue_sorting.runs.motion_log import FaultTraces, TrackingLog
 from gangue_sorting.runs.picks import LumpRecord
@@ -38,11 +39,11 @@ Mode = Literal["simulate", "mock", "plant"]
 TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
-RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS)  # their rows wait for a full disk
+# Their rows wait for a full disk.
+RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS, names.ALARMS, names.REQUESTS)
 REMEMBERED = (
     *("_begun", "_started", "_origin", "_now", "_sorting_time", "_travel", "_start_travel"),
-    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "_stop_kind", "_last_fault"),
-    *("_earlier_fault", "_strategy", "_early_changes"),
+    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "_strategy", "_early_events"),
 )
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
@@ -80,12 +81,10 @@ class Recorder:
         self._origin = self._now = self._outcomes_due = self._summary_due = 0.0
         self._sorting_time = self._travel = self._start_travel = 0.0
         self._status: CellStatus | None = None
-        self._early_changes: deque[CellStatus] = deque(maxlen=1000)
+        self._early_events: deque[EventRow] = deque(maxlen=1000)
         self._early_parameters: deque[ParameterChange] = deque(maxlen=1000)
         self._failed_grasps = self._crashes = 0
-        self._jam = self._earlier_jam = ""  # the axis of the last stop, until the cell sorts again
-        self._stops: Counter[str] = Counter()  # faults and pauses
-        self._stop_kind, self._last_fault, self._earlier_fault = "", Fault(), Fault()
+        self._stops = StopCount()
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
         self._files = self._open(self._disk) if self._disk else {}
         self._trace = self._files.get(names.TRACE)
@@ -119,8 +118,8 @@ class Recorder:
         self._origin = self._now = self._outcomes.origin = self._outcomes_due = now
         self._summary_due = now + SUMMARY_PERIOD
         self._start_travel = self._belt.travel_at(now) - self._belt.shift
-        while self._early_changes:
-            self._write_change(self._early_changes.popleft())
+        while self._early_events:
+            self._log(self._early_events.popleft())
         while self._early_parameters:
             self.on_parameter(self._early_parameters.popleft())
 
@@ -168,24 +167,21 @@ class Recorder:
             line = f"{time:.3f},{event.arm + 1},{event.lump_id},{event.outcome.value},{error}\n"
             self._write(names.PICK_EVENTS, line)
         self._failed_grasps += event.outcome is Outcome.EMPTY
-        if event.outcome is Outcome.GRASPED and self._outcomes.sorting:
-            self._jam = ""
         self._outcomes.on_pick_event(event)
 
     def add_status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
         self._outcomes.sorting = status.state is State.SORTING
-        fault = status.fault
-        if previous and previous.state is status.state and (not fault or fault == previous.fault):
-            return
-        if fault:
-            self._count_stop(status, is_new=not (previous and previous.fault))
-        if self._begun:
-            self._write_change(status)
-        else:
-            self._early_changes.append(status)
-        self._save_summary()
+        if self._stops.add(status) and self._fault_traces:
+            self._fault_traces.keep(self._stops.counts.total())
+        if rows := list(status_rows(previous, status)):
+            for row in rows:
+                self._log(row)
+            self._save_summary()
+
+    def on_answer(self, answer: Answer) -> None:
+        self._log(request_row(answer))
 
     def on_frame(self, frame: "Frame") -> None:
         if not (self._disk and self._begun and frame.time >= self._origin):
@@ -248,9 +244,9 @@ class Recorder:
             **self._tally.indices(self._sorting_time),
             "failed_grasps": self._failed_grasps,
             **({"crashes": self._crashes, **self._tally.losses()} if judged else {}),
-            "faults": self._stops["faults"],
-            "pauses": self._stops["pauses"],
-            "last_fault": str(self._last_fault),
+            "faults": self._stops.counts[State.FAULT],
+            "pauses": self._stops.counts[State.PAUSED],
+            "last_fault": str(self._stops.last_fault),
             "record_problem": self.problem,
         }
 
@@ -281,25 +277,6 @@ class Recorder:
             files[name] = disk.open(name, header, limit, retry=name in RETRIED)
         return files
 
-    def _count_stop(self, status: CellStatus, is_new: bool) -> None:
-        """A stop counts once, under the last cause found for it. A jam met again does not count."""
-        fault = status.fault
-        if is_new:
-            self._stop_kind, self._earlier_fault, self._earlier_jam = (
-                "",
-                self._last_fault,
-                self._jam,
-            )
-            if self._fault_traces:
-                self._fault_traces.keep(self._stops.total() + 1)
-        self._stops[self._stop_kind] -= bool(self._stop_kind)
-        self._jam = fault.source if fault.code == "following-error" else ""
-        self._stop_kind = "pauses" if status.state is State.PAUSED else "faults"
-        if self._jam and self._jam == self._earlier_jam:
-            self._stop_kind = "repeats"
-        self._stops[self._stop_kind] += 1
-        self._last_fault = self._earlier_fault if self._stop_kind == "pauses" else fault
-
     def _advance(self, now: float) -> None:
         if not self._begun or self._closed or not self._now < now < math.inf:
             return
@@ -316,11 +293,11 @@ class Recorder:
         if file := self._files.get(name):
             file.add(line)
 
-    def _write_change(self, status: CellStatus) -> None:
-        fault = status.fault
-        words = (status.state.value, fault.code, fault.source, fault.cause, fault.remedy)
-        cells = (f"{status.time - self._origin:.3f}", *map(text_cell, words))
-        self._write(names.EVENTS, ",".join(cells) + "\n")
+    def _log(self, row: EventRow) -> None:
+        if self._begun:
+            self._write(row.file, row.line(self._origin))
+        else:
+            self._early_events.append(row)
 
     def _record(self, record: LumpRecord) -> None:
         self._tally.add(record)

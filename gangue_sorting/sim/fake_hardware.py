@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from gangue_sorting.components.component import Component, Host, RunOptions
 from gangue_sorting.components.health import Health
 from gangue_sorting.components.recording import Recording
+from gangue_sorting.control.cell.watch import tallest_passable
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.status import CellStatus, State
-from gangue_sorting.model.truth import Scene
+from gangue_sorting.model.truth import Scene, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.sim.conveyor import SpeedProfile
@@ -19,8 +20,9 @@ from gangue_sorting.sim.devices.plant import FakePlant
 from gangue_sorting.sim.fault_injection import FaultInjector, Injection
 from gangue_sorting.sim.world import MakeJaws, World
 
-QUIET_TIME = 0.15  # s without a request, after which the drivers count as gone
+QUIET_TIME = 0.15  # s without a request, after which the arm controllers count as gone
 STOP_TIMEOUT = 4.0  # s for which it outlives the others at most
+MEASURING_ERROR = 0.02  # m by which the camera may have overrated a height
 RECOVERY_TIMEOUT = 15.0  # s past the stream's end for which a stopped cell is waited for
 
 
@@ -62,7 +64,7 @@ class FakeHardwareComponent(Component):
 
     @property
     def finished(self) -> bool:
-        """The devices answer for as long as a driver is braking."""
+        """The devices answer for as long as an arm is braking."""
         if not self.ending:
             return False
         now = self.host.clock()
@@ -71,7 +73,14 @@ class FakeHardwareComponent(Component):
         quiet = now - self.plant.last_request_time > QUIET_TIME
         return (quiet and not moving) or now > self._give_up
 
+    @property
+    def heartbeat_period(self) -> float:
+        """Every tick, so that its own stall is told from a silent device at once."""
+        return 0.0
+
     def on_status(self, status: CellStatus) -> None:
+        if self.status and _has_oversize(self.status) and not _has_oversize(status):
+            self._take_off_oversize()
         self.status = status
         if self._recording.add_status(self.world.time, status):
             self.world.begin()
@@ -95,6 +104,16 @@ class FakeHardwareComponent(Component):
         self.world.finish()
         self._recording.recorder.close(self.world.time, self.world.failed_grasps)
 
+    def _take_off_oversize(self) -> None:
+        """What an operator does before acknowledging that alarm, and cannot do in a simulation."""
+        world, config = self.world, self.config
+        for rock in list(world.rocks):
+            if rock.lump.height > tallest_passable(config) - MEASURING_ERROR:
+                world.rocks.remove(rock)
+                if not rock.reported:
+                    run_time = world.time - world.start_time
+                    world.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
+
     def _nothing_left(self, now: float) -> bool:
         """The stream has passed, or it cannot: a fault has stopped the belt and nobody has come."""
         world, options, status = self.world, self._options, self.status
@@ -107,3 +126,7 @@ class FakeHardwareComponent(Component):
             overdue = now - status.fault.time
         abandoned = overdue > RECOVERY_TIMEOUT and status.state is State.FAULT
         return abandoned or (self._stream_end < math.inf and world.stream_passed)
+
+
+def _has_oversize(status: CellStatus) -> bool:
+    return any(alarm.code == "oversize" for alarm in status.alarms)

@@ -120,7 +120,6 @@ def test_a_fault_with_every_tool_up_leaves_the_belt_running():
 @pytest.mark.parametrize(("out", "parked"), [(0, 2.03), (1, 4.0), (2, 5.97)])
 def test_the_others_sort_in_the_rail_that_an_arm_out_of_service_leaves(out, parked):
     bench = sorting(arms={"count": 3})
-    assert "stop it" in bench.supervisor.request("out", out + 1)[1]
     bench.ask("stop")
     bench.until_state(State.READY)
     stood = bench.pose(out)[X]
@@ -169,10 +168,8 @@ def test_a_z_that_goes_silent_on_its_way_down_counts_as_down():
     bench.injector.on_wire.add(("silent-drive", 0, Z))
     bench.wait(1.5)
     assert z.position < 0.15 < bench.states[0].z.position and not bench.status.belt_permit
-    assert bench.supervisor.request("out", 1)[0]
-    bench.ask("reset")
-    bench.until_state(State.IDLE)
-    assert "tool may be down" in bench.supervisor.request("start")[1]
+    accepted, reply = bench.supervisor.request("out", 1)
+    assert not accepted and "may be down" in reply
 
 
 @pytest.mark.parametrize("delay", [0.2, 1.5, 4.0])
@@ -238,3 +235,60 @@ def test_an_x_that_runs_past_its_home_switch_is_stopped_short_of_its_neighbour(w
     bench.wait(1.0)
     assert "past its home switch" in bench.status.fault.cause
     assert bench.broken_rules(faults=True) == {}
+
+
+@pytest.mark.parametrize(("count", "out"), [(2, 0), (2, 1), (3, 1)])
+def test_an_arm_leaves_and_joins_while_the_others_sort(count, out):
+    bench = sorting(arms={"count": count})
+    bench.until(lambda: bench.world.arms[out].holding)
+    assert bench.supervisor.request("out", out + 1)[0]
+    bench.until(lambda: bench.status.out_of_service, 10.0)
+    assert out in bench.sorted_by and not bench.world.arms[out].holding
+    stands, done = bench.pose(out), len(bench.sorted_by)
+    bench.until(lambda: len(bench.sorted_by) >= done + 3, 15.0)
+    assert bench.pose(out) == pytest.approx(stands, abs=0.001) and out not in bench.sorted_by[done:]
+    assert bench.supervisor.request("in", out + 1)[0]
+    bench.until(lambda: out in bench.sorted_by[done:], 15.0)
+    assert bench.status.epoch == 1 and bench.seen.faults == [] and bench.broken_rules() == {}
+
+
+def test_a_broken_arm_is_reset_and_put_back_while_the_other_sorts():
+    bench = sorting()
+    strike(bench, "drive-alarm", 1, Y)
+    bench.wait(1.5)
+    assert bench.supervisor.request("out", 2)[0]
+    bench.ask("reset")
+    bench.ask("start")
+    bench.until_state(State.SORTING)
+    bench.inject("drive-alarm", 1, Y)
+    bench.wait(1.0)
+    assert [alarm.source for alarm in bench.status.alarms] == ["arm 2 y"]
+    assert "reset its alarms first" in bench.supervisor.request("in", 2)[1]
+    bench.ask("reset")
+    bench.until(lambda: not bench.status.alarms, 3.0)
+    assert bench.supervisor.request("in", 2)[0]
+    done = len(bench.sorted_by)
+    bench.until(lambda: 1 in bench.sorted_by[done:], 15.0)
+    assert bench.stops == {"faults": 1, "pauses": 0} and bench.broken_rules(faults=True) == {}
+
+
+def test_an_arm_is_not_put_back_during_a_pause():
+    bench = sorting(safety={"auto_resume": True})
+    assert bench.supervisor.request("out", 2)[0]
+    bench.until(lambda: bench.status.out_of_service)
+    stands = bench.pose(1)
+    bench.stall(0.4)
+    bench.until_state(State.PAUSED, 1.0)
+    while bench.status.state is State.PAUSED:
+        assert not bench.supervisor.request("in", 2)[0]
+        bench.step()
+    bench.wait(3.0)
+    assert bench.status.state is State.SORTING and bench.pose(1) == pytest.approx(stands, abs=1e-3)
+
+
+def test_an_arm_out_of_service_does_not_derate_the_others():
+    bench = sorting()
+    bench.arms[1].controller._picker.descent.derating = 0.1
+    bench.until(lambda: bench.coordinator.coordinator.plan.derating > 0.09)
+    assert bench.supervisor.request("out", 2)[0]
+    bench.until(lambda: bench.coordinator.coordinator.plan.derating < 0.01, 15.0)

@@ -7,8 +7,6 @@ from sim.bench_run import block, config_with, lump, solid_config, unattended
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.control.faults import fault
-from gangue_sorting.control.monitors import Monitors
 from gangue_sorting.model.geometry import X, Y, Z
 from gangue_sorting.model.status import State
 
@@ -196,24 +194,3 @@ def test_a_stop_during_a_pause_keeps_the_cell_from_sorting(after):
     bench.ask("stop")
     bench.wait(3.0)
     assert bench.status.state is State.IDLE and not bench.moving
-
-
-def test_a_lasting_cause_that_replaces_a_stall_stays():
-    bench, causes = descending(), set()
-    report = bench.supervisor.supervisor.report
-    report(fault("host-stall", "arm 1", "its driver did not run", bench.now, transient=True))
-    bench.wait(1.0)
-    report(fault("belt", "belt", "no answer", bench.now))
-    for _ in range(6):
-        bench.step()
-        causes.add(bench.status.fault.code)
-    assert causes == {"belt"}
-
-
-def test_the_allowance_for_a_stall_lasts_while_y_waits_for_a_late_release():
-    monitors = Monitors(config_with(), 0)
-    monitors.note_stall(10.0, 0.05)
-    monitors.prolong_stall_allowance(11.4)
-    assert monitors.recent_stall(12.0) and not monitors.recent_stall(13.0)
-    monitors.prolong_stall_allowance(14.0)
-    assert not monitors.recent_stall(14.1)

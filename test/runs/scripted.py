@@ -21,7 +21,7 @@ class Script:
         self.config = config or Config()
         self.folder = folder and create_run_folder(folder, self.config)
         self.recorder = Recorder(self.config, self.folder, mode, memory=memory)
-        self.time = 0.0
+        self.time, self.stops, self.stopped = 0.0, 0, False
         self.recorder.on_belt(BeltState(ORIGIN, TRAVEL, SPEED))
         self.recorder.begin(ORIGIN)
         self.state(State.SORTING)
@@ -36,7 +36,10 @@ class Script:
                 self.recorder.on_arm_state(ArmState(now, arm, x, z=AxisState(position=0.3)))
 
     def state(self, state, fault=None):
-        self.recorder.add_status(CellStatus(ORIGIN + self.time, state, fault=fault or Fault()))
+        self.stops += bool(fault and not self.stopped)
+        self.stopped, time = bool(fault), ORIGIN + self.time
+        status = CellStatus(time, state, fault=fault or Fault(), stop_number=self.stops)
+        self.recorder.add_status(status)
 
     def see(self, number, arrival=0.0, y=0.4, mass=2.0, settled=True):
         lump = Lump(number, -TRAVEL - SPEED * arrival, y, 0.1, mass, 0.0, settled)

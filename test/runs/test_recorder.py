@@ -10,7 +10,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream
 from gangue_sorting.model.plan import Pick, Plan
-from gangue_sorting.model.status import CellStatus, Fault, Outcome, State
+from gangue_sorting.model.status import CellStatus, Outcome, State
 from gangue_sorting.model.values import BeltState, LumpList
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.reader import open_run
@@ -168,15 +168,12 @@ def test_a_run_with_no_lumps_has_no_rate(tmp_path):
     assert [(event.time, event.fault) for event in open_run(tmp_path).events()] == [(-2, JAM.code)]
 
 
-@pytest.mark.parametrize(("grasped_in", "faults"), [(State.FAULT, 1), (State.SORTING, 2)])
-def test_a_jam_met_again_counts_only_if_the_cell_sorted_meanwhile(tmp_path, grasped_in, faults):
-    script, jam = Script(tmp_path), Fault("following-error", "arm 1 x", "x fell behind")
-    for state in (State.FAULT, State.IDLE, State.SORTING):
-        script.state(state, jam if state is State.FAULT else None)
-        if state is grasped_in:  # in a stop, a grasp that was under way still ends
-            script.event(7, Outcome.GRASPED, arm=1)
-    script.state(State.FAULT, jam)
-    assert script.close()["faults"] == faults
+def test_a_stop_counts_once_as_what_it_was_last(tmp_path):
+    script = Script(tmp_path)
+    for number, state in [(1, State.PAUSED), (2, State.PAUSED), (2, State.FAULT), (2, State.FAULT)]:
+        script.recorder.add_status(CellStatus(ORIGIN, state, fault=JAM, stop_number=number))
+    summary = script.close()
+    assert (summary["faults"], summary["pauses"]) == (1, 1)
 
 
 def test_a_latched_fault_is_logged_once(tmp_path):

@@ -46,6 +46,8 @@ def test_the_campaign_fails_a_profile_that_leaves_the_stop_rate_unset(tmp_path, 
 def test_the_campaign_fails_a_controller_that_stops_for_a_short_stall(monkeypatch):
     trial = Trial(1, Config(), (("short-stall",),), 0, None)
     assert not failed(run_trial(trial)[0])
-    monkeypatch.setattr("gangue_sorting.control.arm.command_lifetime", lambda config: 0.045)
+    monkeypatch.setattr(
+        "gangue_sorting.control.arm.controller.command_lifetime", lambda config: 0.045
+    )
     (row,) = run_trial(trial)
     assert failed(row) and "needless stop" in row["violations"]

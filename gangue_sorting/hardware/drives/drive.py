@@ -61,8 +61,8 @@ class Drive(ModbusDevice):
         self._steps: deque[Step] = deque()
         self._steps_done, self._stepped, self._tried = 0, 0.0, 0.0
         # With no watchdog, a drive may still hold the last velocity of a process that died.
-        self.forgot_old_speed = axis.profile.has_watchdog
-        self._phase = Phase.IDLE if self.forgot_old_speed else Phase.STOPPING
+        self.stale_velocity_cleared = axis.profile.has_watchdog
+        self._phase = Phase.IDLE if self.stale_velocity_cleared else Phase.STOPPING
 
     @property
     def idle(self) -> bool:
@@ -186,7 +186,7 @@ class Drive(ModbusDevice):
         match self._phase:
             case Phase.STREAMING if mode is not DriveMode.RUN:
                 self._begin(Phase.STOPPING)
-            case Phase.STOPPING if feedback.stands(self._stepped) and self.forgot_old_speed:
+            case Phase.STOPPING if feedback.stands(self._stepped) and self.stale_velocity_cleared:
                 self._begin(Phase.HOLDING, profile.hold)
             case Phase.ENABLING if not wants_power or feedback.alarm:
                 self._begin(Phase.IDLE)
@@ -236,7 +236,7 @@ class Drive(ModbusDevice):
             expiry = self._command_time + self._lifetime
             if response.time > expiry > self._sound > self._lapsed:
                 self._lapsed = expiry  # a drive in alarm goes on acknowledging commands
-            self._command_time, self.forgot_old_speed = response.time, True
+            self._command_time, self.stale_velocity_cleared = response.time, True
             if response.values:
                 self.feedback.take(self._first_block, response)
 

@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 from gangue_sorting.components.supervisor import SupervisorComponent
-from gangue_sorting.model.status import State
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.process import run_node
 from gangue_sorting.ros.services import Services
@@ -27,7 +26,7 @@ def run(node: CellNode) -> None:
         with suppress(OSError):
             if component.completed:
                 manifest.completed.touch()
-            if component.status.state is State.FAULT:
+            if component.status.fault:  # a pause that is cut short is a fault too
                 manifest.last_fault.write_text(str(component.status.fault))
 
 

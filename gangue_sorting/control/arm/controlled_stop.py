@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 
+from gangue_sorting.control.arm.monitors import contact_distance
+from gangue_sorting.control.arm.set_points import SetPoints
 from gangue_sorting.control.axis import AxisLoop
-from gangue_sorting.control.out_of_service import stopping_range
-from gangue_sorting.control.set_points import SetPoints
 from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, carrying_height, stop_bounds
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.signals import AxisCommand, DriveMode
 from gangue_sorting.model.status import ArmState, Blockage
+from gangue_sorting.model.stopping import stopping_distance, stopping_range
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
 
@@ -46,8 +47,15 @@ class ControlledStop:
     """One stop of one arm. y and the wrist brake at once, and so does any axis that fails."""
 
     def __init__(
-        self, config: Config, timing: Timing, arm: int, loops: Sequence[AxisLoop], now: float
+        self,
+        config: Config,
+        timing: Timing,
+        arm: int,
+        loops: Sequence[AxisLoop],
+        now: float,
+        load_radius: float,
     ) -> None:
+        self._load_radius = load_radius
         self._config, self._timing, self._arm, self._loops = config, timing, arm, loops
         self._lift: Profile | None = None
         self._failed: set[int] = set()
@@ -112,11 +120,17 @@ class ControlledStop:
         if arm == config.arms.count:
             return stop_bounds(config)[X][1]
         nearest = next((block.low for block in blocks if block.arm == arm), -math.inf)
+        other_load_radius = 0.0
         if nearest == -math.inf and (other := neighbours.get(arm)):
-            limits, age = axis_limits(config)[X], now - other.time
-            nearest = stopping_range(config, other.x, limits)[0]
-            if other.at_rest and other.fault:
-                nearest = other.x.position
-            elif other.fault and age < 2 * config.period and other.x.velocity > 0:
-                nearest = other.x.position + other.x.velocity**2 / (2 * limits.acceleration)
-        return nearest - config.arms.width - config.arms.gap / 2
+            rate, x, other_load_radius = (
+                axis_limits(config)[X].acceleration,
+                other.x,
+                other.load_radius,
+            )
+            nearest = stopping_range(x.position, x.velocity, rate, config.arms.reaction_time)[0]
+            if other.at_rest and other.alarms:
+                nearest = x.position
+            elif other.alarms and now - other.time < 2 * config.period and x.velocity > 0:
+                nearest = x.position + stopping_distance(x.velocity, rate)
+        contact = contact_distance(config, self._load_radius, other_load_radius)
+        return nearest - contact - config.arms.gap / 2

@@ -1,12 +1,9 @@
 """The order in which a cell is enabled, homed and parked."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gangue_sorting.model.geometry import X, home_pose
 from gangue_sorting.model.plan import Plan
-from gangue_sorting.model.signals import ArmReading
 from gangue_sorting.model.status import ArmState, HomingStep
 from gangue_sorting.schema.config import Config
 
@@ -17,31 +14,6 @@ ENABLE_TIME = 5.0  # s
 class Stage:
     step: HomingStep
     arm: int = -1
-
-
-class SwitchWatch:
-    """Notices an x that runs on past its home switch, where the next arm may be standing.
-
-    It counts travel from the speed, since the drive's position jumps when it finds home.
-    """
-
-    def __init__(self, config: Config, arm: int, reading: ArmReading) -> None:
-        x = reading.axes[X]
-        self._time, self._on_switch = x.time, reading.on_home_switch
-        self._allowed = config.arms.gap / 2
-        self._from_edge = x.position - home_pose(config, arm)[X] if x.homed else math.nan
-        self._at_start = self._from_edge
-
-    def overran(self, reading: ArmReading) -> bool:
-        x = reading.axes[X]
-        self._from_edge += x.velocity * (x.time - self._time)
-        self._time = x.time
-        if reading.on_home_switch != self._on_switch:
-            self._on_switch, self._from_edge, self._at_start = reading.on_home_switch, 0.0, 0.0
-        if math.isnan(self._from_edge):
-            return False
-        low, high = sorted((0.0, self._at_start))
-        return not low - self._allowed <= self._from_edge <= high + self._allowed
 
 
 def rail_order(arms: Mapping[int, ArmState]) -> list[int]:

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 from gangue_sorting.control.axis import Furthest, Reference
-from gangue_sorting.model.geometry import X
+from gangue_sorting.model.geometry import X, Z
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.values import BeltState
@@ -18,6 +18,9 @@ class SetPoints:
         self._look_ahead = period + smoothing / 2
         self._arm, self._smoothing = arm, smoothing
         self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
+        # By axis: the moment of the plan at which it waits, and for how long. It is then behind.
+        self._waits: dict[int, tuple[float, float]] = {}
+        self.z_replaced = False
         self.belt = BeltState(0.0, 0.0, 0.0)
         raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
         self._axes = [partial(self._smoothed, axis) for axis in raw] if smoothing else raw
@@ -36,18 +39,52 @@ class SetPoints:
             self.clear()
         arm, plans = plan.arms[self._arm], self._plans
         plans.append((plan, (arm.x, arm.y, arm.z, arm.yaw)))
-        while len(plans) > 2 and plans[1][0].start_time < plan.start_time - KEEP - self._smoothing:
+        needed = plan.start_time - KEEP - self._smoothing - max(map(self.delay, range(4)))
+        while len(plans) > 2 and plans[1][0].start_time < needed:
             del plans[0]
 
     def clear(self) -> None:
-        self._plans = []
-        for axis in range(4):
-            self.replace(axis, None)
+        self._plans, self._waits = [], {}
+        self.replace_z(None)
 
-    def replace(self, axis: int, profile: Profile | None) -> None:
-        """That axis follows `profile` in place of the plan; None gives it back."""
-        self.axes[axis] = profile.at if profile else self._axes[axis]
-        self.furthest[axis] = profile.furthest if profile else partial(self._furthest, axis)
+    def replace_z(self, profile: Profile | None) -> None:
+        """z follows `profile` in place of the plan; None gives it back."""
+        if profile or self.z_replaced:
+            self.z_replaced = profile is not None
+            self.axes[Z] = profile.at if profile else self._axes[Z]
+            self.furthest[Z] = profile.furthest if profile else partial(self._furthest, Z)
+
+    def delay(self, axis: int) -> float:
+        """How far that axis's set point is behind the plan."""
+        return self._waits[axis][1] if axis in self._waits else 0.0
+
+    def wait(self, axis: int, time: float, length: float) -> None:
+        """The axis ends the move that the plan has under way at `time`, and leaves later."""
+        start = self._in_force(time)[1][axis].until_rest(time).end
+        self._waits[axis] = max(start, time), length
+
+    def make_up_time(self, axis: int, now: float) -> None:
+        """An axis that is behind the plan cuts its standstills short, until it is back on time."""
+        if axis not in self._waits or now < sum(self._waits[axis]):
+            return
+        step, behind = self._look_ahead, now - self._waits[axis][1]
+        until, place = behind - step, self._at(axis, behind)
+        while until < now + 3 * step and self._at(axis, until) == place:
+            until += step / 4
+        if until >= now + 3 * step:
+            del self._waits[axis]
+        elif until > behind + 3 * step:
+            self._waits[axis] = behind - step, now + 3 * step - until
+
+    def standing_from(self, axis: int, time: float) -> float:
+        """When the axis's set point reaches the standstill that the plan has at `time`."""
+        place, since, delay = self._at(axis, time), time, self.delay(axis)
+        while since > time - delay and self._at(axis, since - 0.005) == place:
+            since -= 0.005
+        return since + delay
+
+    def _at(self, axis: int, time: float) -> float:
+        return round(self._in_force(time)[1][axis].at(time)[0], 6)
 
     def belt_departure(self, time: float) -> float:
         """How far the belt has taken x from the plan."""
@@ -63,7 +100,12 @@ class SetPoints:
         return self._plans[0]
 
     def _planned(self, axis: int, time: float) -> tuple[float, float]:
+        time = self._plan_time(axis, time) if self._waits else time
         return self._in_force(time)[1][axis].at(time)
+
+    def _plan_time(self, axis: int, time: float) -> float:
+        start, length = self._waits.get(axis, (time, 0.0))
+        return time if time <= start else max(start, time - length)
 
     def _x(self, time: float) -> tuple[float, float]:
         plan, profiles = self._in_force(time)
@@ -72,8 +114,13 @@ class SetPoints:
 
     def _furthest(self, axis: int, time: float, direction: float, frame_speed: float) -> float:
         """Over the coming period, and the smoothing window around it."""
+        early, late = self._smoothing / 2, self._look_ahead
+        if axis in self._waits:
+            moments = (self._plan_time(axis, each) for each in (time - early, time + late))
+            ends = [self._in_force(each)[1][axis].furthest(each, direction) for each in moments]
+            return max(ends) if direction > 0 else min(ends)
         plan, profiles = self._in_force(time)
-        furthest, early, late = profiles[axis].furthest, self._smoothing / 2, self._look_ahead
+        furthest = profiles[axis].furthest
         now = furthest(time - early, direction, frame_speed) + frame_speed * early
         soon = furthest(time + late, direction, frame_speed) - frame_speed * late
         result = soon if direction * soon > direction * now else now

@@ -1,0 +1,1 @@
+"""One arm's controller: its modes, its picks and its monitors."""
