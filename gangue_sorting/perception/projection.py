@@ -13,6 +13,7 @@ from gangue_sorting.model.height_map import BESIDE_BELT, CELL
 from gangue_sorting.model.polygons import area
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.perception.lens import lens_of, undistorted
+from gangue_sorting.perception.shape import BLOCK_AREAS
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.vision import Homography
 
@@ -27,7 +28,6 @@ NORMALISED = (
     "Multiply it by the image's width and height"
 )
 MOST_CORNERS = 500
-BLOCK_FILLS = 0.85, 0.92  # of its box: a stone fills less, and a block more
 LARGEST_PLACE = 100.0  # m
 EVEN_ANGLES = np.linspace(0, math.pi / 2, 30, endpoint=False)
 
@@ -165,7 +165,7 @@ class Projection:
             as_stone = (corners + np.array([dx, dy])) * (foot + top) / 2 - (x, y)
             axes = np.array([(cos, sin), (-sin, cos)])
             as_block = corners @ axes.T * shrunk @ axes
-            share = np.interp(area(corners) / (outline[0] * outline[1]), BLOCK_FILLS, (0.0, 1.0))
+            share = np.interp(area(corners) / (outline[0] * outline[1]), BLOCK_AREAS, (0.0, 1.0))
             corners = as_stone + share * (as_block - as_stone)
         return seen._replace(
             x=self._above[0] + x,

@@ -16,6 +16,8 @@ from gangue_sorting.schema.config import Config
 SIGMAS = 3.0
 OUTLIER = 6.0  # median deviations from the median
 SIDES = 48  # of a fused outline
+BLOCK_AREAS = 0.88, 0.93  # of its box from above: a stone covers less, and a block more
+STONE_FILL = 0.45  # of its box, by a stone at the first of those
 MOST_OUTLINES = 48  # that are fused, spread over the sightings
 
 
@@ -73,10 +75,11 @@ def volume_under(heights: Floats, cell_area: float) -> float:
 
 
 def _fill(config: Config, lump: Lump) -> float:
-    """Its volume over its box's. It is taken to fill the box from the sides as from above."""
+    """Its volume over its box's."""
     if not lump.outline:
         return config.detector.box_fill
-    return min(area(np.reshape(lump.outline, (-1, 2))) / (lump.size * lump.width), 1.0) ** 3
+    covered = area(np.reshape(lump.outline, (-1, 2))) / (lump.size * lump.width)
+    return float(np.interp(covered, (0.0, *BLOCK_AREAS), (0.0, STONE_FILL, 1.0)))
 
 
 def _with_outline(

@@ -88,7 +88,7 @@ class GraspPlanner:
             highest_level=int(highest_grasp(self._config) / LEVEL - 1e-9),
             most_offset=MOST_OFFSET * lump.size,
             most_push=MOST_PUSH,
-            cone=tool.friction,
+            friction=tool.friction,
             slip_load=mass * math.hypot(self._level, self._up) / friction,
             twist_load=mass * self._up / friction,
             pry_load=mass * (lump.size**2 + lump.width**2) / 12 * self._wrist / resisted,

@@ -19,9 +19,16 @@ SLICE, LEVEL = 0.006, 0.01  # m
 FINE = 3  # clearances are kept in this many parts of a slice
 FLAT = 0.004  # m within which the lump's side counts as touching the finger
 FAR = 10.0  # m; stands for "nothing there"
-# A grasp's cost: for a metre of each length, and for the whole of each limit.
-COST_OFFSET, COST_PUSH, COST_HEIGHT, COST_SPAN = 1.0, 0.5, 0.5, 0.1
-COST_CONE, COST_LOAD, COST_TIGHT = 0.04, 0.04, 0.3
+# The log-odds of losing a stone: a logistic fit to 1,700 grasps of scanned stones in MuJoCo.
+RISK_BASE, MOST_RISK = -8.1, -2.0
+RISK_SHOULDER, RISK_SHOULDER_ABOVE, RISK_WEDGE = (
+    3.8,
+    0.33,
+    1.75,
+)  # for a slope equal to the friction
+RISK_SPAN, RISK_OFFSET = 1.27, 5.0  # for a finger's width of each
+# The cheapest grasp is taken. Its cost is its risk, and this for a metre of each:
+COST_OFFSET, COST_PUSH, COST_HEIGHT, COST_TIGHT = 10.0, 10.0, 10.0, 20.0
 AMPLE_GAP = 0.02  # m beside an open finger; less makes the descent slower
 FOUND, NO_HOLD, TOO_WIDE = range(3)
 
@@ -38,7 +45,7 @@ class Limits(NamedTuple):
     highest_level: int
     most_offset: float  # of the fingers from the centre of mass, along u
     most_push: float  # by which the closing jaws may move the lump
-    cone: float  # the tangent of the friction cone's half angle that a contact may use
+    friction: float
     slip_load: float
     twist_load: float  # for an offset as long as the contact's radius
     pry_load: float
@@ -76,18 +83,17 @@ def search(points: Points, limits: Limits, first_yaw: float, radius: float) -> F
         yaw = first_yaw + step * math.pi / YAWS
         cos, sin = math.cos(yaw), math.sin(yaw)
         palm_level = _sort_cells(points, limits, cos, sin, solid, outer, other)
-        # How far the lump can be moved towards each side before it touches something.
-        free_plus = max(min((other[0, :, 0] - outer[0, :, 0]).min(), limits.most_push), 0.0)
-        free_minus = max(min((other[1, :, 0] - outer[1, :, 0]).min(), limits.most_push), 0.0)
+        free_plus = min(_free_travel(outer, other, 0), limits.most_push)
+        free_minus = min(_free_travel(outer, other, 1), limits.most_push)
         for middle in range(half - offsets, half + offsets + 1):
             u = (middle - half) * SLICE
             first, last = middle - finger, middle + finger
             low, high = FINE * middle + FINE // 2 - swept, FINE * middle + FINE // 2 + swept + 1
             for level in range(max(palm_level, limits.lowest_level), limits.highest_level + 1):
-                base_cost = COST_OFFSET * abs(u) + COST_HEIGHT * level * LEVEL
+                cost = COST_OFFSET * abs(u) + COST_HEIGHT * level * LEVEL
                 plus = solid[0, first : last + 1, level].max()
                 minus = solid[1, first : last + 1, level].max()
-                if plus == -FAR or base_cost > least_cost:
+                if plus == -FAR:
                     break
                 # Where the jaws' middle may be: both open fingers outside the lump, and
                 # nothing else under them or in their way as they close.
@@ -107,11 +113,10 @@ def search(points: Points, limits: Limits, first_yaw: float, radius: float) -> F
                 v = min(max(min(max(centre, least + gap), most - gap), v_low), v_high)
                 if not limits.y_low < u * sin + v * cos < limits.y_high:
                     continue
-                cone, load = _hold(solid, limits, half, first, last, level, plus, minus)
-                cost = base_cost + COST_CONE * cone + COST_LOAD * load + COST_SPAN * (plus + minus)
-                cost += COST_PUSH * abs(v - centre) * (1 + cone)
+                cost += COST_PUSH * abs(v - centre)
                 cost += COST_TIGHT * max(AMPLE_GAP - min(v - least, most - v), 0.0)
-                if max(cone, load) <= 1 and cost < least_cost:
+                cost += _risk(solid, limits, half, first, last, level)
+                if cost < least_cost:
                     least_cost = cost
                     best[0], best[1], best[2] = FOUND, u * cos - v * sin, u * sin + v * cos
                     best[3], best[4] = level * LEVEL, yaw
@@ -177,45 +182,71 @@ def _sort_cells(
 
 
 @njit(cache=True, _nrt=False)
-def _hold(
-    solid: Floats,
-    limits: Limits,
-    half: int,
-    first: int,
-    last: int,
-    level: int,
-    plus: float,
-    minus: float,
-) -> tuple[float, float]:
-    """The shares of the friction cone, and of the jaws' strength, that this grasp needs."""
-    start_a, end_a, slope_a, shoulder_a, height_a = _contact(solid[0], first, last, level, plus)
-    start_b, end_b, slope_b, shoulder_b, height_b = _contact(solid[1], first, last, level, minus)
-    # The line from one contact to the other must lie inside the friction cone at both.
-    apart = max(start_a - end_b, 0) - max(start_b - end_a, 0)
-    tilt = apart * SLICE / max(plus + minus, SLICE)
-    cone = max(math.hypot(slope_a + tilt, shoulder_a), math.hypot(slope_b - tilt, shoulder_b))
-    # The lump's weight twists it about that line.
-    offset = abs((start_a + end_a + start_b + end_b) / 4 - half) * SLICE + limits.offset_error
+def _free_travel(outer: Floats, other: Floats, side: int) -> float:
+    """How far the lump can be moved towards that side before it touches something."""
+    free = FAR
+    for part in range(outer.shape[1]):
+        front, back = outer[side, part, 0], -outer[1 - side, part, 0]
+        if front > -FAR:
+            free = min(free, other[side, part, 0] - front)
+            # A slice of the lump's end may lie wholly on one side of v = 0, with something ahead.
+            if -other[1 - side, part, 0] > (front + back) / 2:
+                return 0.0
+    return max(free, 0.0)
+
+
+@njit(cache=True, _nrt=False)
+def _risk(solid: Floats, limits: Limits, half: int, first: int, last: int, level: int) -> float:
+    """Infinite unless the contacts oppose each other within their friction cones, and hold."""
+    reach_a, start_a, end_a, slope_a, height_a = _contact(solid[0], first, last, level)
+    reach_b, start_b, end_b, slope_b, height_b = _contact(solid[1], first, last, level)
+    span = max(reach_a + reach_b, SLICE)
+    tilt = (max(start_a - end_b, 0) - max(start_b - end_a, 0)) * SLICE / span
+    shoulder = _shoulder(solid, first, last, max(level - 1, 0), level + 1) / (2 * LEVEL)
+    above = _shoulder(solid, first, last, level, level + 3) / (3 * LEVEL)
+    cone = math.hypot(max(abs(slope_a + tilt), abs(slope_b - tilt)), shoulder) / limits.friction
+    # The lump's weight twists it about the line between the contacts.
+    offset = abs((start_a + end_a + start_b + end_b) / 4 - half) * SLICE
     length = (end_a - start_a + end_b - start_b + 2) / 2 * SLICE
     patch = 0.27 * math.hypot(length, (height_a + height_b) / 2)  # a rectangle's mean radius
-    slip = math.hypot(limits.slip_load, limits.twist_load * offset / patch)
-    return cone / limits.cone, max(slip, limits.pry_load + limits.pry_load_per_offset * offset)
+    lever = offset + limits.offset_error
+    slip = math.hypot(limits.slip_load, limits.twist_load * lever / patch)
+    pry = limits.pry_load + limits.pry_load_per_offset * lever
+    slopes = RISK_SHOULDER * shoulder + RISK_SHOULDER_ABOVE * above
+    slopes += RISK_WEDGE * abs(slope_a + slope_b)
+    lengths = RISK_SPAN * span + RISK_OFFSET * offset
+    risk = RISK_BASE + slopes / limits.friction + lengths / limits.finger_width
+    return risk if risk <= MOST_RISK and max(cone, slip, pry) <= 1 else np.inf
+
+
+@njit(cache=True, _nrt=False)
+def _shoulder(solid: Floats, first: int, last: int, lower: int, upper: int) -> float:
+    """How far the lump recedes from a finger between two levels, on its worse side."""
+    most = 0.0
+    for side in range(2):
+        below, above = -FAR, -FAR
+        for part in range(first, last + 1):
+            below = max(below, solid[side, part, lower])
+            above = max(above, solid[side, part, upper])
+        most = max(most, min(below - above, 6 * LEVEL))
+    return most
 
 
 @njit(cache=True, _nrt=False)
 def _contact(
-    side: Floats, first: int, last: int, level: int, reach: float
-) -> tuple[int, int, float, float, float]:
-    """Where one finger touches: its first and last slice, the slopes there, and its height.
+    side: Floats, first: int, last: int, level: int
+) -> tuple[float, int, int, float, float]:
+    """Where one finger touches: how far out, its first and last slice, its slope and its height.
 
     On its flat face a finger presses straight, whatever the lump's shape. Only where the lump
-    goes on rising past the finger's edge or tip does the lump's own slope count.
+    goes on rising past the finger's edge does the lump's own slope count.
     """
-    start, end, count, inset, height = last, first, 0, 0.0, 0.0
+    reach, start, end, count, height = -FAR, last, first, 0, 0.0
+    for part in range(first, last + 1):
+        reach = max(reach, side[part, level])
     for part in range(first, last + 1):
         if side[part, level] >= reach - FLAT:
             start, end, count = min(start, part), max(end, part), count + 1
-            inset += min(side[part, level] - side[part, level + 1], 3 * LEVEL)
             for above in range(level, side.shape[1]):
                 height += LEVEL * (side[part, above] >= reach - FLAT)
     slope = 0.0
@@ -223,7 +254,7 @@ def _contact(
         slope += max(_rise(side, last, 1, level), 0.0)
     if start == first:
         slope -= max(_rise(side, first, -1, level), 0.0)
-    return start, end, slope, inset / count / LEVEL, height / count
+    return reach, start, end, slope, height / count
 
 
 @njit(cache=True, _nrt=False)
