@@ -36,6 +36,8 @@ LOWEST_SHOULDER = 0.045  # m, so that flat lumps can still be taken
 SHADOW_SLACK = 0.05  # m below the belt to which a line of sight still explains a missing depth
 LEAST_CELLS = 6  # fewer may be noise
 MOST_MISSING = 0.3  # of a body, for its volume to count as measured
+RIM = 0.01  # m each side of an outline, at which the heights are compared
+LEAST_STEP = 0.02  # m between them
 HOLE_CELLS = 2  # a gap of up to twice this is closed from its rim
 
 
@@ -88,6 +90,19 @@ class Mapper:
         volume = volume_under(raised.astype(float), CELL**2) / np.isfinite(heights).mean()
         height = float(np.sort(raised)[-LEAST_CELLS])
         return replace(body, height=height, mass=self._config.detector.density * float(volume))
+
+    def lies_on(self, upper: Lump, lower: Lump) -> bool:
+        """Whether the depth shows a step along the one's outline, where it crosses the other."""
+        rows, columns = self._extent(upper)
+        top = self.depth.measured(rows, columns).mean
+        first, second = (distances(body, rows, self._ys[columns]) for body in (upper, lower))
+
+        def step(rim: Floats, other: Floats) -> float:
+            near = np.isfinite(top) & (other < 0) & (abs(abs(rim) - RIM) < RIM / 2)
+            inside, outside = top[near & (rim < 0)], top[near & (rim > 0)]
+            return float(inside.mean() - outside.mean()) if len(inside) and len(outside) else 0.0
+
+        return step(first, second) > max(step(second, first), 0.0) + LEAST_STEP
 
     def _note_too_tall(self, rows: NDArray[np.int64], cells: Cells) -> None:
         """Whatever only the depth shows, if it reaches above the clear height, gets a box."""

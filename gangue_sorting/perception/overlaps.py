@@ -1,8 +1,8 @@
-"""Tracks that overlap: which are parts of one lump, and which lie under another."""
+"""Tracks that overlap: which are parts of one lump, and which lie on each other."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -45,17 +45,16 @@ def resolve_overlaps(tracks: Sequence[Track]) -> None:
             outer.lent = gangue + share * inner.gangue_votes, coal + share * inner.coal_votes
 
 
-def is_covered(lump: Lump, others: Iterable[Lump]) -> bool:
-    """Whether its outline runs under that of a body which is no lower. Boxes cannot show that."""
+def overlapping(lump: Lump, others: Iterable[Lump]) -> Iterator[Lump]:
+    """Those whose outlines do more than touch its own. Boxes overlap even if the lumps do not."""
     for other in others if lump.outline else ():
         apart = other.position - lump.position, other.y - lump.y
         near = math.hypot(*apart) < 0.7 * (lump.size + other.size)
-        if near and other.outline and other.id != lump.id and other.height >= lump.height:
+        if near and other.outline and other.id != lump.id:
             towards = (corners_of(lump) @ AROUND).max(axis=0)
             overlap = (towards - ((corners_of(other) + apart) @ AROUND).min(axis=0)).min()
             if overlap > TOUCHING + lump.uncertainty + other.uncertainty:
-                return True
-    return False
+                yield other
 
 
 def _contains(outer: Track, inner: Track) -> bool:

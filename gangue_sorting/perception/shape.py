@@ -17,7 +17,7 @@ SIGMAS = 3.0
 OUTLIER = 6.0  # median deviations from the median
 SIDES = 48  # of a fused outline
 BLOCK_AREAS = 0.88, 0.93  # of its box from above: a stone covers less, and a block more
-STONE_FILL = 0.45  # of its box, by a stone at the first of those
+STONE_FILL = 0.47  # of its box, by a stone at the first of those
 MOST_OUTLINES = 48  # that are fused, spread over the sightings
 
 

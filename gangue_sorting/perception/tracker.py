@@ -13,7 +13,7 @@ from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.direction import Direction
 from gangue_sorting.perception.mapping import Mapper
 from gangue_sorting.perception.matching import match
-from gangue_sorting.perception.overlaps import is_covered, resolve_overlaps
+from gangue_sorting.perception.overlaps import overlapping, resolve_overlaps
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
 from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, Spot, StandingSpots
 from gangue_sorting.perception.track import Track, fit_speed
@@ -328,9 +328,7 @@ class Tracker:
             if self._is_gangue(track):
                 lump = self._final(track)
                 if lump.outline:
-                    others = self._bodies(lump.position - lump.size)
-                    others += [self._estimate(other) for other in tracks if self._is_body(other)]
-                    lump = replace(lump, covered=is_covered(lump, others))
+                    lump = replace(lump, covered=self._is_covered(track, lump, tracks))
                 if len(self._downstream) < MOST_LUMPS:
                     self._downstream.append(lump)
                 if self._on_leave:
@@ -341,6 +339,17 @@ class Tracker:
                 self._coal.append(self._final(track))
                 if self._on_leave:
                     self._on_leave(self._coal[-1])
+
+    def _is_covered(self, track: Track, lump: Lump, leaving: list[Track]) -> bool:
+        """Of two lumps that overlap, only one that the depth shows to be on top is free."""
+        others = self._bodies(lump.position - lump.size)
+        others += [self._estimate(other) for other in leaving if self._is_body(other)]
+        lies_on = self._mapper.lies_on
+        # What was taken for a second detection of this lump may be another that lies on it.
+        parts = (self._estimate(part) for part in track.inside)
+        return any(lies_on(part, lump) for part in parts if part.outline) or not all(
+            lies_on(lump, other) for other in overlapping(lump, others)
+        )
 
     def _measure_speed(self, tracks: list[Track], time: float) -> None:
         fits = []

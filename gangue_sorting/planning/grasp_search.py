@@ -204,7 +204,9 @@ def _risk(solid: Floats, limits: Limits, half: int, first: int, last: int, level
     tilt = (max(start_a - end_b, 0) - max(start_b - end_a, 0)) * SLICE / span
     shoulder = _shoulder(solid, first, last, max(level - 1, 0), level + 1) / (2 * LEVEL)
     above = _shoulder(solid, first, last, level, level + 3) / (3 * LEVEL)
-    cone = math.hypot(max(abs(slope_a + tilt), abs(slope_b - tilt)), shoulder) / limits.friction
+    # At the lowest level the shoulder is measured over half the height, and so is coarse.
+    upwards = shoulder if level else min(2 * shoulder, max(above, shoulder))
+    cone = math.hypot(max(abs(slope_a + tilt), abs(slope_b - tilt)), upwards) / limits.friction
     # The lump's weight twists it about the line between the contacts.
     offset = abs((start_a + end_a + start_b + end_b) / 4 - half) * SLICE
     length = (end_a - start_a + end_b - start_b + 2) / 2 * SLICE

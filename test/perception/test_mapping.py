@@ -12,7 +12,6 @@ from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.model.height_map import HeightMap, rows_between
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.perception.json_lines import parse_line
-from gangue_sorting.perception.overlaps import is_covered
 from gangue_sorting.perception.projection import Projection
 from gangue_sorting.perception.tracker import Tracker
 
@@ -116,11 +115,23 @@ def test_lifting_a_lump_leaves_what_lay_beneath_it():
     assert [cell_at(height_map, x, 0.4)["top"] for x in (0.0, 0.06, 0.15)] == [0, 50, 50]
 
 
-def test_only_a_lump_that_runs_under_a_taller_one_is_covered():
-    low, tall = rounded(body(1)), rounded(body(2, x=0.1, height=0.14))
-    assert is_covered(low, [tall]) and not is_covered(tall, [low])
-    assert not is_covered(low, [replace(tall, position=0.155)])  # they only touch
-    assert not is_covered(body(1), [body(2, x=0.1, height=0.14)])  # boxes overlap anyway
+def covered(*bodies, depth=True):
+    lumps = run_past([replace(each, position=each.position - 1) for each in bodies], depth=depth)
+    return [lump.covered for lump in lumps[0].lumps(5.0).lumps]
+
+
+def test_of_two_stones_that_overlap_only_one_that_is_seen_to_be_on_top_is_free():
+    low, leaning = rounded(body(1, height=0.06)), rounded(body(2, x=0.11, height=0.2))
+    assert covered(leaning, low) == [False, True]
+    assert covered(leaning, low, depth=False) == [True, True]
+    assert covered(replace(leaning, position=0.16), low) == [False, False]  # they only touch
+
+
+def test_a_stone_with_coal_on_its_back_is_covered_but_not_by_a_second_detection():
+    stone = rounded(body(1, length=0.3, width=0.25))
+    rider = rounded(body(-1, x=0.02, length=0.08, width=0.07, height=0.2))
+    assert covered(stone, rider) == [True]
+    assert covered(stone, replace(rider, height=0.02)) == [False]  # nothing stands out there
 
 
 def line(**surface):

@@ -24,7 +24,7 @@ def rounded(lump):
     turns = np.linspace(0, math.tau, 48, endpoint=False)
     corners = (lump.size * np.cos(turns) + 1j * lump.width * np.sin(turns)) / 2
     corners *= np.exp(1j * lump.angle)
-    return replace(lump, outline=tuple(corners.view(float).tolist()), mass=0.52 * lump.mass)
+    return replace(lump, outline=tuple(corners.view(float).tolist()), mass=0.48 * lump.mass)
 
 
 def own_axes(lump, x, y):

@@ -111,6 +111,6 @@ def test_a_drop_takes_back_only_the_picks_that_it_endangers():
         plan, verdict = cell.propose(pick_of(cell, lumps[1], time=4.0), now=0.1)
         assert verdict.refused == ()
         cell.coordinator.on_pick_event(PickEvent(1.7, 0, 1, Outcome.GRASPED))
-        cell.coordinator.on_pick_event(PickEvent(2.05, 0, 1, Outcome.DROPPED))
-        plan = cell.coordinator.step(2.1, cell.belt, SORTING, [None, None])
+        cell.coordinator.on_pick_event(PickEvent(1.98, 0, 1, Outcome.DROPPED))
+        plan = cell.coordinator.step(2.0, cell.belt, SORTING, [None, None])
         assert [pick.lump.id for pick in plan.picks[1:]] == kept
