@@ -29,6 +29,7 @@ class StreamLump:
     # A simulated stone's convex hull: x, y and z of each corner in turn, from the point of the
     # belt under its centre, along the belt's own axes. Empty: it is a block.
     corners: tuple[float, ...] = ()
+    tramp: str = ""  # its label, if it is tramp material. Then `coal` is true too: it is no gangue
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +86,7 @@ class Lump:
     outline: Outline = ()  # empty: only its box is known
     covered: bool = False  # another body lies on it
     frees: float = 0.0  # kg of gangue that has a grasp once this is gone; set by the allocator
+    tramp: str = ""  # its label, if it is tramp material
 
     @property
     def worth(self) -> float:
@@ -131,6 +133,7 @@ class Obstacles:
     uncertainty: tuple[float, ...] = ()
     outline_corners: tuple[int, ...] = ()  # how many of `outlines`' corners are each body's
     outlines: Outline = ()
+    tramp: tuple[str, ...] = ()
 
     @staticmethod
     def of(time: float, seen_from: float, bodies: Sequence[Lump]) -> "Obstacles":
@@ -144,6 +147,7 @@ class Obstacles:
             Obstacles(time, seen_from, *zip(*rows, strict=True)),
             outline_corners=tuple(len(body.outline) // 2 for body in bodies),
             outlines=tuple(chain.from_iterable(body.outline for body in bodies)),
+            tramp=tuple(body.tramp for body in bodies),
         )
 
     def coal(self) -> list[Lump]:

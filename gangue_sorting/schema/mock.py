@@ -72,6 +72,20 @@ class MockGripper(Section):
     )
 
 
+class MockBelt(Section):
+    """What the simulated encoder truly counts."""
+
+    encoder_error: float = Field(
+        0.0,
+        ge=-0.5,
+        le=0.5,
+        description="The share by which it counts too much; negative for too little.",
+    )
+    encoder_error_time: float = Field(
+        0.0, ge=0, description="That error creeps in over this time, s. 0: it is there at once."
+    )
+
+
 class Mock(Section):
     """How the simulated machine starts and misbehaves."""
 
@@ -80,6 +94,7 @@ class Mock(Section):
         (), description="Where each arm stands at power-up, m. Empty: at its waiting place."
     )
     start_z: float | None = Field(None, description="Tool height at power-up, m. None: raised.")
+    belt: MockBelt = MockBelt()
     camera: MockCamera = MockCamera()
     drives: MockDrives = MockDrives()
     gripper: MockGripper = MockGripper()

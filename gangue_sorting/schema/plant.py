@@ -3,6 +3,8 @@
 x runs with the belt, y across it from one edge, z up from grasp height.
 """
 
+from typing import Literal
+
 from pydantic import Field
 
 from gangue_sorting.schema.section import Section
@@ -24,6 +26,27 @@ class Belt(Section):
     feed_rate: float = Field(
         200.0, gt=0, description="Raw coal, t/h. Used for the gangue content and made-up streams."
     )
+    cross_section: tuple[tuple[float, float], ...] | None = Field(
+        None,
+        min_length=2,
+        max_length=200,
+        description="Pairs of y and the height above the belt's lowest point, from edge to edge, "
+        "m. None: flat. Solid cells.",
+    )
+    guard_height: float = Field(
+        0.0,
+        ge=0,
+        le=2,
+        description="Of a plate 20 mm thick just outside each edge, above that edge, m. "
+        "Solid cells.",
+    )
+    camera_ratio: float | None = Field(
+        None,
+        ge=0.8,
+        le=1.2,
+        description="The belt's travel by the camera over that by the encoder, at commissioning. "
+        "With it the camera corrects the encoder's scale. None: it only warns.",
+    )
 
 
 class Rail(Section):
@@ -34,12 +57,27 @@ class Rail(Section):
     overtravel: float = Field(0.2, gt=0, description="From each end to its hard stop, m.")
 
 
+class Chute(Section):
+    """One stretch beside the belt into which lumps may fall."""
+
+    side: Literal["right", "left"] = Field(description="Right is y < 0.")
+    x_min: float = Field(ge=-100, le=100, description="Its upstream end, m.")
+    x_max: float = Field(ge=-100, le=100, description="Its downstream end, m.")
+
+
 class Placement(Section):
-    """The strips, one on each side of the belt, as long as the rail."""
+    """The strips, one on each side of the belt, and the chutes in them."""
 
     strip_width: float = Field(0.3, ge=0.05, le=5, description="Width of a strip, m.")
     tolerance: float = Field(
         0.02, ge=0.005, description="How far from a strip's centre line a lump may be let go, m."
+    )
+    chutes: tuple[Chute, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=32,
+        description="Each has `side` (right, where y < 0, or left), `x_min` and `x_max`, m. "
+        "None: both sides are open between the hard stops. Solid cells.",
     )
 
 

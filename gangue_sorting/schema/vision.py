@@ -9,6 +9,7 @@ from gangue_sorting.schema.section import IpAddress, Section
 
 MatrixRow = tuple[float, float, float]
 Homography = tuple[MatrixRow, MatrixRow, MatrixRow]
+TrampAction = Literal["avoid", "pick", "pick-first", "stop-belt"]
 
 
 class Lens(Section):
@@ -98,6 +99,11 @@ class Detector(Section):
         min_length=1,
         description="Labels that are picked, in any letter case. No label at all counts as gangue.",
     )
+    tramp: dict[str, TrampAction] = Field(
+        {"bolt": "avoid", "timber": "avoid", "mesh": "avoid"},
+        description="Labels of tramp material, each with what to do: avoid, pick, pick-first or "
+        "stop-belt. Solid cells.",
+    )
     class_names: tuple[str, ...] = Field(
         (), description="Names of the class ids 0, 1, 2 …, for a detector that sends numbers."
     )
@@ -118,6 +124,16 @@ class Detector(Section):
     )
     height_ratio: float = Field(
         0.7, gt=0, le=2, description="Height over width, for the parallax of an unmeasured lump."
+    )
+    tallest_ratio: float = Field(
+        1.1,
+        ge=0,
+        le=10,
+        description="A lump of unmeasured height may be this times √(length × width) tall. If the "
+        "arms would not clear that, it is the fault `oversize`. Solid cells.",
+    )
+    least_size: float = Field(
+        0.0, ge=0, le=2, description="Gangue that is narrower than this is not worth a pick, m."
     )
     default_size: float = Field(
         0.15, gt=0, le=2, description="Of a lump reported with neither size nor mass, m."
