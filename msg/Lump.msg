@@ -14,3 +14,4 @@ Grasp grasp          # only in a pick
 float64[] outline    # x and y of each corner in turn, from its centre; empty if only its box is known
 bool covered         # another body lies on it
 float64 frees        # only in a pick: kg of gangue that has a grasp once this is gone
+string tramp         # its label, if it is tramp material

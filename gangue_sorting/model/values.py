@@ -58,6 +58,7 @@ class NoGrasp(str, Enum):
     NO_CLEARANCE = "no_clearance"
     NO_HOLD = "no_hold"
     TOO_WIDE = "too_wide"
+    TOO_SMALL = "too_small"
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,14 +152,15 @@ class Obstacles:
         )
 
     def coal(self) -> list[Lump]:
-        """Without masses."""
+        """And all else that is not to be picked, without masses."""
         columns = self.position, self.y, self.length, self.angle, self.width, self.height
         ends = accumulate(self.outline_corners or [0] * len(self.id), initial=0)
         outlines = (self.outlines[2 * first : 2 * last] for first, last in pairwise(ends))
+        labels = self.tramp or [""] * len(self.id)
         return [
-            Lump(key, position, y, length, 0.0, angle, True, width, height, outline=outline)
-            for key, outline, position, y, length, angle, width, height in zip(
-                self.id, outlines, *columns, strict=True
+            Lump(key, x, y, length, 0.0, angle, True, width, height, outline=outline, tramp=label)
+            for key, outline, label, x, y, length, angle, width, height in zip(
+                self.id, outlines, labels, *columns, strict=True
             )
             if key < 0
         ]

@@ -22,6 +22,7 @@ class Reason(str, Enum):
     OUT_OF_TOLERANCE = "out_of_tolerance"
     DISTURBED = "disturbed"
     COVERED = "covered"
+    TOO_SMALL = "too_small"
     TOO_WIDE = "too_wide"
     NO_HOLD = "no_hold"
     NO_CLEARANCE = "no_clearance"
