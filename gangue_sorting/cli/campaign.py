@@ -7,6 +7,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.options import add_config_option, whole_number
 from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.studies.campaign import (
     NEEDS_HARDWARE,
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default: 2 3 4",
     )
     add("--seed", type=whole_number, default=0, metavar="K", help="seeds the streams and moments")
+    add("--stream", type=Path, metavar="FILE", help="sort these lumps (default: generated ones)")
     add("--jobs", type=whole_number, metavar="N", help="processes (default: one for each core)")
     add("--out", type=Path, metavar="DIR", help="the results' folder (default: a new one in runs/)")
     add("--keep-runs", action="store_true", help="keep each run's folder, about 2 MB a fault")
@@ -43,11 +45,14 @@ def run(arguments: argparse.Namespace) -> int:
         if (value := getattr(arguments, option)) is not None and value < 1:
             raise InputError(f"--{option} must be at least 1, not {value}")
     config = load_config(arguments.config)
+    stream = read_stream(arguments.stream, config) if arguments.stream else []
+    if arguments.stream and all(lump.coal for lump in stream):
+        raise InputError(f"{arguments.stream}: it has no gangue, so no recovery could be seen")
     for trial in plan_trials(config, arguments.faults, arguments.arms, arguments.seed, None)[:8]:
         check_budget(trial.config)
     folder = create_run_folder(arguments.out, config, "campaign")
     keep_in = folder if arguments.keep_runs else None
-    trials = plan_trials(config, arguments.faults, arguments.arms, arguments.seed, keep_in)
+    trials = plan_trials(config, arguments.faults, arguments.arms, arguments.seed, keep_in, stream)
     rows = tabulate(run_trial, trials, folder / "faults.csv", arguments.jobs)
     print(
         f"{'fault':16}{'trials':>7}{'violations':>12}{'resumed':>9}{'least gap':>11}"

@@ -10,6 +10,7 @@ import numpy as np
 
 from gangue_sorting.hardware.wiring import all_axes
 from gangue_sorting.model.geometry import X, axis_limits
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.fault_injection import DURATIONS, FRAME_FAULTS
 from gangue_sorting.studies.output import Row
@@ -23,7 +24,8 @@ NEEDS_HARDWARE = {
 STALLS = ("short-stall", "long-stall", "frozen-node")  # the first is half the reaction time
 KINDS = (*(kind for kind in DURATIONS if kind not in NEEDS_HARDWARE), *STALLS)
 RIDDEN_THROUGH = (*FRAME_FAULTS, "dropped-lump", "short-stall")
-PAIR_SHARE = 0.2
+PAIR_SHARE = 0.3
+REQUEST_SHARE = 0.3  # of the faults: an operator makes requests at odd moments around them
 HARDWARE_SHARE = 0.01  # further faults of each such kind
 LAGS, WEAKEST, MOST_LATENCY = (0.002, 0.02), 0.93, 0.005
 
@@ -37,10 +39,18 @@ class Trial:
     faults: tuple[tuple[str, ...], ...]  # each is one kind, or a pair
     seed: int
     folder: Path | None  # keeps the run, for an outside judge
+    with_requests: frozenset[int] = frozenset()  # indices into `faults`
+    stream: Sequence[StreamLump] = ()  # repeated as need be; empty: one is generated
+    stream_speed: float = 0.0  # of the belt for which `stream` is timed
 
 
 def plan_trials(
-    config: Config, faults: int, arms: Sequence[int], seed: int, keep_in: Path | None
+    config: Config,
+    faults: int,
+    arms: Sequence[int],
+    seed: int,
+    keep_in: Path | None,
+    stream: Sequence[StreamLump] = (),
 ) -> list[Trial]:
     """Each takes every kind once, with its own stream, arm count, belt speed and model error."""
     rng, trials = random.Random(seed), []
@@ -63,7 +73,9 @@ def plan_trials(
         )
         name = "hardware" if batch[0][0] in NEEDS_HARDWARE else "run"
         folder = keep_in / f"{name}-{number:03}" if keep_in else None
-        trials.append(Trial(number, cell, tuple(batch), rng.randrange(2**31), folder))
+        busy = frozenset(index for index in range(len(batch)) if rng.random() < REQUEST_SHARE)
+        own_seed, lumps = rng.randrange(2**31), (stream, config.belt.speed)
+        trials.append(Trial(number, cell, tuple(batch), own_seed, folder, busy, *lumps))
     return trials
 
 

@@ -17,6 +17,7 @@ def campaign(folder, faults, *options):
 
 def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr("gangue_sorting.studies.campaign.PAIR_SHARE", 0)
+    monkeypatch.setattr("gangue_sorting.studies.campaign.REQUEST_SHARE", 0)
     code, rows = campaign(tmp_path, len(KINDS))
     assert [row for row in rows if row["violations"]] == [] and code == 0
     stops = {row["kind"]: row["stopped_by"] for row in rows}
@@ -36,10 +37,11 @@ def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path, monk
 
 
 def test_the_campaign_fails_a_profile_that_leaves_the_stop_rate_unset(tmp_path, monkeypatch):
-    monkeypatch.setattr("gangue_sorting.studies.campaign.KINDS", ("vanished-port",) * 2)
+    monkeypatch.setattr("gangue_sorting.studies.campaign.KINDS", ("vanished-port",) * 8)
+    monkeypatch.setattr("gangue_sorting.studies.campaign.REQUEST_SHARE", 0)
     profile, overlay = ROOT / "test/released/files/drives/my-blv-r.yaml", tmp_path / "old.yaml"
     overlay.write_text(f"hardware: {{drives: {{profile: {profile}}}}}")
-    code, rows = campaign(tmp_path, 2, "--seed", "3", "--config", str(overlay))
+    code, rows = campaign(tmp_path, 8, "--seed", "3", "--config", str(overlay))
     assert code == 1 and any("z overrun" in row["violations"] for row in rows)
 
 
@@ -51,3 +53,21 @@ def test_the_campaign_fails_a_controller_that_stops_for_a_short_stall(monkeypatc
     )
     (row,) = run_trial(trial)
     assert failed(row) and "needless stop" in row["violations"]
+
+
+def test_the_campaign_fails_a_supervisor_that_hides_an_alarm(monkeypatch):
+    trial = Trial(1, Config(), (("lost-air", "drive-alarm"),), 0, None, frozenset({0}))
+    (row,) = run_trial(trial)
+    assert not failed(row) and row["requests"]
+    no_air = property(lambda alarms: tuple(a for a in alarms.reports if a.code != "air"))
+    monkeypatch.setattr("gangue_sorting.control.alarms.AlarmList.merged", no_air)
+    monkeypatch.setattr("gangue_sorting.studies.fault_trial.RECOVERY_TIMEOUT", 10.0)
+    assert "alarm hidden" in run_trial(trial)[0]["violations"]
+
+
+def test_the_campaign_repeats_a_users_stream(tmp_path):
+    (stream := tmp_path / "two.csv").write_text(
+        "time_s,y_m,size_m,mass_kg,angle_rad\n0,0.2,0.15,3,0\n1,0.6,0.15,3,0\n"
+    )
+    code, rows = campaign(tmp_path, 2, "--stream", str(stream))
+    assert code == 0 and [row["resumed"] for row in rows] == ["True"] * 2
