@@ -51,13 +51,19 @@ def main() -> int:
     parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--busy", type=int, default=2, help="processes that only spin")
+    parser.add_argument("--stream", type=Path, help="default: the demo's own")
     arguments = parser.parse_args()
     files = [share_dir() / "config" / name for name in ("solid.yaml", "demo.yaml")]
     config = load_config(files, {"host": {"real_time": False}})
     out, failures = create_run_folder(arguments.out, config, "busy-demo"), 0
+    options = [
+        "--config",
+        out / "config.yaml",
+        *["--stream", arguments.stream] * bool(arguments.stream),
+    ]
     with busy_computer(arguments.busy):
         for number in range(1, arguments.runs + 1):
-            with LiveRun(out / f"run-{number}", "--config", out / "config.yaml") as run:
+            with LiveRun(out / f"run-{number}", *options) as run:
                 run.wait(300)
             if not (summary := run.summary())["duration_s"]:
                 sys.exit(f"run {number} never began to sort:\n{run.output}")

@@ -2,6 +2,9 @@
 
 A timer on each core outranks all the nodes, so its lateness cannot be their doing. Without the
 permission for SCHED_FIFO it also counts its waits for other processes.
+
+Another timer sends bytes through a pty. The kernel passes a terminal's bytes on in a worker thread
+of normal priority, so that timer also finds the moments when other work keeps the worker waiting.
 """
 
 import os
@@ -9,6 +12,7 @@ import select
 import subprocess
 import sys
 import time
+import tty
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -27,10 +31,23 @@ class Stall(NamedTuple):
 @contextmanager
 def timing_cores(log: Path) -> Iterator[None]:
     """Writes every stall to `log` meanwhile."""
+    with _timers(log, map(str, os.sched_getaffinity(0))):
+        yield
+
+
+@contextmanager
+def timing_a_pty(log: Path) -> Iterator[None]:
+    """Writes to `log` each time that a byte is slow to pass."""
+    with _timers(log, ["pty"]):
+        yield
+
+
+@contextmanager
+def _timers(log: Path, subjects: Iterable[str]) -> Iterator[None]:
     with log.open("a") as file, ExitStack() as timers:
         print("start_s,end_s,core", file=file, flush=True)
-        for core in os.sched_getaffinity(0):
-            command = [sys.executable, "-I", "-S", __file__, str(core)]
+        for subject in subjects:
+            command = [sys.executable, "-I", "-S", __file__, subject]
             timers.enter_context(
                 subprocess.Popen(
                     command, stdin=subprocess.PIPE, stdout=file, start_new_session=True
@@ -68,5 +85,18 @@ def _time_core(core: int) -> None:
             print(f"{due:.4f},{now:.4f},{core}", flush=True)
 
 
+def _time_pty() -> None:
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(PRIORITY))
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    while not select.select([sys.stdin], [], [], 2 * PERIOD)[0]:
+        sent = time.monotonic()
+        os.write(slave, b".")
+        os.read(master, 1)
+        if (now := time.monotonic()) - sent >= SHORTEST:
+            print(f"{sent:.4f},{now:.4f},pty", flush=True)
+
+
 if __name__ == "__main__":
-    _time_core(int(sys.argv[1]))
+    _time_pty() if sys.argv[1] == "pty" else _time_core(int(sys.argv[1]))

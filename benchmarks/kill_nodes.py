@@ -158,12 +158,15 @@ def main() -> int:
     parser.add_argument("--config", type=Path, action="append", default=[])
     parser.add_argument("--trials", type=int, default=48, help="default: %(default)s")
     parser.add_argument("--victims", nargs="+", help="default: each node that matters, and all")
+    parser.add_argument("--stream", type=Path, help="default: a generated overload")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     config = load_config(arguments.config, {"mock": {"operator": False}})
     out = create_run_folder(arguments.out, config, "kills")
-    write_stream(out / "stream.csv", generate_stream(config, "lab", HEAVY_FEED, 60, arguments.seed))
-    options: list[object] = ["--config", out / "config.yaml", "--stream", out / "stream.csv"]
+    stream = arguments.stream or out / "stream.csv"
+    if not arguments.stream:
+        write_stream(stream, generate_stream(config, "lab", HEAVY_FEED, 60, arguments.seed))
+    options: list[object] = ["--config", out / "config.yaml", "--stream", stream]
     nodes = cell_nodes(config, mock=False)
     victims = arguments.victims or [*(node.name for node in nodes if node.essential), "all"]
     blows = list(itertools.product(victims, (signal.SIGKILL, signal.SIGSTOP)))

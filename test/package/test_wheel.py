@@ -11,6 +11,8 @@ from importlib import metadata
 import pytest
 from package.checkout import ROOT, bare_environment
 
+from gangue_sorting.cli.main import main
+
 pytestmark = pytest.mark.skipif(
     not list(metadata.distributions(name="ros-ament-cmake-core")),
     reason="a wheel is built on the ROS 2 wheels, and this is a system ROS 2",
@@ -76,17 +78,28 @@ def test_the_wheel_holds_every_file_of_the_package_and_its_shipped_folders(wheel
     assert not sources - shipped
 
 
-@pytest.mark.parametrize("job", ["simulate", "up --mock"])
-def test_the_installed_command_sorts_a_lump(job, prefix, tmp_path, monkeypatch):
-    monkeypatch.setenv(
-        "NUMBA_DISABLE_JIT", "1"
-    )  # compiling an unused strategy would only take time
+@pytest.fixture
+def options(tmp_path):
     (tmp_path / "stream.csv").write_text(STREAM)
     (tmp_path / "cell.yaml").write_text(CELL)
-    options = "--config cell.yaml --stream stream.csv --strategy hungarian --out run"
-    call(prefix / "bin" / "gangue-sorting", *job.split(), *options.split(), cwd=tmp_path)
+    files = ["--config", str(tmp_path / "cell.yaml"), "--stream", str(tmp_path / "stream.csv")]
+    return [*files, "--strategy", "hungarian"]
+
+
+def test_the_installed_command_simulates_exactly_as_the_checkout_does(prefix, options, tmp_path):
+    call(prefix / "bin" / "gangue-sorting", "simulate", *options, "--out", "wheel", cwd=tmp_path)
+    assert main(["simulate", *options, "--out", str(tmp_path / "checkout")]) == 0
+    summary = json.loads((tmp_path / "wheel" / "summary.json").read_text())
+    assert [summary[key] for key in ("sorted", "missed", "faults")] == [2, 0, 0]
+    for name in ("summary.json", "picks.csv"):
+        assert (tmp_path / "wheel" / name).read_text() == (tmp_path / "checkout" / name).read_text()
+
+
+def test_the_installed_command_sorts_live(prefix, options, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling unused strategies only takes time
+    call(prefix / "bin" / "gangue-sorting", "up", "--mock", *options, "--out", "run", cwd=tmp_path)
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
-    assert summary["sorted"] > 0
+    assert summary["sorted"] > 0 and summary["faults"] == 0
 
 
 def test_the_executables_for_ros2_run_find_the_environments_python(prefix, tmp_path):

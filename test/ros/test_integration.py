@@ -78,7 +78,8 @@ def test_mbpoll_takes_the_cell_through_its_states(tmp_path, one_arm):
     options = ["--config", one_arm, *overlay(tmp_path, f"plc: {{tcp_port: {port}}}")]
     with LiveRun(tmp_path / "run", *options, "--stream", "none") as run:
         reach(6)
-        for command, state in ((3, 2), (1, 4), (2, 6)):
+        assert mbpoll("4", "-r", "100", "127.0.0.1") == [6]
+        for command, state in ((4, 11), (5, 6), (6, 5), (7, 6), (3, 2), (1, 4), (2, 6)):
             reach(state, command)
         os.kill(run.pids["vision"], signal.SIGSTOP)
         reach(9)

@@ -14,6 +14,7 @@ from sensor_msgs.msg import JointState
 from stalls import stall
 
 from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.model.status import State
 from gangue_sorting.ros.client import wait_until
 from gangue_sorting.ros.runtime.pubsub import best_effort
@@ -45,8 +46,23 @@ def test_lumps_are_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_o
                 "the nodes to see the step",
             )
             run.wait_for_a_placed_lump()
+        assert run.client.request("stop")[0]
+        run.wait_for_state(State.READY)
     assert (run.summary()["faults"], run.summary()["failed_grasps"]) == (0, 0), run.output
-    assert run.violations(faults=True) == {}
+    assert run.violations() == {}
+
+
+def test_the_demo_sorts_stones_with_its_shipped_settings(tmp_path):
+    shipped = share_dir() / "config"
+    files = ("solid.yaml", "demo.yaml", "streams/stones-short.yaml")
+    options = [word for name in files for word in ("--config", shipped / name)]
+    options += ["--stream", shipped / "streams/stones-short.csv", "--duration", 16]
+    with LiveRun(tmp_path / "run", *options) as run:
+        assert run.wait() == 0, run.output
+    summary = run.summary()
+    assert (summary["strategy"], summary["crashes"], summary["faults"]) == ("lookahead", 0, 0)
+    assert (summary["pauses"], run.violations()) == (0, {}), run.output
+    assert summary["sorted"] >= 4, run.output
 
 
 def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
@@ -95,6 +111,10 @@ def test_sorting_resumes_by_the_mock_operator_after_a_fault_and_unasked_after_a_
         run.wait_for(lambda: run.arms[0].newest().valve_closed, "another grasp")
     assert (run.summary()["faults"], run.summary()["pauses"] > 0) == (1, True), run.output
     assert run.violations(faults=True) == {}
+    assert "alarm drive-alarm: arm 1 y" in run.output
+    assert ("mock operator", "reset") in {
+        (r["sender"], r["request"]) for r in run.table("requests.csv")
+    }
 
 
 def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, one_arm, stream_of):

@@ -3,8 +3,11 @@
 from contextlib import suppress
 
 from gangue_sorting.components.supervisor import SupervisorComponent
+from gangue_sorting.control.cell.stalls import SERIAL_WORKER, Stall
+from gangue_sorting.hardware.wiring import all_devices
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.process import run_node
+from gangue_sorting.ros.runtime.serial_probe import start_serial_probe
 from gangue_sorting.ros.services import Services
 from gangue_sorting.runs.recorder import Recorder
 
@@ -18,6 +21,14 @@ def run(node: CellNode) -> None:
     component = SupervisorComponent(node, manifest.options, memory, recorder)
     manifest.last_fault.unlink(missing_ok=True)
     Services(node, component)
+
+    def note_serial_delay(now: float, delay: float) -> None:
+        with node.lock:
+            component.supervisor.stalls.add(Stall(SERIAL_WORKER, now, delay))
+            component.supervisor.stalls.note_running(SERIAL_WORKER, now)
+
+    if node.config.host.real_time and not all(d.line.scheme for d in all_devices(node.config)):
+        start_serial_probe(node.spec.priority, note_serial_delay)
     try:
         node.run(component)
     finally:
