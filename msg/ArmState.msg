@@ -24,3 +24,5 @@ float64 load_radius  # how far the held lump reaches from the tool's axis
 # The break in its drives' commands that it is still catching up from; both 0 if there is none.
 float64 interrupted_from
 float64 interrupted_until
+int64 skipped_lump  # its tool is staying up, as it would not be on this lump in time
+float64 retry_from  # the soonest that it could grasp that lump after all; 0 if it skips none

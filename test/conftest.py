@@ -11,6 +11,9 @@ from hypothesis import HealthCheck, settings
 MARKED = {
     "live": ("ros/", "hardware/test_mock_hardware.py", "package/test_wheel.py"),
     "slow": (
+        "control/test_any_sequence.py",
+        "control/test_cell_state.py::test_an_arm_leaves",
+        "control/test_stalls.py::test_whenever",
         "control/test_cell_state.py::test_homing_is_safe",
         "control/test_cell_state.py::test_the_others_sort",
         "control/test_faults.py::test_a_jam",

@@ -138,7 +138,7 @@ class SupervisorComponent(Component):
             self.operator.step(now, self.status)
 
     def _note_stalls(self, node: str, stall_end: float, stall: float, ran_at: float) -> None:
-        self.supervisor.stalls.add(Stall(node, stall_end, stall))
+        self.supervisor.stalls.add(Stall(node, stall_end, stall, unmeasured=self.config.period))
         self.supervisor.stalls.note_running(node, ran_at)
 
     def _publish_status(self, now: float, news: bool) -> None:

@@ -7,9 +7,8 @@ and inactive, so no alarm can hide another, and none that comes and goes is lost
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from gangue_sorting.model.status import Alarm
+from gangue_sorting.model.status import Alarm, Identity
 
-Identity = tuple[str, str, str | bool]
 ECHO_TIME = 1.0  # s by which a cause may be reported later than its own consequences
 # Alarms that are often the consequence of another, those that say least last.
 CONSEQUENCES = (
@@ -22,12 +21,6 @@ CONSEQUENCES = (
     "node-silent",
     "neighbour",
 )
-
-
-def identity(alarm: Alarm) -> Identity:
-    """Equal for two reports of the same thing, whoever raised them."""
-    one_per_cause = alarm.code in ("drive-alarm", "oversize")  # each alarm code; each body
-    return alarm.code, alarm.source, alarm.cause if one_per_cause else alarm.timeout > 0
 
 
 def first_cause(alarms: Sequence[Alarm]) -> Alarm:
@@ -47,7 +40,7 @@ class AlarmList:
 
     def __init__(self, owner: str, alarms: Iterable[Alarm] = ()) -> None:
         self._owner = owner
-        self._alarms = {(alarm.reporter, identity(alarm)): alarm for alarm in alarms}
+        self._alarms = {(alarm.reporter, alarm.identity): alarm for alarm in alarms}
         self._present: set[Identity] = set()
         self._count = max((alarm.number for alarm in self._alarms.values()), default=0)
 
@@ -77,7 +70,7 @@ class AlarmList:
     def report(self, alarms: Iterable[Alarm]) -> None:
         """While an alarm stays active it keeps the words and the time of its first report."""
         for alarm in alarms:
-            key = identity(alarm)
+            key = alarm.identity
             self._present.add(key)
             known = self._alarms.get((self._owner, key))
             if not (known and known.active):
@@ -92,7 +85,7 @@ class AlarmList:
     def adopt(self, reporter: str, alarms: Sequence[Alarm], now: float) -> None:
         """Follow another node's list. What it forgets unacknowledged stays listed here."""
         for alarm in alarms:
-            key = reporter, identity(alarm)
+            key = reporter, alarm.identity
             if (known := self._alarms.get(key)) and known.time == alarm.time:
                 if known.active != alarm.active:
                     self._alarms[key] = replace(
@@ -101,7 +94,7 @@ class AlarmList:
             else:
                 self._add(replace(alarm, acknowledged=False))
         if self._alarms:
-            self._retire(reporter, set(map(identity, alarms)), now)
+            self._retire(reporter, {alarm.identity for alarm in alarms}, now)
 
     def acknowledge(self, which: Callable[[Alarm], bool]) -> None:
         self._mark(which, True)
@@ -117,7 +110,7 @@ class AlarmList:
 
     def _add(self, alarm: Alarm) -> None:
         self._count += 1
-        self._alarms[alarm.reporter, identity(alarm)] = replace(alarm, number=self._count)
+        self._alarms[alarm.reporter, alarm.identity] = replace(alarm, number=self._count)
 
     def _retire(self, reporter: str, present: set[Identity], now: float) -> None:
         for key, alarm in list(self._alarms.items()):

@@ -42,6 +42,9 @@ class Fault:
         return f"{self.source}: {self.cause}. {self.remedy}." if self else ""
 
 
+Identity = tuple[str, str, str | bool]
+
+
 class Reaction(str, Enum):
     """How the machine stops for an alarm."""
 
@@ -75,6 +78,12 @@ class Alarm:
 
     def __str__(self) -> str:
         return f"{self.source}: {self.cause}. {self.remedy}."
+
+    @property
+    def identity(self) -> Identity:
+        """Equal for two reports of the same thing, whoever raised them."""
+        one_per_cause = self.code in ("drive-alarm", "oversize")  # each alarm code; each body
+        return self.code, self.source, self.cause if one_per_cause else self.timeout > 0
 
     @property
     def condition(self) -> str:
@@ -187,6 +196,8 @@ class ArmState:
     # The break in its drives' commands that it is still catching up from; both 0 if none.
     interrupted_from: float = 0.0
     interrupted_until: float = 0.0
+    skipped_lump: int = 0  # its tool is staying up, as it would not be on this lump in time
+    retry_from: float = 0.0  # the soonest that it could grasp that lump; 0 if it skips none
 
 
 class Outcome(str, Enum):

@@ -160,6 +160,31 @@ class PlanBuilder:
         guides = {index: guide for index, guide in candidate.guides.items() if index != last.arm}
         return replace(candidate, guides=guides).with_arm(last.arm, arm, picks)
 
+    def without_skipped_pick(
+        self, candidate: CandidatePlan, skipped: Pick, z_free: float
+    ) -> CandidatePlan | None:
+        """Without its arm's later picks too. None if y has left the lump.
+
+        The arm takes its tool back up by itself, and can come down again from `z_free`.
+        """
+        timing, plan, arm = self._timing, candidate.plan, candidate.plan.arms[skipped.arm]
+        start = plan.start_time
+        if start >= timing.tracking_span(skipped)[1]:
+            return None
+        picks = tuple(
+            pick
+            for pick in plan.picks
+            if pick.arm != skipped.arm or pick.grasp_time < skipped.grasp_time
+        )
+        arm = replace(
+            arm,
+            y=arm.y.until_rest(start),
+            z=Profile.still(z_free, timing.height),
+            yaw=arm.yaw.until_rest(start),
+        )
+        guides = {index: guide for index, guide in candidate.guides.items() if index != skipped.arm}
+        return replace(candidate, guides=guides).with_arm(skipped.arm, arm, picks)
+
     def finished(self, candidate: CandidatePlan) -> CandidatePlan | None:
         """With x solved and every rule checked. None if the picks do not fit."""
         plan, timing = candidate.plan, self._timing

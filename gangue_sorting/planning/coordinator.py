@@ -22,6 +22,7 @@ from gangue_sorting.schema.config import Config
 RETIMINGS = (0.0, 0.05, 0.15)  # s by which a pick that does not fit is put off
 BELT_DRIFT = 0.002  # m off the plan's belt line at which the plan is laid on a new one
 REBASE_INTERVAL = 0.08
+Z_HANDOVER = 0.08  # s in which an arm that has kept its tool up goes back to following the plan
 SERVICE_INTERVAL = 0.2  # s between two tries at a plan for an arm that is leaving or joining
 DELIVERY_SHARE = 0.35  # of planning.commit_time: what a finished plan needs to reach the arms
 MAX_HORIZON = 10.0  # s; a pick further off would only make the problem large
@@ -38,6 +39,7 @@ class Coordinator:
         self._number, self._derating = 0, 0.0
         self._next_rebase = self._next_service_change = -math.inf
         self._belt_disturbed = False
+        self._retried: dict[int, tuple[int, float]] = {}  # each arm's latest skip: lump, time
         tool = tool_of(config)
         self._scene = Scene(config, self._timing) if tool else None
         self._check = ToolCheck(config, tool, self._timing) if tool else None
@@ -73,6 +75,9 @@ class Coordinator:
             if cleared := self._commit(self._repair(candidate, belt)):
                 self._belt_disturbed = False
                 return cleared
+        for arm in filter(None, arms):
+            if arm.retry_from and (retried := self._retry(now, belt, status, arm)):
+                return retried
         if changed := self._change_service(now, belt, status, arms):
             return changed
         horizon = start + REBASE_INTERVAL
@@ -119,6 +124,30 @@ class Coordinator:
         refused = tuple(pick.lump.id for pick in proposal.picks if pick.lump.id not in taken)
         self.counts.update(proposed=len(proposal.picks), refused=len(refused))
         return plan, Verdict(proposal.number, self._number, refused)
+
+    def _retry(self, now: float, belt: BeltState, status: CellStatus, arm: ArmState) -> Plan | None:
+        """An arm has skipped a pick. It gets one more try, or else is freed for other work."""
+        current, builder, skip = self._committed, self._builder, (arm.skipped_lump, arm.retry_from)
+        if not current or arm.epoch != status.epoch or self._retried.get(arm.arm) == skip:
+            return None
+        if arm.valve_closed:
+            return None  # y has yet to take the last lump to its chute
+        first_skip = self._retried.get(arm.arm, (None,))[0] != arm.skipped_lump
+        self._retried[arm.arm] = skip
+        base = builder.rebased(current, now + self._timing.commit_time, belt)
+        pick = next((p for p in base.plan.picks if (p.arm, p.lump.id) == (arm.arm, skip[0])), None)
+        if pick is None:
+            return None
+        descent = self._timing.of(pick.lump.grasp).descent
+        z_free = max(arm.retry_from - descent, base.plan.start_time + self._timing.smoothing)
+        if not (freed := builder.without_skipped_pick(base, pick, z_free + Z_HANDOVER)):
+            return None
+        again = replace(pick, grasp_time=z_free + Z_HANDOVER + descent)
+        fitted = self._fit(freed, [again]) if first_skip else None
+        if fitted and builder.short_of_rail(fitted, belt) is not None:
+            fitted = None
+        self.counts["retried"] += fitted is not None
+        return self._commit(fitted or builder.finished(freed))
 
     def _change_service(
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]

@@ -33,16 +33,15 @@ def status_rows(previous: CellStatus | None, status: CellStatus) -> Iterator[Eve
     before = previous.alarms if previous else ()
     if before == status.alarms:
         return
-    earlier = {(each.code, each.source, each.time): each for each in before}
+    earlier = {alarm.identity: alarm for alarm in before}
     changes: list[tuple[str, Alarm]] = []
     for alarm in status.alarms:
-        known = earlier.pop((alarm.code, alarm.source, alarm.time), None)
+        known = earlier.pop(alarm.identity, None)
         if known is None or (alarm.active and not known.active):
             changes.append(("raised", alarm))
         if not alarm.active and (known is None or known.active):
             changes.append(("gone", alarm))
-    listed = {(alarm.code, alarm.source) for alarm in status.alarms}
-    changes += [("cleared", each) for key, each in earlier.items() if key[:2] not in listed]
+    changes += [("cleared", alarm) for alarm in earlier.values()]
     for change, alarm in changes:
         words = (change, alarm.code, alarm.source, alarm.cause, alarm.remedy)
         yield EventRow(names.ALARMS, status.time, (str(status.stop_number), *words))

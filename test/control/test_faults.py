@@ -1,9 +1,10 @@
+import csv
 import math
 import random
 from dataclasses import replace
 
 import pytest
-from sim.bench_run import Bench, config_with
+from sim.bench_run import Bench, block, config_with, solid_config
 
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
@@ -13,7 +14,10 @@ from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.model.geometry import X
 from gangue_sorting.model.status import State
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
+from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.sim.fault_injection import Injection
+from gangue_sorting.sim.stepped.cell import simulate
 from gangue_sorting.sim.world import TRACE_STEP
 
 
@@ -124,3 +128,28 @@ def test_a_jam_that_outlasts_the_first_reset_counts_once():
     x.jammed, done = False, len(bench.sorted_by)
     bench.until(lambda: len(bench.sorted_by) > done + 1, 20.0)
     assert bench.stops == {"faults": 1, "pauses": 0}
+
+
+def test_a_lump_too_tall_that_arrives_during_another_fault_is_shown_and_recorded(tmp_path):
+    config = solid_config()
+    stream = [
+        block(4.0, 0.25, 0.3, 0.25, 0.45, coal=True),
+        *(block(t, 0.6) for t in (3.2, 5.5, 12)),
+    ]
+    recorder = Recorder(config, create_run_folder(tmp_path, config), "simulate")
+    summary = simulate(config, stream, injections=[Injection("lost-air", 2.6)], recorder=recorder)
+    assert (summary["crashes"], summary["faults"]) == (0, 1) and summary["sorted"] > 0
+    assert "air pressure" in summary["last_fault"]
+    alarms, requests = (
+        list(csv.DictReader((tmp_path / name).read_text().splitlines()))
+        for name in ("alarms.csv", "requests.csv")
+    )
+    for code in ("air", "oversize"):
+        assert [row["change"] for row in alarms if row["alarm"] == code][::2] == [
+            "raised",
+            "cleared",
+        ]
+    assert [(row["sender"], row["request"]) for row in requests][:4] == [
+        ("autostart", "start"),
+        *(("mock operator", action) for action in ("reset", "home", "start")),
+    ]

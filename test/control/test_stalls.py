@@ -194,3 +194,37 @@ def test_a_stop_during_a_pause_keeps_the_cell_from_sorting(after):
     bench.ask("stop")
     bench.wait(3.0)
     assert bench.status.state is State.IDLE and not bench.moving
+
+
+@pytest.mark.parametrize("node", ["supervisor", "arm_1", None])
+def test_a_cable_fault_just_after_a_harmless_stall_is_a_fault_by_its_own_name(node):
+    bench = descending(**RESUME)
+    bench.stall(0.045, node)
+    bench.step(0.06)
+    bench.inject("silent-drive", 0, X)
+    states = set()
+    for _ in range(200):
+        bench.step()
+        states.add(bench.status.state)
+    assert State.PAUSED not in states and bench.stops == ONE_FAULT
+    assert {each.code for each in bench.seen.faults} == {"drive-silent"}
+
+
+@pytest.mark.parametrize(("make", "lost"), [(config_with, 0), (solid_config, 1)])
+def test_whenever_a_short_stall_strikes_a_lone_pick_is_finished(make, lost):
+    """But for one whose tool is among the coal while x is still on its way, as in a solid cell."""
+    config = make(arms={"count": 1})
+    bench = unattended(config, [block(3.5 * n, 0.2 + 0.2 * (n % 3)) for n in range(11)])
+    coordinator, done = bench.coordinator.coordinator, -1.0
+
+    def coming():
+        return [pick for pick in coordinator.plan.picks if pick.grasp_time > max(done, bench.now)]
+
+    for before in (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.15, 0.07, 0.04, 0.02):
+        bench.until(coming, 10.0)
+        done = coming()[0].grasp_time
+        bench.step(max(done - before - bench.now, 0.001))
+        bench.stall(0.05)
+        bench.wait(2.0)
+    summary = bench.sort_all()
+    assert summary["sorted"] >= 11 - lost and not summary.get("crashes") and not bench.seen.faults

@@ -68,8 +68,9 @@ class ControlledStop:
         timing, z = self._timing, self._loops[Z]
         lowest = z.stop_point + 2 * self._config.period * min(z.expected_velocity, 0.0)
         for pick in plan.picks if timing.overlap and lowest < timing.clear else ():
-            if pick.arm == self._arm and timing.descent_start(pick) < now < pick.grasp_time:
-                self._approach = set_points, pick.grasp_time
+            lag = set_points.lag(Z, now)
+            if pick.arm == self._arm and timing.descent_start(pick) < now - lag < pick.grasp_time:
+                self._approach = set_points, pick.grasp_time + lag
 
     def command(
         self,

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gangue_sorting.control.alarms import AlarmList, first_cause, identity
+from gangue_sorting.control.alarms import AlarmList, first_cause
 from gangue_sorting.control.arm.controlled_stop import (
     ZERO_VELOCITY,
     ControlledStop,
@@ -167,6 +167,7 @@ class ArmController:
             for loop, each in zip(self._loops, reading.axes, strict=True)
         )
         gap = self._interruptions.longest(now) if self._interruptions.lag(now) else None
+        skipped_lump, retry_from = self._picker.skipped
         return ArmState(
             x.time,
             self._arm,
@@ -190,6 +191,8 @@ class ArmController:
             load_radius=self._picker.load_radius,
             interrupted_from=gap.start if gap else 0.0,
             interrupted_until=gap.end if gap else 0.0,
+            skipped_lump=skipped_lump,
+            retry_from=retry_from,
         )
 
     # The state machine
@@ -251,8 +254,8 @@ class ArmController:
         self._entered = cycle.now
         if self.mode is ArmMode.RESETTING:
             self._reset_under_way = cycle.status.resets
-            acknowledged = {identity(each) for each in cycle.status.alarms if each.acknowledged}
-            self._alarms.acknowledge(lambda alarm: identity(alarm) in acknowledged)
+            acknowledged = {each.identity for each in cycle.status.alarms if each.acknowledged}
+            self._alarms.acknowledge(lambda alarm: alarm.identity in acknowledged)
         elif before in STREAMING and self.mode not in STREAMING:
             # Nothing may go on from an old target or an old integrator.
             self._stop, self._following_belt = None, False
@@ -299,7 +302,8 @@ class ArmController:
         plan = points.newest
         assert plan and belt  # or `_demand` would not have led here
         points.belt = belt
-        picker.shape_set_points(now, delays[Z], plan)
+        catching_up = self._interruptions.lag(now) > 0
+        picker.shape_set_points(now, delays[Z], plan, status.out_of_service, catching_up)
         gentle, axes = self._most_correction(now + delays[Z]), []
         for axis, loop in enumerate(loops):
             velocity = loop.command(
@@ -311,7 +315,7 @@ class ArmController:
                 plan.belt_speed if axis == X and now < plan.follow_until else 0.0,
             )
             axes.append(AxisCommand(DriveMode.RUN, velocity, loop.limit))
-        picker.advance(now + delays[Z], plan, self._reading, self._interruptions.lag(now) > 0)
+        picker.advance(self._reading)
         self._alarms.report(
             monitors.distance(now, status, neighbours, loops[X], picker.load_radius)
         )

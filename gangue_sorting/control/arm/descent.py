@@ -1,6 +1,5 @@
 """The last check before a tool goes down: will x and y be over the lump in time?"""
 
-import math
 from collections.abc import Sequence
 
 from gangue_sorting.control.arm.set_points import SetPoints
@@ -27,26 +26,24 @@ class DescentCheck:
             for axis in axis_limits(config)
         ]
         self.derating = 0.0  # the share of x's planned acceleration that this arm cannot follow
-
-    def late_axis(
-        self, pick: Pick, loops: Sequence[AxisLoop], points: SetPoints, catching_up: bool
-    ) -> int | None:
-        """The axis, if any, that would still be moving through the coal."""
-        x, y, time, belt = loops[X], loops[Y], loops[Z].expected_time, points.belt
-        planned = max(self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2, time)
-        lump_x = pick.lump.grasp_position + belt.travel_at(x.expected_time)
-        # After waiting at a chute, y's set point itself is behind the plan.
-        set_point_arrives = points.standing_from(Y, planned) if points.delay(Y) else -math.inf
-        late = [
-            self._arrival(X, x, lump_x, belt.speed) - planned,
-            max(self._arrival(Y, y, pick.lump.grasp_y, 0.0), set_point_arrives) - planned,
+        self.tolerances = [  # s by which x and y may be late
+            config.planning.settle_time + ENTRY_SLIP / self._moves[axis].acceleration
+            for axis in (X, Y)
         ]
-        if not catching_up:
-            step = DERATING_STEP if late[X] > LATE else -DERATING_RECOVERY
-            self.derating = min(max(self.derating + step, 0.0), MAX_DERATING)
-        worst = late.index(max(late))
-        allowed = self._config.planning.settle_time + ENTRY_SLIP / self._moves[worst].acceleration
-        return worst if late[worst] > allowed else None
+
+    def lateness(self, pick: Pick, loops: Sequence[AxisLoop], points: SetPoints) -> list[float]:
+        """By how much x and y will miss the start of conveyor tracking."""
+        x, y, belt = loops[X], loops[Y], points.belt
+        planned = self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2
+        lump_x = pick.lump.grasp_position + belt.travel_at(x.expected_time)
+        soonest = self._arrival(X, x, lump_x, belt.speed), self._arrival(Y, y, pick.lump.grasp_y, 0)
+        due = max(planned, loops[Z].expected_time)
+        # An axis gets there no sooner than its set point, which may be behind the plan too.
+        return [max(soonest[axis], points.arrival(axis, planned)) - due for axis in (X, Y)]
+
+    def learn(self, x_lateness: float) -> None:
+        step = DERATING_STEP if x_lateness > LATE else -DERATING_RECOVERY
+        self.derating = min(max(self.derating + step, 0.0), MAX_DERATING)
 
     def _arrival(self, axis: int, loop: AxisLoop, target: float, target_speed: float) -> float:
         move, speed = self._moves[axis], loop.expected_velocity - target_speed

@@ -1,7 +1,7 @@
 """A pick's state machine: when the tool may go down, and when the valve closes and opens.
 
 The plan gives each step its time. The guards here go by the measured motion, so a step that the
-axes are not ready for waits, or the pick is given up.
+axes are not ready for waits, or the pick is skipped. The coordinator then plans it anew, if it can.
 """
 
 import math
@@ -12,13 +12,15 @@ from enum import Enum
 
 from gangue_sorting.control.arm.controlled_stop import lift_from
 from gangue_sorting.control.arm.descent import DescentCheck
+from gangue_sorting.control.arm.lag import Wait, has_room
 from gangue_sorting.control.arm.set_points import SetPoints
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.model.geometry import AXES, YAW, X, Y, Z
 from gangue_sorting.model.landing import falls_into_chute
 from gangue_sorting.model.plan import Pick, Plan
+from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.signals import ArmReading
-from gangue_sorting.model.status import Outcome, PickEvent
+from gangue_sorting.model.status import Blockage, Outcome, PickEvent
 from gangue_sorting.model.stopping import stopping_distance
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
@@ -26,6 +28,8 @@ from gangue_sorting.schema.config import Config
 SENSOR_DELAY = 0.05  # s that the grip sensor gets beyond the closing time
 RELEASE_GRACE = 0.12  # s after which a late release may be a little short of its place
 RELEASE_TIMEOUT = 2.0  # s after which it is given up, even if y is still on its way
+MOST_LAG = 0.1  # s by which the closing of the valve may be put off
+CATCH_UP_MARGIN = 0.04  # s beyond the soonest that a late axis could arrive
 RECENT_PICKS, MOST_ABANDONED = 6, 4
 MOST_ABANDONED_IN_A_ROW = 10  # also where breaks in the commands explain them
 
@@ -37,7 +41,7 @@ class Phase(Enum):
     LIFT = "lift"
     CARRY = "carry"
     RELEASE = "release"  # y waits at the chute until the valve has opened
-    SKIP = "skip"  # z goes back up, and stays there while x and y pass the lump
+    SKIP = "skip"  # z goes back up, and stays there until the plan has it up too
     KEEP = "keep"  # a stop came in between, so the lump waits for the parking move
     DONE = "done"
 
@@ -47,7 +51,8 @@ P = Phase
 # phase, and the event that is published, if any.
 # fmt: off
 TRANSITIONS: dict[Phase, tuple[tuple[str, Phase, Outcome | None], ...]] = {
-    P.APPROACH: (("not_aligned",      P.SKIP,    Outcome.ABANDONED),
+    P.APPROACH: (("withdrawn",        P.DONE,    None),
+                 ("not_aligned",      P.SKIP,    Outcome.ABANDONED),
                  ("cannot_stop",      P.DESCEND, None),
                  ("grasp_due",        P.DESCEND, None)),
     P.DESCEND:  (("on_lump",          P.GRIP,    None),
@@ -66,7 +71,8 @@ TRANSITIONS: dict[Phase, tuple[tuple[str, Phase, Outcome | None], ...]] = {
                  ("missed_chute",     P.KEEP,    None)),  # which raises the alarm `placement`
     P.KEEP:     (("jaws_empty",       P.DONE,    Outcome.DROPPED),
                  ("unload_due",       P.DONE,    Outcome.PLACED)),
-    P.SKIP:     (("lump_passed",      P.DONE,    None),),
+    P.SKIP:     (("lump_passed",      P.DONE,    None),
+                 ("planned_anew",     P.DONE,    None)),
 }
 # fmt: on
 
@@ -77,8 +83,18 @@ class Attempt:
     epoch: int
     phase: Phase = P.APPROACH
     closed_at: float = math.nan
+    lag: float = 0.0  # s by which it has been put off
+    retry_from: float = 0.0  # of one that is skipped: the soonest new grasp time; 0 if none
     error: float = math.nan  # m in the plane, when the valve was due to close
     worst_axis: int = X  # the one that was furthest from being ready
+
+    @property
+    def grasp_time(self) -> float:
+        return self.pick.grasp_time + self.lag
+
+    @property
+    def release_time(self) -> float:
+        return self.pick.release_time + self.lag
 
 
 class Picker:
@@ -97,6 +113,7 @@ class Picker:
         self._held: Attempt | None = None  # from GRIP on
         self._next: Attempt | None = None  # until then
         self._begun_until = -math.inf  # picks up to this grasp time have had their attempt
+        self._lifted_at = -math.inf  # when z is back up from a skipped pick
         self._recent: deque[str] = deque(maxlen=RECENT_PICKS)  # the axis that spoilt each, if any
         self._abandoned_in_a_row = self._worst_axis = 0
         self._guards: dict[str, Callable[[Attempt], bool]] = {
@@ -104,12 +121,18 @@ class Picker:
         }
         # What the guards see of the present cycle.
         self._time, self._catching_up = -math.inf, False
+        self._blocks: Sequence[Blockage] = ()
         self._plan: Plan
         self._reading: ArmReading
 
     @property
     def load_radius(self) -> float:
         return self._held.pick.lump.grasp.load_radius if self._held else 0.0
+
+    @property
+    def skipped(self) -> tuple[int, float]:
+        """`ArmState.skipped_lump` and `ArmState.retry_from`."""
+        return (self._next.pick.lump.id, self._next.retry_from) if self._next else (0, 0.0)
 
     def leave_plan(self) -> None:
         """The held lump stays in the jaws."""
@@ -132,36 +155,80 @@ class Picker:
             return AXES[self._worst_axis], f"{cause}, while its commands kept being interrupted"
         return None
 
-    def shape_set_points(self, now: float, delay: float, plan: Plan) -> None:
-        """Where a phase outlasts its time in the plan, the axis that depends on it waits."""
-        points, held, period = self._points, self._held, self._config.period
-        if not (self._next and self._next.phase is P.SKIP):
+    def shape_set_points(
+        self, now: float, delay: float, plan: Plan, blocks: Sequence[Blockage], catching_up: bool
+    ) -> None:
+        """Where a phase outlasts its time in the plan, the axes that depend on it wait.
+
+        A change of the valve takes effect `delay` from now.
+        """
+        points, held = self._points, self._held
+        self._time, self._plan, self._blocks = now + delay, plan, blocks
+        self._catching_up = catching_up or points.behind
+        attempt = self._next or self._begin_next(plan)
+        if attempt and attempt.phase is P.DESCEND and self._catching_up:
+            self._stay_on_lump(attempt)
+        if not (attempt and attempt.phase is P.SKIP):
             points.replace_z(None)
         elif not points.z_replaced:
-            points.replace_z(lift_from(self._timing, self._loops[Z], now, delay))
-        in_plan = held and held.epoch == plan.epoch and held.phase is not P.KEEP
-        if held and in_plan and (late := now + delay - held.pick.release_time) > period:
-            points.wait(Y, held.pick.release_time, late)
-        else:
-            points.make_up_time(Y, now)
+            self._keep_tool_up(attempt, lift_from(self._timing, self._loops[Z], now, delay))
+        if held and held.epoch == plan.epoch and held.phase is not P.KEEP:
+            late = self._time - held.pick.release_time - self._config.period
+            if late > held.lag:
+                at_chute = points.next_standstill(Y, held.pick.release_time)
+                points.wait(Y, Wait(at_chute, late))
+        if points.behind:
+            points.make_up_time(now)
 
-    def advance(self, time: float, plan: Plan, reading: ArmReading, catching_up: bool) -> None:
-        """`time` is when a change of the valve made now takes effect."""
-        self._time, self._plan, self._reading, self._catching_up = time, plan, reading, catching_up
-        own = [pick for pick in plan.picks if pick.arm == self._arm]
+    def advance(self, reading: ArmReading) -> None:
+        self._reading, plan = reading, self._plan
         if held := self._held:
-            for pick in own:  # a new plan may have moved its release
-                held.pick = pick if pick.grasp_time == held.pick.grasp_time else held.pick
+            for pick in plan.picks:  # a new plan may have moved its release
+                if (pick.arm, pick.grasp_time) == (self._arm, held.pick.grasp_time):
+                    held.pick = pick
             self._run(held)
-        if time >= (unload := plan.arms[self._arm].unload_time) > self._begun_until:
+        if self._time >= (unload := plan.arms[self._arm].unload_time) > self._begun_until:
             self._begun_until, self.valve = unload, False  # also for a lump from before a restart
-        if self._next is None:
-            for pick in own:
-                if pick.grasp_time > self._begun_until and time > self._timing.descent_start(pick):
-                    self._next, self._begun_until = Attempt(pick, plan.epoch), pick.grasp_time
-                    break
         if self._next:
             self._run(self._next)
+
+    def _begin_next(self, plan: Plan) -> Attempt | None:
+        """Just before z is due to set off, while it can still wait at the top."""
+        soon = self._time + 2 * self._config.period + self._timing.smoothing / 2
+        for pick in plan.picks:
+            if pick.arm == self._arm and pick.grasp_time > self._begun_until:
+                if soon > self._timing.descent_start(pick):
+                    self._next, self._begun_until = Attempt(pick, plan.epoch), pick.grasp_time
+                break
+        return self._next
+
+    def _keep_tool_up(self, attempt: Attempt, lift: Profile) -> None:
+        """If the tool stays above the coal, the coordinator may plan the pick anew."""
+        pick, self._lifted_at = attempt.pick, lift.end
+        self._points.replace_z(lift)
+        if min(lift.positions) > self._config.gripper.clear_height - 0.005:
+            late = max(self.descent.lateness(pick, self._loops, self._points))
+            z_ready = lift.end + self._timing.of(pick.lump.grasp).descent
+            attempt.retry_from = max(pick.grasp_time + late + CATCH_UP_MARGIN, z_ready)
+
+    def _stay_on_lump(self, attempt: Attempt) -> None:
+        """A break in the commands has cost the moment for closing the valve.
+
+        Every axis stays with the lump for another cycle, if x can then still keep its distance.
+        """
+        pick, timing, z = attempt.pick, self._timing, self._loops[Z]
+        leaving = z.expected_velocity > 0 and z.stop_point > pick.lump.grasp.z + 0.005
+        lag = self._time - (pick.grasp_time - timing.close_early + timing.close_window) + 1e-6
+        if leaving or not attempt.lag < lag < MOST_LAG:
+            return
+        tracked, lifted = timing.tracking_span(pick)[1], pick.grasp_time + timing.tracking_after
+        x_wait = Wait(tracked, lag, faster_from=lifted + lag)
+        if has_room(self._config, timing.reaction, self._plan, self._arm, x_wait, self._blocks):
+            attempt.lag = lag
+            self._points.wait(X, x_wait)
+            at_bottom = pick.grasp_time + timing.bottom_after
+            for axis, moment in ((Y, tracked), (Z, at_bottom), (YAW, lifted)):
+                self._points.wait(axis, Wait(moment, lag))
 
     def _run(self, attempt: Attempt) -> None:
         for guard, phase, outcome in TRANSITIONS.get(attempt.phase, ()):
@@ -184,6 +251,8 @@ class Picker:
             self.failures_in_a_row = 0 if outcome is Outcome.PLACED else self.failures_in_a_row + 1
         elif phase is P.DONE:
             self._next = None
+            if self._withdrawn(attempt):  # the pick in its place may be due sooner
+                self._begun_until = self._time
         if outcome is Outcome.ABANDONED:
             self._abandoned_in_a_row += 1
             self._worst_axis = attempt.worst_axis
@@ -195,6 +264,17 @@ class Picker:
 
     # The guards
 
+    def _withdrawn(self, attempt: Attempt) -> bool:
+        own = (pick.grasp_time for pick in self._plan.picks if pick.arm == self._arm)
+        return attempt.pick.grasp_time not in own
+
+    def _planned_anew(self, attempt: Attempt) -> bool:
+        """The plan now in force has z at the top, and z is there."""
+        settled = self._time - self._timing.smoothing - self._config.period
+        plan = self._points.plan_at(settled)
+        own = (pick.grasp_time for pick in plan.picks if pick.arm == self._arm)
+        return attempt.pick.grasp_time not in own and self._time > self._lifted_at
+
     def _cannot_stop(self, attempt: Attempt) -> bool:
         """After this cycle, z could no longer stop above the coal."""
         z = self._loops[Z]
@@ -203,10 +283,23 @@ class Picker:
 
     def _not_aligned(self, attempt: Attempt) -> bool:
         """The jaws are still full, or x or y would be moving as the tool enters the coal."""
-        if self._held and self._time > self._held.pick.release_time + RELEASE_GRACE:
+        if self._held and self._time > self._held.release_time + RELEASE_GRACE:
             attempt.worst_axis = Y
             return True
-        return self._cannot_stop(attempt) and self._is_late(attempt)
+        if not self._cannot_stop(attempt):
+            # After a break it is asked early too: a z that has not set off is soon ready again.
+            at_top = self._loops[Z].stop_point > self._timing.height - 0.003
+            return self._catching_up and at_top and self._is_late(attempt)
+        # z and the wrist are behind the plan only if an earlier pick was put off.
+        points, low_from = self._points, attempt.pick.grasp_time - self._timing.tracking_before
+        for axis, lag in (
+            (Z, points.lag(Z, self._time)),
+            (YAW, points.arrival(YAW, low_from) - low_from),
+        ):
+            if lag > self._config.planning.settle_time:
+                attempt.worst_axis = axis
+                return True
+        return self._is_late(attempt)
 
     def _fallen_behind(self, attempt: Attempt) -> bool:
         """In a solid cell x and y may still be on their way, and a break may now delay them."""
@@ -215,16 +308,19 @@ class Picker:
         return bool(checks) and self._is_late(attempt)
 
     def _is_late(self, attempt: Attempt) -> bool:
-        axis = self.descent.late_axis(attempt.pick, self._loops, self._points, self._catching_up)
-        attempt.worst_axis = attempt.worst_axis if axis is None else axis
-        return axis is not None
+        descent = self.descent
+        late = descent.lateness(attempt.pick, self._loops, self._points)
+        if not self._catching_up:
+            descent.learn(late[X])
+        attempt.worst_axis = late.index(max(late))
+        return max(late) > descent.tolerances[attempt.worst_axis]
 
     def _grasp_due(self, attempt: Attempt) -> bool:
-        return self._time >= attempt.pick.grasp_time - self._timing.close_early
+        return self._time >= attempt.grasp_time - self._timing.close_early
 
     def _too_late_to_grip(self, attempt: Attempt) -> bool:
         timing = self._timing
-        return self._time > attempt.pick.grasp_time - timing.close_early + timing.close_window
+        return self._time > attempt.grasp_time - timing.close_early + timing.close_window
 
     def _on_lump(self, attempt: Attempt) -> bool:
         """Every axis was measured just now, and is within the gripper's tolerance."""
@@ -255,13 +351,15 @@ class Picker:
 
     def _lifted(self, attempt: Attempt) -> bool:
         pick = attempt.pick
-        return self._time >= min(self._timing.tracking_span(pick)[1], pick.release_time)
+        return self._time - attempt.lag >= min(
+            self._timing.tracking_span(pick)[1], pick.release_time
+        )
 
     def _stopped(self, attempt: Attempt) -> bool:
         return attempt.epoch != self._plan.epoch
 
     def _release_due(self, attempt: Attempt) -> bool:
-        return self._time >= attempt.pick.release_time
+        return self._time >= attempt.release_time
 
     def _over_chute(self, attempt: Attempt) -> bool:
         """By the measured motion, whatever the plan says."""
@@ -285,14 +383,14 @@ class Picker:
         y, pick = self._loops[Y], attempt.pick
         towards = math.copysign(1.0, pick.strip_y - y.expected_position)
         closing = towards * (y.stop_point - y.expected_position) > 0.0003
-        return self._time > pick.release_time + RELEASE_GRACE and not closing
+        return self._time > attempt.release_time + RELEASE_GRACE and not closing
 
     def _missed_chute(self, attempt: Attempt) -> bool:
-        return self._time > attempt.pick.release_time + RELEASE_TIMEOUT
+        return self._time > attempt.release_time + RELEASE_TIMEOUT
 
     def _unload_due(self, attempt: Attempt) -> bool:
         return self._stopped(attempt) and self._time >= self._plan.arms[self._arm].unload_time
 
     def _lump_passed(self, attempt: Attempt) -> bool:
         pick = attempt.pick
-        return self._time > pick.grasp_time + self._timing.of(pick.lump.grasp).lift - 0.03
+        return self._time > attempt.grasp_time + self._timing.of(pick.lump.grasp).lift - 0.03

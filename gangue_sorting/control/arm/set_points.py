@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from gangue_sorting.control.arm.lag import Wait, late_x, plan_time
 from gangue_sorting.control.axis import Furthest, Reference
 from gangue_sorting.model.geometry import X, Z
 from gangue_sorting.model.plan import Plan
@@ -18,8 +19,7 @@ class SetPoints:
         self._look_ahead = period + smoothing / 2
         self._arm, self._smoothing = arm, smoothing
         self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
-        # By axis: the moment of the plan at which it waits, and for how long. It is then behind.
-        self._waits: dict[int, tuple[float, float]] = {}
+        self._waits: dict[int, list[Wait]] = {}  # of the axes that are behind the plan
         self.z_replaced = False
         self.belt = BeltState(0.0, 0.0, 0.0)
         raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
@@ -39,7 +39,8 @@ class SetPoints:
             self.clear()
         arm, plans = plan.arms[self._arm], self._plans
         plans.append((plan, (arm.x, arm.y, arm.z, arm.yaw)))
-        needed = plan.start_time - KEEP - self._smoothing - max(map(self.delay, range(4)))
+        lag = max((waits[-1].lag for waits in self._waits.values()), default=0.0)
+        needed = plan.start_time - KEEP - self._smoothing - lag
         while len(plans) > 2 and plans[1][0].start_time < needed:
             del plans[0]
 
@@ -54,37 +55,53 @@ class SetPoints:
             self.axes[Z] = profile.at if profile else self._axes[Z]
             self.furthest[Z] = profile.furthest if profile else partial(self._furthest, Z)
 
-    def delay(self, axis: int) -> float:
+    @property
+    def behind(self) -> bool:
+        return bool(self._waits)
+
+    def lag(self, axis: int, time: float) -> float:
         """How far that axis's set point is behind the plan."""
-        return self._waits[axis][1] if axis in self._waits else 0.0
+        return time - plan_time(self._waits[axis], time)[0] if axis in self._waits else 0.0
 
-    def wait(self, axis: int, time: float, length: float) -> None:
-        """The axis ends the move that the plan has under way at `time`, and leaves later."""
-        start = self._in_force(time)[1][axis].until_rest(time).end
-        self._waits[axis] = max(start, time), length
+    def wait(self, axis: int, wait: Wait) -> None:
+        """It takes the place of any wait that was to begin at that moment, or later."""
+        earlier = [each for each in self._waits.get(axis, ()) if each.start < wait.start]
+        self._waits[axis] = [*earlier[-3:], wait]
 
-    def make_up_time(self, axis: int, now: float) -> None:
-        """An axis that is behind the plan cuts its standstills short, until it is back on time."""
-        if axis not in self._waits or now < sum(self._waits[axis]):
-            return
-        step, behind = self._look_ahead, now - self._waits[axis][1]
-        until, place = behind - step, self._at(axis, behind)
-        while until < now + 3 * step and self._at(axis, until) == place:
-            until += step / 4
-        if until >= now + 3 * step:
-            del self._waits[axis]
-        elif until > behind + 3 * step:
-            self._waits[axis] = behind - step, now + 3 * step - until
+    def next_standstill(self, axis: int, moment: float) -> float:
+        """When the move that the plan has under way at that moment ends."""
+        return max(self._in_force(moment)[1][axis].until_rest(moment).end, moment)
 
-    def standing_from(self, axis: int, time: float) -> float:
-        """When the axis's set point reaches the standstill that the plan has at `time`."""
-        place, since, delay = self._at(axis, time), time, self.delay(axis)
-        while since > time - delay and self._at(axis, since - 0.005) == place:
+    def make_up_time(self, now: float) -> None:
+        """An axis that is behind cuts its standstills short, until it is back on time."""
+        for axis, (*_, last) in list(self._waits.items()):
+            step, lag = self._look_ahead, last.lag_at(now)
+            if now < last.start + lag + step:
+                continue
+            if not last.lag_at(now - 2 * step):
+                del self._waits[axis]
+            elif axis != X:
+                until, place = now - lag - step, self._at(axis, now - lag)
+                while until < now + 3 * step and self._at(axis, until + step / 4) == place:
+                    until += step / 4
+                if until > now - lag + 3 * step + 0.001:
+                    self.wait(axis, Wait(now - lag - step, max(now + 3 * step - until, 0.0)))
+
+    def arrival(self, axis: int, moment: float) -> float:
+        """When that axis's set point reaches the standstill that the plan has at that moment."""
+        if axis not in self._waits:
+            return -math.inf
+        lag = self._waits[axis][-1].lag_at(moment)
+        place, since = self._at(axis, moment), moment
+        while axis != X and since > moment - lag and self._at(axis, since - 0.005) == place:
             since -= 0.005
-        return since + delay
+        return since + lag
 
     def _at(self, axis: int, time: float) -> float:
         return round(self._in_force(time)[1][axis].at(time)[0], 6)
+
+    def plan_at(self, time: float) -> Plan:
+        return self._in_force(time)[0]
 
     def belt_departure(self, time: float) -> float:
         """How far the belt has taken x from the plan."""
@@ -100,31 +117,40 @@ class SetPoints:
         return self._plans[0]
 
     def _planned(self, axis: int, time: float) -> tuple[float, float]:
-        time = self._plan_time(axis, time) if self._waits else time
-        return self._in_force(time)[1][axis].at(time)
-
-    def _plan_time(self, axis: int, time: float) -> float:
-        start, length = self._waits.get(axis, (time, 0.0))
-        return time if time <= start else max(start, time - length)
+        if axis not in self._waits:
+            return self._in_force(time)[1][axis].at(time)
+        moment, rate = plan_time(self._waits[axis], time)
+        position, speed = self._in_force(moment)[1][axis].at(moment)
+        return position, speed * rate
 
     def _x(self, time: float) -> tuple[float, float]:
-        plan, profiles = self._in_force(time)
-        (x, speed), (ahead, faster) = profiles[X].at(time), self._departure(plan, time)
+        if X in self._waits:
+            moment, rate = plan_time(self._waits[X], time)
+            plan = self._in_force(moment)[0]
+            x, speed = late_x(plan, self._arm, time, moment, rate)
+        else:
+            plan, profiles = self._in_force(time)
+            x, speed = profiles[X].at(time)
+        ahead, faster = self._departure(plan, time)
         return x + ahead, speed + faster
 
     def _furthest(self, axis: int, time: float, direction: float, frame_speed: float) -> float:
         """Over the coming period, and the smoothing window around it."""
-        early, late = self._smoothing / 2, self._look_ahead
-        if axis in self._waits:
-            moments = (self._plan_time(axis, each) for each in (time - early, time + late))
-            ends = [self._in_force(each)[1][axis].furthest(each, direction) for each in moments]
-            return max(ends) if direction > 0 else min(ends)
-        plan, profiles = self._in_force(time)
-        furthest = profiles[axis].furthest
-        now = furthest(time - early, direction, frame_speed) + frame_speed * early
-        soon = furthest(time + late, direction, frame_speed) - frame_speed * late
+        plan, early, late = self._in_force(time)[0], -self._smoothing / 2, self._look_ahead
+        now = (
+            self._next_stop(axis, time + early, direction, frame_speed, time) - frame_speed * early
+        )
+        soon = self._next_stop(axis, time + late, direction, frame_speed, time) - frame_speed * late
         result = soon if direction * soon > direction * now else now
         return result + self._departure(plan, time)[0] if axis == X else result
+
+    def _next_stop(
+        self, axis: int, time: float, direction: float, frame_speed: float, plan_at: float
+    ) -> float:
+        lag = self.lag(axis, time) if self._waits else 0.0
+        plan, profiles = self._in_force(plan_at - lag)
+        stop = profiles[axis].furthest(time - lag, direction, frame_speed)
+        return stop + plan.belt_speed * lag if axis == X else stop
 
     def _departure(self, plan: Plan, time: float) -> tuple[float, float]:
         share, share_rate = plan.following(time)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gangue_sorting.control.alarms import ECHO_TIME, first_cause
-from gangue_sorting.control.cell.stalls import Stall, is_covered, stalls_during
+from gangue_sorting.control.cell.stalls import SERIAL_WORKER, Stall, is_covered, stalls_during
 from gangue_sorting.control.faults import REMEDIES
 from gangue_sorting.model.status import Alarm, Fault
 
@@ -13,11 +13,8 @@ def diagnose(now: float, alarms: Sequence[Alarm], stalls: Sequence[Stall], note:
     covered = [alarm for alarm in alarms if is_covered(alarm, stalls, now)]
     if not covered:
         return first_cause(alarms).as_fault()
-    # The last restart, or else the longest stall.
-    stall = max(
-        (stall for alarm in covered for stall in stalls_during(alarm, stalls)),
-        key=lambda stall: (stall.restart, stall.end if stall.restart else round(stall.length, 2)),
-    )
+    during = {stall for alarm in covered for stall in stalls_during(alarm, stalls)}
+    stall = max(during, key=_weight)
     others = [alarm for alarm in alarms if alarm not in covered and alarm.code != "neighbour"]
     if others and min(alarm.time for alarm in others) < stall.end + ECHO_TIME:
         return first_cause(others).as_fault()
@@ -28,6 +25,16 @@ def diagnose(now: float, alarms: Sequence[Alarm], stalls: Sequence[Stall], note:
     else:
         code, source = "host-stall", "computer"
         cause = f"a stall of about {1000 * stall.length:.0f} ms, measured by {stall.node}"
-        if first.code != code:
-            cause += f" and first seen as {first.code} ({first.source})"
+        seen = f"first seen as {first.code} ({first.source})"
+        held_up = 1000 * sum(each.length for each in during if each.node == SERIAL_WORKER)
+        serial = f"the kernel held up the serial ports' bytes for {held_up:.0f} ms"
+        if stall.node == SERIAL_WORKER:
+            cause = f"{serial}, {seen}"
+        else:
+            cause += f" and {seen}" * (first.code != code) + f"; also, {serial}" * bool(held_up)
     return Fault(code, source, cause + note, REMEDIES[code], first.time, transient=True)
+
+
+def _weight(stall: Stall) -> tuple[bool, float, str]:
+    """The last restart is named, or else the longest stall."""
+    return stall.restart, stall.end if stall.restart else stall.length, stall.node

@@ -37,7 +37,7 @@ class Event(Enum):
     STOP = "stop"
     RESET = "reset"
     ARM_IN = "arm in"  # an arm is put back in a cell that stands, so it must be parked anew
-    # While there are alarms, one of these two comes in every cycle.
+    # There are alarms. While the arms are clearing some, those that remain count once they finish.
     STALL = "stall"  # `may_resume` allows a pause
     ALARM = "alarm"  # it does not
     # The cell's own progress.
@@ -66,7 +66,7 @@ TRANSITIONS: dict[Mode, dict[Event, Mode]] = {
                    E.PICKS_DONE: M.READY, **ON_ALARMS},
     M.FAULT:      {E.STOP: M.FAULT, E.RESET: M.RESETTING},
     M.RESETTING:  {E.HOME: M.RESETTING, E.START: M.RESETTING, E.STOP: M.RESETTING,
-                   E.RESET: M.RESETTING, E.CLEARED: M.IDLE, E.ALARM: M.FAULT, E.STALL: M.FAULT},
+                   E.RESET: M.RESETTING, E.CLEARED: M.IDLE, E.ALARM: M.FAULT},
     M.PAUSED:     {E.HOME: M.PAUSED, E.START: M.PAUSED, E.STOP: M.PAUSED, E.RESET: M.PAUSED,
                    E.STALL_OVER: M.RECOVERING, **ON_ALARMS},
     M.RECOVERING: {E.HOME: M.RECOVERING, E.START: M.RECOVERING, E.STOP: M.RECOVERING,

@@ -9,7 +9,9 @@ from gangue_sorting.model.status import Alarm
 from gangue_sorting.schema.config import Config
 
 DISCOVERY_TIME = 1.0  # s after a restart, in which the other nodes find the new one
-FAKE_DEVICES = "fake_hardware"  # in a mock run, a stall of this node silences every device
+# A stall of one of these silences every device: the kernel's worker for serial ports, and in a mock
+# run the node that plays the devices.
+SERIAL_WORKER, FAKE_DEVICES = "the kernel's serial worker", "fake_hardware"
 MEMORY = 15.0  # s for which a stall is kept although it covers no alarm
 
 
@@ -18,10 +20,13 @@ class Stall(NamedTuple):
     end: float
     length: float
     restart: bool = False  # the node had died, and was started again
+    unmeasured: float = (
+        0.0  # s by which it may have begun sooner: a loop measures from its due time
+    )
 
     @property
     def start(self) -> float:
-        return self.end - self.length
+        return self.end - self.length - self.unmeasured
 
     @property
     def felt_until(self) -> float:
@@ -30,7 +35,7 @@ class Stall(NamedTuple):
 
 def stalls_during(alarm: Alarm, stalls: Iterable[Stall]) -> list[Stall]:
     """The stalls within a timeout's silence, of the node that was silent or that listened."""
-    nodes = (alarm.node, alarm.reporter, FAKE_DEVICES) if alarm.timeout else ()
+    nodes = (alarm.node, alarm.reporter, SERIAL_WORKER, FAKE_DEVICES) if alarm.timeout else ()
     return [
         stall
         for stall in stalls

@@ -330,16 +330,21 @@ class Supervisor:
             self._go_on_after_clearing(now)
         elif clearing and now > self._entered + RESET_TIMEOUT:
             self._fire(now, Event.ALARM)
+        elif self.mode is Mode.RESETTING:
+            # The arms first finish clearing what was acknowledged, unless one of them cannot.
+            if cleared or any(
+                alarm.reporter == "supervisor" and alarm.active and not alarm.acknowledged
+                for alarm in alarms
+            ):
+                self._fire(now, Event.ALARM)
         elif alarms and self.mode is not Mode.FAULT:
             earlier = [time for number, time in state.pauses.items() if not self._is_now(number)]
             stalls = self.stalls.possible(now)
             decision = may_resume(self._config.safety, now, alarms, stalls, earlier)
-            # The alarms that the arms are still clearing are no news.
-            news = not clearing or cleared or not all(alarm.acknowledged for alarm in alarms)
-            if not decision.allowed and (news or self.mode is Mode.RECOVERING):
-                state.no_pause_because = decision.reason * (self.mode is not Mode.RESETTING)
+            if not decision.allowed:
+                state.no_pause_because = decision.reason
                 self._fire(now, Event.ALARM)
-            elif news:
+            elif cleared or not clearing:
                 self._fire(now, Event.STALL)
         if alarms and self.mode in (Mode.FAULT, Mode.PAUSED):
             state.fault = diagnose(now, alarms, list(self.stalls.reported), state.no_pause_because)
