@@ -88,7 +88,7 @@ class Safety(Section):
         0.6,
         ge=0.1,
         le=10,
-        description="Silence of any node but an arm's driver that is a fault, s.",
+        description="Silence of any node but an arm controller that is a fault, s.",
     )
     auto_resume: bool = Field(
         False,

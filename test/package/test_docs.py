@@ -73,7 +73,7 @@ def test_a_page_names_only_what_exists(page):
 def test_each_kind_of_stale_reference_is_found():
     names = "`Allocator.step`, `Allocator.gone`, `Gone.step`, `broken_rule()`, `gone()`"
     assert missing_names(names) == [("Allocator", "gone"), ("Gone", "step"), ("", "gone")]
-    paths = "`control/arm.py`, `gone/arm.py`, `sim/gone/`, config/gone.yaml, 1 m/s, runs/first"
+    paths = "`control/axis.py`, `gone/arm.py`, `sim/gone/`, config/gone.yaml, 1 m/s, runs/first"
     assert missing_paths(paths) == ["gone/arm.py", "sim/gone/", "config/gone.yaml"]
     links = "[a](docs/ros.md#nodes) [b](docs/ros.md#gone) [c](gone.md) [d](#gone)"
     assert broken_links(links, ROOT / "README.md") == ["docs/ros.md#gone", "gone.md", "#gone"]

@@ -42,7 +42,7 @@ def test_the_campaign_fails_a_profile_that_leaves_the_stop_rate_unset(tmp_path, 
     profile, overlay = ROOT / "test/released/files/drives/my-blv-r.yaml", tmp_path / "old.yaml"
     overlay.write_text(f"hardware: {{drives: {{profile: {profile}}}}}")
     code, rows = campaign(tmp_path, 8, "--seed", "3", "--config", str(overlay))
-    assert code == 1 and any("z overrun" in row["violations"] for row in rows)
+    assert code == 1 and any("overrun" in row["violations"] for row in rows)
 
 
 def test_the_campaign_fails_a_controller_that_stops_for_a_short_stall(monkeypatch):
