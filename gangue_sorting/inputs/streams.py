@@ -22,6 +22,7 @@ from gangue_sorting.schema.plant import Belt
 
 STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 20 * MEGABYTE
 LONGEST_RUN = 7 * 86400.0  # s
+LONGEST_TRAMP = 20.0  # m; more is taken for millimetres
 DENSEST = 30_000.0  # kg/m³ of a cube of the lump's size; no rock comes near it
 EARLIEST_LUMP = -1.0  # s; a recording may begin with lumps in view
 
@@ -57,8 +58,11 @@ def gangue_mass(lumps: Iterable[StreamLump]) -> float:
 
 
 def describe_stream(lumps: Sequence[StreamLump], gangue: str = "lumps") -> str:
-    coal = sum(lump.coal for lump in lumps)
-    among = f", among {coal} of coal" if coal else ""
+    coal, tramp = sum(lump.coal for lump in lumps), sum(bool(lump.tramp) for lump in lumps)
+    others = [
+        f"{n} of {kind}" for n, kind in ((coal - tramp, "coal"), (tramp, "tramp material")) if n
+    ]
+    among = ", among " + " and ".join(others) if others else ""
     return f"{len(lumps) - coal} {gangue}, {gangue_mass(lumps):.1f} kg{among}"
 
 
@@ -77,7 +81,13 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
     off_belt = f"off the belt, which is {width:g} m wide" + table.unit_hint("y", width, "mm")
     table.refuse("y", (y < 0) | (y > width), off_belt)
     table.refuse("size", size <= 0, "but must be above 0")
-    table.refuse("size", size > width, "wider than the belt" + table.unit_hint("size", width, "mm"))
+    coal, tramp = _kinds(table, config)
+    rock, hint = (
+        np.array([not label for label in tramp], bool),
+        table.unit_hint("size", width, "mm"),
+    )
+    table.refuse("size", rock & (size > width), "wider than the belt" + hint)
+    table.refuse("size", size > LONGEST_TRAMP, f"longer than {LONGEST_TRAMP:g} m" + hint)
     table.refuse("mass", mass <= 0, "but must be above 0")
     for name in ("width", "height"):
         table.refuse(name, table.column(name) <= 0, "but must be above 0, or blank if not known")
@@ -89,9 +99,14 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
     order = np.lexsort((y, times)).tolist()
     ids = _ids(table, order)
     optional = np.nan_to_num([angle, table.column("width"), table.column("height")])
-    values, coal = np.vstack((times, y, size, mass, optional)).T.round(12), _coal(table, config)
+    values = np.vstack((times, y, size, mass, optional)).T.round(12)
     lumps = [
-        replace(StreamLump(ids[row], *numbers), coal=coal[row], outline=_outline(table, row))
+        replace(
+            StreamLump(ids[row], *numbers),
+            coal=coal[row],
+            tramp=tramp[row],
+            outline=_outline(table, row),
+        )
         for row, numbers in enumerate(values.tolist())
     ]
     lumps = with_meshes(table, lumps, width) if posed else lumps
@@ -128,15 +143,25 @@ def _encloses_area(outline: Outline) -> bool:
     return abs(sum(x[n - 1] * y[n] - x[n] * y[n - 1] for n in range(len(x)))) > 1e-9
 
 
-def _coal(table: Table, config: Config) -> list[bool]:
-    """By row. A solid cell refuses a label that it does not know, as it may be a kind of coal."""
+def _kinds(table: Table, config: Config) -> tuple[list[bool], list[str]]:
+    """By row: whether it is no gangue, and its label if it is tramp material.
+
+    A solid cell refuses a label that it does not know, as it may be a kind of coal.
+    """
     labels = [original_text(text).casefold() for text in table.texts.get("label", ())]
     gangue = ("gangue", *(label.casefold() for label in config.detector.gangue_labels))
+    tramp = {
+        name.casefold(): name for name in config.detector.tramp if name.casefold() not in gangue
+    }
     for row, label in enumerate(labels if config.solid else ()):
-        if label and label not in (*gangue, *COAL_LABELS):
-            raise table.error(row, f"the label {label[:40]!r} is neither gangue nor coal")
-    coal = [label in COAL_LABELS and label not in gangue for label in labels]
-    return coal or [False] * len(table)
+        if label and label not in (*gangue, *COAL_LABELS, *tramp):
+            raise table.error(
+                row,
+                f"the label {label[:40]!r} is neither gangue nor coal, nor in detector.tramp",
+            )
+    labels = labels or [""] * len(table)
+    coal = [label in (*COAL_LABELS, *tramp) and label not in gangue for label in labels]
+    return coal, [tramp.get(label, "") for label in labels]
 
 
 def refuse_wrong_units_of_mass_and_angle(table: Table) -> None:
@@ -162,20 +187,25 @@ def write_stream(path: Path, lumps: Iterable[StreamLump], belt_speed: float | No
     stones = any(lump.corners for lump in lumps)
     shaped = stones or any(lump.width or lump.coal or lump.outline for lump in lumps)
     columns = (*(SHAPED_COLUMNS if shaped else STREAM_COLUMNS), *(MESH_COLUMNS if stones else ()))
+    outlined = any(lump.outline or lump.corners for lump in lumps)
+    columns = tuple(column for column in columns if outlined or column is not OUTLINE_COLUMN)
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(column.heading for column in columns) + "\n")
         for number, lump in enumerate(lumps, start=1):
-            line = stream_line(replace(lump, outline=()) if lump.corners else lump, shaped)
+            line = stream_line(
+                replace(lump, outline=()) if lump.corners else lump, shaped, outlined
+            )
             if stones:
                 line = f"{line[:-1]},{write_mesh(path, number, lump, speed)}\n"
             file.write(line)
 
 
-def stream_line(lump: StreamLump, shaped: bool) -> str:
+def stream_line(lump: StreamLump, shaped: bool, outlined: bool = True) -> str:
     values = (lump.time, lump.y, max(lump.size, 1e-4), max(lump.mass, 1e-4), lump.angle)
     cells = [text_cell(lump.id), *map(number_cell, values)]
     if shaped:
-        cells += [shape_cells(lump), "coal" if lump.coal else "gangue", _outline_cell(lump.outline)]
+        cells += [shape_cells(lump), text_cell(lump.tramp or ("coal" if lump.coal else "gangue"))]
+        cells += [_outline_cell(lump.outline)] * outlined
     return ",".join(cells) + "\n"
 
 

@@ -2,6 +2,7 @@
 
 import math
 import random
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterable
 
@@ -14,6 +15,7 @@ from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
 from gangue_sorting.sim.lying import TOUCH
 from gangue_sorting.sim.machine import SimulatedArm
 from gangue_sorting.sim.solids import Overlap, as_block
+from gangue_sorting.sim.trough import Trough
 
 PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
 
@@ -45,14 +47,17 @@ class World:
         self.air_ok = True
         self.encoder_frozen = False
         self.encoder_travel = 0.0
+        self.trough = Trough(config)
         self.on_trace: Callable[[TraceRow], None] = lambda row: None
         self.on_fate: Callable[[TrueFate], None] = lambda fate: None
         self.on_crash: Callable[[], None] = lambda: None
         self.give_shape: Callable[[StreamLump], StreamLump] = as_block  # `make_jaws` may set it
         self.jaws = (make_jaws or geometric_jaws)(config, self)
-        stream = map(self.give_shape, stream) if config.solid else stream
-        self._coming = deque(sorted(stream, key=lambda lump: lump.time))
         self._config = config
+        stream = map(self._with_body, stream) if config.solid else stream
+        self._coming = deque(sorted(stream, key=self._entry_time))
+        self.longest = max([config.belt.width, *(lump.size for lump in self._coming)])
+        self._slip_left = self._slip_rate = 0.0
         self._without_room: list[Rock] = []  # they count as missed, but have no body
         self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
         self._samples = 0
@@ -77,6 +82,10 @@ class World:
         self.advance(self.time)
         self.start_time = self._next_sample = self.time
         self._start_travel, self.begun = self.belt.travel, True
+
+    def slip_encoder(self, distance: float, duration: float) -> None:
+        """From now on it loses `distance` over `duration`, or longer if the belt is too slow."""
+        self._slip_left, self._slip_rate = self._slip_left + distance, distance / duration
 
     def advance(self, time: float) -> None:
         self.advance_belt(time)
@@ -114,9 +123,10 @@ class World:
         # On a standing belt the whole stream would otherwise be due at x = 0.
         latest = run_time + 4 * distance / max(self._config.belt.speed, 0.01)
         for lump in self._coming if self.begun else ():
-            if (x := self.belt.speed * (run_time - lump.time)) < -distance or lump.time > latest:
+            entry = self._entry_time(lump)
+            if self.belt.speed * (run_time - entry) < -distance or entry > latest:
                 break
-            due.append((lump, x))
+            due.append((lump, self._x_of(lump, run_time)))
         return due
 
     def finish(self) -> None:
@@ -129,6 +139,25 @@ class World:
                 self.on_fate(TrueFate(rock.lump, rock.position, "unfinished", run_time))
         self.rocks.clear()
         self._without_room.clear()
+
+    def _with_body(self, lump: StreamLump) -> StreamLump:
+        shaped = self.give_shape(lump)
+        return shaped if lump.corners else self.trough.laid(shaped)
+
+    def _entry_time(self, lump: StreamLump) -> float:
+        """Tramp may be of any length, so it rides the belt from when its head is at x = 0."""
+        return lump.time - _overhang(lump) / max(self._config.belt.speed, 0.01)
+
+    def _x_of(self, lump: StreamLump, run_time: float) -> float:
+        return self.belt.speed * (run_time - self._entry_time(lump)) - _overhang(lump)
+
+    def _count(self, moved: float, run_time: float, span: float) -> None:
+        true = self._config.mock.belt
+        crept = max(run_time, 0.0) / true.encoder_error_time if true.encoder_error_time else 1.0
+        lost = min(self._slip_left, self._slip_rate * span, moved)
+        self._slip_left -= lost
+        if not self.encoder_frozen:
+            self.encoder_travel += (moved - lost) * (1 + true.encoder_error * min(crept, 1.0))
 
     def _move_arms(self, time: float) -> None:
         for arm in self.arms:
@@ -143,13 +172,12 @@ class World:
         run_time = time - self.start_time
         belt.permit = (self.belt_permit or not self.begun) and not self.emergency_stop
         belt.advance(max(run_time, 0.0), span)
-        if not self.encoder_frozen:
-            self.encoder_travel += belt.travel - before
-        while self._coming and self._coming[0].time <= run_time:
+        self._count(belt.travel - before, run_time, span)
+        while self._coming and self._entry_time(self._coming[0]) <= run_time:
             lump = self._coming.popleft()
-            rock = Rock(lump, belt.speed * (run_time - lump.time) - belt.travel)
+            rock = Rock(lump, self._x_of(lump, run_time) - belt.travel)
             no_room = self._config.solid and any(self._piles_on(rock, each) for each in self.rocks)
-            (self._without_room if no_room else self.rocks).append(rock)
+            insort(self._without_room if no_room else self.rocks, rock, key=lambda r: -r.position)
 
     def _piles_on(self, rock: Rock, earlier: Rock) -> bool:
         """The feed keeps its times, so a slowed belt would put one body inside another."""
@@ -168,9 +196,15 @@ class World:
             pose = (x.position, y.position, z.position, yaw.position)
             self.on_trace((run_time, travel, number, *pose, int(arm.closing(run_time))))
         for rocks in (self.rocks, self._without_room):
-            while rocks and rocks[0].position + belt.travel > self._last_x:
+            while rocks and rocks[0].position + belt.travel > self._last_x + _overhang(
+                rocks[0].lump
+            ):
                 if not (rock := rocks.pop(0)).reported:
                     self.on_fate(TrueFate(rock.lump, rock.position, "passed", run_time))
+
+
+def _overhang(lump: StreamLump) -> float:
+    return lump.size / 2 if lump.tramp else 0.0
 
 
 MakeJaws = Callable[[Config, World], list[Jaws]]

@@ -5,17 +5,19 @@ import heapq
 import math
 import random
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
 from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.model.geometry import wrap_angle
+from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.truth import CORNER_UNIT, Scene
 from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.depth import DepthCamera
-from gangue_sorting.sim.solids import Solid, as_block, true_outline
+from gangue_sorting.sim.solids import Solid, as_block, true_outline, yaw_matrix
 from gangue_sorting.sim.world import World
 
 SIZE_NOISE, MASS_NOISE = 0.02, 0.03  # relative, each frame
@@ -70,7 +72,7 @@ class FakeCamera:
         # More than the picture shows either side of the lens, whatever its distortion.
         drawn = self._width * rows / columns + abs(self._flaws.tilt) * self._flaws.true_height
         lumps = world.lumps_due(drawn + self._width - middle)
-        for lump, x in lumps + world.lumps_between(-math.inf, middle + drawn + self._width):
+        for lump, x in lumps + world.lumps_between(-math.inf, middle + drawn + world.longest):
             if abs(x - middle) < drawn + lump.size:
                 lump = as_block(lump)
                 dark, light = COAL_SHADES if lump.coal else GANGUE_SHADES
@@ -88,6 +90,7 @@ class FakeCamera:
         world, camera, flaws, rng = self._world, self._camera, self._flaws, self._rng
         moved = world.belt.speed * (world.time - time)
         rocks = world.lumps_between(camera.x_min + moved, camera.x_max + moved)
+        rocks = [(lump, x) for lump, x in rocks if not lump.tramp]
         known, self._visible = self._visible, {}
         for lump, x in rocks:
             self._visible[id(lump)] = known.get(id(lump)) or (
@@ -95,6 +98,7 @@ class FakeCamera:
                 self._shows(lump) and not self._buried(lump, x),
             )
         objects = [(r, x - moved, not r.coal) for r, x in rocks if self._visible[id(r)][1]]
+        objects += [(lump, x, False) for lump, x in self._tramp_in_view(moved)]
         if flaws.coal_rate:
             self._feed_coal()
             coal = ((lump, place + world.belt.travel - moved) for lump, place in self._coal)
@@ -106,6 +110,19 @@ class FakeCamera:
         rng.shuffle(seen)
         return Frame(time, tuple(seen), self._surface(time, moved))
 
+    def _tramp_in_view(self, moved: float) -> list[tuple[StreamLump, float]]:
+        """Whichever part of it shows. What is longer than the view is cut to the view."""
+        world, low, high, found = self._world, self._camera.x_min, self._camera.x_max, []
+        near = world.lumps_between(low - world.longest, high + world.longest)
+        for lump, x in near + world.lumps_due(max(-low, 0.0)):
+            if lump.tramp:
+                rim = np.reshape(true_outline(as_block(lump)), (-1, 2)) + np.array([x - moved, 0])
+                tail, head = rim[:, 0].min(), rim[:, 0].max()
+                if head > low + LEAST_SIDE and tail < high - LEAST_SIDE:
+                    whole = head - tail <= high - low
+                    found.append((lump, x - moved) if whole else _cut(lump, rim, low, high))
+        return found
+
     def _surface(self, time: float, moved: float) -> Surface | None:
         """Depth shows every body that reaches into the view, whatever the detector makes of it."""
         world, camera = self._world, self._camera
@@ -113,7 +130,7 @@ class FakeCamera:
         period = min(1 / SURFACE_RATE, in_view / SURFACE_LOOKS)
         if not self._depth or time + 1 / camera.frame_rate < self._last_surface + period + 1e-6:
             return None
-        self._last_surface, reach = time, self._width  # no lump is longer
+        self._last_surface, reach = time, world.longest
         lumps = world.lumps_due(reach - camera.x_min)
         lumps += world.lumps_between(camera.x_min - reach, camera.x_max + reach)
         lumps += [(lump, place + world.belt.travel) for lump, place in self._coal]
@@ -127,7 +144,7 @@ class FakeCamera:
 
     def _shows(self, lump: StreamLump) -> bool:
         """Coal that the detector misses, it misses in every frame."""
-        share = lump.coal and self._flaws.unseen_coal
+        share = lump.coal and not lump.tramp and self._flaws.unseen_coal
         return not share or random.Random(f"unseen {self._seed} {lump.id}").random() >= share
 
     def _buried(self, lump: StreamLump, x: float) -> bool:
@@ -153,7 +170,7 @@ class FakeCamera:
     def _detect(self, lump: StreamLump, x: float, gangue: bool) -> Detection:
         camera, rng = self._camera, self._rng
         shown = 1.0
-        if self._flaws.cut_boxes:
+        if self._flaws.cut_boxes and not lump.tramp:
             tail = max(x - lump.size / 2, camera.x_min)
             head = min(x + lump.size / 2, camera.x_max)
             x, shown = (tail + head) / 2, (head - tail) / lump.size
@@ -161,7 +178,7 @@ class FakeCamera:
             gangue = not gangue
         x = rng.gauss(x + self._flaws.x_error, camera.position_noise)
         y = rng.gauss(lump.y + self._flaws.y_error, camera.position_noise)
-        label = self._gangue_label if gangue else "coal"
+        label = self._gangue_label if gangue else lump.tramp or "coal"
         if self._solid:  # it measures the shape, and cannot weigh
             lump = as_block(lump)
             length, width, height = (
@@ -186,7 +203,11 @@ class FakeCamera:
         size = min(self._rng.uniform(*COAL_SIZES), self._width)
         y = self._rng.uniform(size / 2, self._width - size / 2)
         mass = COAL_DENSITY * self._shape_factor * size**3
-        return StreamLump("", 0.0, y, size, mass, self._rng.uniform(-1.5, 1.5))
+        lump, trough = (
+            StreamLump("", 0.0, y, size, mass, self._rng.uniform(-1.5, 1.5)),
+            self._world.trough,
+        )
+        return lump if trough.flat else trough.laid(as_block(lump))
 
     def _feed_coal(self) -> None:
         """Lay coal on the belt at x = 0, wherever there is room for it."""
@@ -202,6 +223,22 @@ class FakeCamera:
             ):
                 self._coal.append((lump, x - travel))
             self._next_coal += self._rng.expovariate(self._flaws.coal_rate)
+
+
+def _cut(lump: StreamLump, rim: Floats, low: float, high: float) -> tuple[StreamLump, float]:
+    """The part of a lump between two values of x, and the x of that part's centre."""
+    corners = []
+    for start, end in zip(rim, np.roll(rim, -1, axis=0), strict=True):
+        corners += [start] * bool(low <= start[0] <= high)
+        for x in (low, high) if start[0] < end[0] else (high, low):
+            if (start[0] - x) * (end[0] - x) < 0:
+                corners.append(start + (end - start) * (x - start[0]) / (end[0] - start[0]))
+    axes = yaw_matrix(lump.angle)[:2, :2]
+    in_box = np.array(corners) @ axes.T
+    centre = (in_box.min(axis=0) + in_box.max(axis=0)) / 2 @ axes
+    (length, width), (x, y) = np.ptp(in_box, axis=0).tolist(), centre.tolist()
+    outline = tuple((corners - centre).ravel().tolist())
+    return replace(as_block(lump), y=lump.y + y, size=length, width=width, outline=outline), x
 
 
 def _outline(lump: StreamLump, length: float, width: float, angle: float) -> Outline:

@@ -9,6 +9,7 @@ from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.solids import Solid, as_block
+from gangue_sorting.sim.trough import Trough
 
 STEP, NOISE, MISSING = 0.005, 0.002, 0.05  # m between values; m; share of the values
 BESIDE_BELT = 0.05  # m seen beyond each edge
@@ -40,6 +41,7 @@ class DepthCamera:
         self._x = camera.x_min
         self._rows = math.floor((camera.x_max - camera.x_min) / STEP + 1e-6) + 1
         self._columns = np.arange(-BESIDE_BELT, config.belt.width + BESIDE_BELT + 1e-6, STEP)
+        self._empty = Trough(config).top_surface(self._columns).astype(np.float32)
         self._rng = np.random.default_rng([abs(seed), 1])
         count = self._rows * len(self._columns) + NOISE_POOL
         self._noise = NOISE * self._rng.standard_normal(count, np.float32)
@@ -48,7 +50,7 @@ class DepthCamera:
 
     def measure(self, lumps: list[tuple[StreamLump, float]]) -> Surface:
         """Each lump comes with the x of its centre."""
-        heights = np.zeros((self._rows, len(self._columns)), np.float32)
+        heights = np.tile(self._empty, (self._rows, 1))
         known, self._tops = self._tops, {}
         for lump, x in lumps:
             top = self._tops[id(lump)] = known.get(id(lump)) or _Top(lump, self._columns)

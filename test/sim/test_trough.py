@@ -1,0 +1,102 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gangue_sorting.cell.errors import InputError
+from gangue_sorting.inputs.streams import read_stream, write_stream
+from gangue_sorting.model.values import StreamLump
+from gangue_sorting.schema.config import Config
+from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.solids import Solid
+from gangue_sorting.sim.world import World
+
+BLOCK = StreamLump("1", 0.5, 0.14, 0.2, 8.0, 0.0, 0.15, 0.1)
+BOLT = StreamLump("2", 2.0, 0.6, 1.8, 4.0, 0.1, 0.025, 0.025, coal=True, tramp="bolt")
+
+
+def troughed(**sections):
+    data = {
+        "belt": {
+            "width": 1.2,
+            "speed": 0.7,
+            "cross_section": [[0, 0.1], [0.275, 0], [0.925, 0], [1.2, 0.1]],
+            "guard_height": 0.1,
+        },
+        "camera": {"x_min": 0.0, "x_max": 1.2, "position_noise": 0.0, "size_noise": 0.0},
+        "rail": {"x_min": 2.6, "x_max": 9.6},
+        "placement": {
+            "strip_width": 0.8,
+            "chutes": [
+                {"side": "right", "x_min": 2.4, "x_max": 5.6},
+                {"side": "right", "x_min": 6.1, "x_max": 9.8},
+            ],
+        },
+        "arms": {"count": 2, "width": 0.55, "z_max": 0.75},
+        "gripper": {
+            "clear_height": 0.35,
+            "opening": 0.4,
+            "finger_width": 0.1,
+            "finger_thickness": 0.02,
+            "finger_length": 0.3,
+            "tip_clearance": 0.012,
+            "force": 1600.0,
+            "friction": 0.5,
+        },
+    }
+    return Config.model_validate({**data, **{k: data.get(k, {}) | v for k, v in sections.items()}})
+
+
+def frames(lumps, until):
+    config = troughed()
+    world = World(config, 0.0, lumps)
+    camera, seen = FakeCamera(config, world), []
+    world.begin()
+    for time in np.arange(0, until, 0.02):
+        world.advance(time)
+        seen += camera.step()
+    return world, seen
+
+
+def test_the_surface_shows_the_wings_and_the_guards():
+    surface = next(frame.surface for frame in frames([], 0.3)[1] if frame.surface)
+    ys = surface.y + surface.step * np.arange(surface.heights.shape[1])
+    found = np.interp([-0.04, -0.01, 0.1375, 0.6, 1.21], ys, np.nanmean(surface.heights, axis=0))
+    assert found == pytest.approx([0, 0.2, 0.05, 0, 0.2], abs=0.001)
+
+
+def test_a_block_lies_flat_on_a_wing():
+    corners = Solid.of(frames([BLOCK], 0.6)[0].rocks[0].lump).corners
+    above = corners[:, 2] - (0.275 - BLOCK.y - corners[:, 1]) / 2.75
+    thick = 0.1 / math.cos(math.atan(1 / 2.75))
+    assert sorted(above) == pytest.approx([0] * 4 + [thick] * 4, abs=1e-6)
+
+
+def test_a_long_bolt_is_reported_while_any_of_it_shows_and_is_cut_to_the_view():
+    seen = [(frame.time, each) for frame in frames([BOLT], 5.5)[1] for each in frame.detections]
+    assert {each.label for _, each in seen} == {"bolt"}
+    assert (seen[0][0], seen[-1][0]) == pytest.approx((2 - 0.9 / 0.7, 2 + 2.1 / 0.7), abs=0.05)
+    assert max(each.length for _, each in seen) == pytest.approx(1.2, abs=0.02)
+    assert all(0 < each.x < 1.2 for _, each in seen)
+
+
+@pytest.mark.parametrize("creep, counted", [(0, 7 * 1.02), (4, 7 + 0.02 * 0.7 * 8)])
+def test_the_encoder_counts_too_much_and_slips(creep, counted):
+    world = World(troughed(mock={"belt": {"encoder_error": 0.02, "encoder_error_time": creep}}), 0)
+    world.begin()
+    world.advance(10)
+    assert world.encoder_travel == pytest.approx(counted, abs=1e-3)
+    world.slip_encoder(0.1, 0.3)
+    world.advance(11)
+    assert world.encoder_travel == pytest.approx(counted + 0.6 * 1.02, abs=1e-3)
+
+
+def test_tramp_is_written_and_read_back_at_any_length_and_in_any_case(tmp_path):
+    path = tmp_path / "stream.csv"
+    write_stream(path, [BLOCK, replace(BOLT, tramp="BOLT")])
+    assert "outline_m" not in path.read_text()
+    assert read_stream(path, troughed()) == [BLOCK, BOLT]
+    write_stream(path, [replace(BOLT, size=0.3, tramp="boot")])
+    with pytest.raises(InputError, match=r"'boot'.*detector\.tramp"):
+        read_stream(path, troughed())
