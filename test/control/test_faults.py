@@ -144,11 +144,8 @@ def test_a_lump_too_tall_that_arrives_during_another_fault_is_shown_and_recorded
         list(csv.DictReader((tmp_path / name).read_text().splitlines()))
         for name in ("alarms.csv", "requests.csv")
     )
-    for code in ("air", "oversize"):
-        assert [row["change"] for row in alarms if row["alarm"] == code][::2] == [
-            "raised",
-            "cleared",
-        ]
+    for code, changes in (("air", "raised gone cleared"), ("oversize", "raised cleared")):
+        assert [row["change"] for row in alarms if row["alarm"] == code] == changes.split()
     assert [(row["sender"], row["request"]) for row in requests][:4] == [
         ("autostart", "start"),
         *(("mock operator", action) for action in ("reset", "home", "start")),

@@ -210,9 +210,9 @@ def test_a_cable_fault_just_after_a_harmless_stall_is_a_fault_by_its_own_name(no
     assert {each.code for each in bench.seen.faults} == {"drive-silent"}
 
 
-@pytest.mark.parametrize(("make", "lost"), [(config_with, 0), (solid_config, 1)])
-def test_whenever_a_short_stall_strikes_a_lone_pick_is_finished(make, lost):
-    """But for one whose tool is among the coal while x is still on its way, as in a solid cell."""
+@pytest.mark.parametrize("make", [config_with, solid_config])
+def test_whenever_a_short_stall_strikes_a_lone_pick_is_finished(make):
+    """But for the one of eleven whose tool can no longer stay above the coal while x is late."""
     config = make(arms={"count": 1})
     bench = unattended(config, [block(3.5 * n, 0.2 + 0.2 * (n % 3)) for n in range(11)])
     coordinator, done = bench.coordinator.coordinator, -1.0
@@ -227,4 +227,19 @@ def test_whenever_a_short_stall_strikes_a_lone_pick_is_finished(make, lost):
         bench.stall(0.05)
         bench.wait(2.0)
     summary = bench.sort_all()
-    assert summary["sorted"] >= 11 - lost and not summary.get("crashes") and not bench.seen.faults
+    assert summary["sorted"] >= 10 and not summary.get("crashes") and not bench.seen.faults
+
+
+def test_a_skipped_pick_is_not_planned_anew_while_its_tool_is_among_the_coal():
+    config = solid_config(arms={"count": 1})
+    bench = unattended(config, [block(0.8 * n, 0.15 + 0.2 * (n % 3)) for n in range(60)])
+    z = bench.motor(0, Z)
+    for height in (0.37, 0.35, 0.33, 0.31, 0.29, 0.27):
+        bench.until(lambda: z.position > 0.39)
+        bench.until(lambda height=height: z.position < height)
+        bench.stall(0.05)
+        for _ in range(50):
+            bench.step()
+            assert not bench.states[0].retry_from or z.position > config.gripper.clear_height
+    skips = sum(event.outcome.value == "abandoned" for event in bench.seen.events)
+    assert skips and not bench.seen.summary()["crashes"]

@@ -206,7 +206,7 @@ class Picker:
         """If the tool stays above the coal, the coordinator may plan the pick anew."""
         pick, self._lifted_at = attempt.pick, lift.end
         self._points.replace_z(lift)
-        if min(lift.positions) > self._config.gripper.clear_height - 0.005:
+        if lift.furthest(self._loops[Z].expected_time, -1.0) > self._config.gripper.clear_height:
             late = max(self.descent.lateness(pick, self._loops, self._points))
             z_ready = lift.end + self._timing.of(pick.lump.grasp).descent
             attempt.retry_from = max(pick.grasp_time + late + CATCH_UP_MARGIN, z_ready)

@@ -319,6 +319,8 @@ class Supervisor:
         alarms.report(watch.own_stall(now) + watch.present_alarms(now, self._working()))
         if self.mode not in (Mode.IDLE, Mode.FAULT, Mode.RESETTING):
             alarms.report(watch.plc_silence(now))
+        # Nothing sees a tall body go, so it counts as there until its alarm is acknowledged.
+        alarms.report(a for a in alarms.reports if a.code == "oversize" and not a.acknowledged)
         alarms.end_cycle(now)
         self.stalls.forget_old(now, alarms.reports)
 

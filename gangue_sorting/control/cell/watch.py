@@ -83,10 +83,7 @@ class CellWatch:
         return [as_timeout(alarm, timeout, self._plc_heard)]
 
     def newly_oversize(self, obstacles: Obstacles) -> list[Alarm]:
-        """One alarm for each body that a travelling tool, or its lump, would hit.
-
-        Past the camera nothing sees it go, so the acknowledgement says that it was taken off.
-        """
+        """One alarm for each body that a travelling tool, or its lump, would hit."""
         limit = tallest_passable(self._config)
         bodies = zip(obstacles.id, obstacles.position, obstacles.y, obstacles.height, strict=True)
         tall = {key: (place, y, height) for key, place, y, height in bodies if height > limit}
