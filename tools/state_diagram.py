@@ -29,7 +29,10 @@ PLACES: dict[Mode, Point] = {
     Mode.PAUSED: (640, 450),
 }
 HALF_WIDTH, HALF_HEIGHT, FRAME_BOTTOM = 48, 17, 262
-BENDS = {(Mode.READY, Mode.IDLE): 135.0, (Mode.RESUMING, Mode.IDLE): -45.0}  # round what lies between
+BENDS = {
+    (Mode.READY, Mode.IDLE): 135.0,
+    (Mode.RESUMING, Mode.IDLE): -45.0,
+}  # round what lies between
 REQUESTS = (Event.HOME, Event.START, Event.STOP, Event.RESET, Event.ARM_IN)
 INK = "#1f2328"
 HEAD = f"""\

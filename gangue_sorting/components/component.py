@@ -10,7 +10,7 @@ from gangue_sorting.components.health import Health
 from gangue_sorting.components.rate import Rate
 from gangue_sorting.components.table import Input, NodeSpec
 from gangue_sorting.components.topics import Heartbeat, Topic, Value
-from gangue_sorting.hardware.modbus.master import ModbusMaster
+from gangue_sorting.model.signals import Fieldbus
 from gangue_sorting.model.status import CellStatus
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.schema.config import Config
@@ -45,10 +45,10 @@ class RunOptions:
 class Component:
     """Each period the host calls the `on_*` method of each waiting input, and then `step`.
 
-    If the node has a `master`, the host then runs its Modbus exchange and calls `after_exchange`.
+    If the node has a `master`, the host then runs its exchange and calls `after_exchange`.
     """
 
-    master: ModbusMaster | None = None
+    master: Fieldbus | None = None
 
     def __init__(self, host: Host) -> None:
         self.host, self.config = host, host.config

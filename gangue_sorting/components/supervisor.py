@@ -11,8 +11,9 @@ from gangue_sorting.components.health import ERROR, OK, WARN, Health
 from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.components.recording import Recording
 from gangue_sorting.components.table import UNWATCHED, cell_nodes
+from gangue_sorting.control.cell.service import Response
 from gangue_sorting.control.cell.stalls import Stall
-from gangue_sorting.control.cell.supervisor import HALTS, PLC, Response, Supervisor
+from gangue_sorting.control.cell.supervisor import HALTS, PLC, Supervisor
 from gangue_sorting.model.status import ArmState, CellStatus, State
 from gangue_sorting.runs.recorder import Recorder
 

@@ -8,9 +8,11 @@ from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.topics import Score, arm_name
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
+    Alarm,
     Answer,
     ArmState,
     CellStatus,
+    Identity,
     Outcome,
     ParameterChange,
     PickEvent,
@@ -42,7 +44,7 @@ class ViewComponent(Component):
         super().__init__(host)
         self._display, self._said = display, ""
         self._progress_period = self._progress_due = progress_period
-        self._last_alarm = 0  # the number of the newest that is logged
+        self._alarms: dict[Identity, Alarm] = {}
         self._arms: dict[int, ArmState] = {}
         self._lumps: tuple[Lump, ...] = ()
         self._obstacles = Obstacles(0.0)
@@ -59,9 +61,9 @@ class ViewComponent(Component):
         if news != self._said:
             self._said = news
             self._display.log(news, "error" if stopped else "info")
-        for alarm in sorted(status.alarms, key=lambda alarm: alarm.number):
-            if alarm.number > self._last_alarm:
-                self._last_alarm = alarm.number
+        logged, self._alarms = self._alarms, {alarm.identity: alarm for alarm in status.alarms}
+        for key, alarm in self._alarms.items():
+            if key not in logged or (alarm.active and not logged[key].active):
                 self._display.log(f"alarm {alarm.code}: {alarm}", "error" if stopped else "warn")
 
     def on_score(self, score: Score) -> None:

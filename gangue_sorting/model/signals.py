@@ -2,7 +2,14 @@
 
 import math
 from enum import Enum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+
+class Fieldbus(Protocol):
+    """All that a host knows of a node's ports."""
+
+    def run(self, deadline: float) -> None:
+        """Exchange what the node has queued in this cycle, with all its devices at once."""
 
 
 class DriveMode(Enum):

@@ -150,6 +150,12 @@ class CellStatus:
     joining_arm: int = -1  # out of service, and being enabled to join the plans again
 
     @property
+    def ends_in_fault(self) -> bool:
+        """If the run ends now. A pause that still waits for a silent node will never be over."""
+        waiting = any(alarm.active and alarm.code == "node-silent" for alarm in self.alarms)
+        return self.state is State.FAULT or (self.state is State.PAUSED and waiting)
+
+    @property
     def kept_free(self) -> tuple[Blockage, ...]:
         """From new picks: the rail of the arms that are out of service, or soon will be."""
         coming = Blockage(self.retiring_arm, self.retiring_x, self.retiring_x)

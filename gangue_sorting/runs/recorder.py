@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -255,6 +256,8 @@ class Recorder:
         if not self._closed:
             self.begin(now)
             self._advance(now)
+            if self._status and self._status.ends_in_fault:
+                self._stops.add(replace(self._status, state=State.FAULT))
             self._outcomes.finish(now)
             self._speeds.finish()
             self._tracking.finish()

@@ -1,5 +1,6 @@
 """Stalls of the computer: ridden through, paused for, or a fault."""
 
+import math
 import re
 
 import pytest
@@ -243,3 +244,11 @@ def test_a_skipped_pick_is_not_planned_anew_while_its_tool_is_among_the_coal():
             assert not bench.states[0].retry_from or z.position > config.gripper.clear_height
     skips = sum(event.outcome.value == "abandoned" for event in bench.seen.events)
     assert skips and not bench.seen.summary()["crashes"]
+
+
+def test_a_run_that_ends_while_a_node_is_still_silent_ends_in_a_fault():
+    bench = descending(**RESUME)
+    bench.stall(math.inf, "vision")
+    bench.wait(2.0)
+    assert bench.status.state is State.PAUSED
+    assert "vision: not heard" in bench.close()["last_fault"] and bench.stops == ONE_FAULT

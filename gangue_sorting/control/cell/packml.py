@@ -96,7 +96,8 @@ def fitting_states(status: CellStatus) -> tuple[PackState, ...]:
     if request == "home":
         if state is State.PAUSED:
             return P.RESETTING, P.IDLE
-        return (P.IDLE,) if state is State.READY else (P.RESETTING,)
+        parked = state is State.READY and status.retiring_arm < 0
+        return (P.IDLE,) if parked else (P.RESETTING,)
     if state is State.PAUSED and status.fault:
         return P.SUSPENDED, *SETTING_OFF, *[P.SUSPENDING] * status.moving
     return (P.EXECUTE,) if state is State.SORTING else SETTING_OFF

@@ -6,7 +6,7 @@ supervisor sees that plan, and lists the arm as out of service, or as back.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from gangue_sorting.model.geometry import (
@@ -19,12 +19,14 @@ from gangue_sorting.model.geometry import (
     spacing,
 )
 from gangue_sorting.model.plan import Plan
-from gangue_sorting.model.status import ArmState, AxisState, Blockage
+from gangue_sorting.model.status import Alarm, ArmState, AxisState, Blockage
 from gangue_sorting.model.stopping import stopping_range
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.schema.config import Config
 
 CHANGE_TIMEOUT = 15.0  # s that an arm gets to leave or join, besides its trip along the rail
+
+Response = tuple[bool, str]  # whether a request is accepted, and the reply
 
 
 def _position_range(
@@ -75,17 +77,34 @@ class Service:
     def end_change(self) -> None:
         self.retiring, self.joining, self.deadline = -1, -1, math.inf
 
-    def take_out_where_it_stands(self, config: Config, now: float, state: ArmState) -> str:
-        """Returns why not, if it cannot be."""
+    def take_out_where_it_stands(self, config: Config, now: float, state: ArmState) -> Response:
+        name = f"arm {state.arm + 1}"
+        if len({state.arm, self.retiring, *self.blocks} - {-1}) == config.arms.count:
+            return False, "no arm would be left in service"
         if not tool_clear(config, now, state, state.at_rest):
-            return f"the tool of arm {state.arm + 1} may be down; raise it first"
+            return False, f"the tool of {name} may be down; raise it first"
         self.blocks[state.arm] = blockage(config, now, state)
         if self.retiring == state.arm:
             self.end_change()
-        return ""
+        return True, f"{name} is out of service where it stands, x = {state.x.position:.2f} m"
 
-    def begin_retiring(self, config: Config, state: ArmState, sorting: bool) -> str:
-        """An outer arm goes to its end of the free rail. Returns why not, if it cannot be."""
+    def begin_joining(
+        self, config: Config, now: float, state: ArmState, alarms: Sequence[Alarm]
+    ) -> Response:
+        name = f"arm {state.arm + 1}"
+        if own := [alarm for alarm in alarms if alarm.arm == state.arm]:
+            return False, f"reset its alarms first. {own[0]}"
+        if now - state.time > config.arms.reaction_time:
+            return False, f"{name} is not heard"
+        if not all(axis.homed for axis in (state.y, state.z, state.yaw)):
+            return False, f"{name} must be homed; stop the cell first"
+        if state.valve_closed or not tool_clear(config, now, state):
+            return False, f"{name} holds a lump, or its tool is down; stop the cell first"
+        self.joining = state.arm
+        return True, f"{name} is being enabled, and will then move to join the others"
+
+    def begin_retiring(self, config: Config, state: ArmState, sorting: bool) -> Response:
+        """An outer arm goes to its end of the free rail."""
         arm, blocks = state.arm, list(self.blocks.values())
         segment = next(each for each in rail_segments(config, blocks) if arm in each.arms)
         if arm == segment.arms[-1] and arm != 0:
@@ -98,9 +117,9 @@ class Service:
         else:
             place = state.x.position
         if crowded := _crowded(config, [*blocks, Blockage(arm, place, place)]):
-            return crowded
+            return False, crowded
         self.retiring, self.retiring_x, self.deadline = arm, place, math.inf
-        return ""
+        return True, f"parking arm {arm + 1} out of the way" + ", after its picks" * sorting
 
     def follow_plan(
         self, config: Config, now: float, plan: Plan, arms: Mapping[int, ArmState]

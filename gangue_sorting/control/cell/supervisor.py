@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from gangue_sorting.control.alarms import AlarmList
 from gangue_sorting.control.cell.diagnose import diagnose
 from gangue_sorting.control.cell.homing import HomingRun, Stage
+from gangue_sorting.control.cell.interlocks import belt_permit, may_move
 from gangue_sorting.control.cell.machine import (
     PAUSE,
     STOPPED_BY_ALARMS,
@@ -16,11 +17,10 @@ from gangue_sorting.control.cell.machine import (
     published_state,
 )
 from gangue_sorting.control.cell.resume import HOUR, may_resume
-from gangue_sorting.control.cell.service import Service, tool_clear
+from gangue_sorting.control.cell.service import Response, Service
 from gangue_sorting.control.cell.stalls import DISCOVERY_TIME, Stall, StallLog, stalls_during
 from gangue_sorting.control.cell.watch import CellWatch
 from gangue_sorting.control.faults import arm_node, new_alarm, restart_alarm
-from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
     Alarm,
@@ -29,7 +29,6 @@ from gangue_sorting.model.status import (
     CellStatus,
     Fault,
     HomingStep,
-    Reaction,
 )
 from gangue_sorting.model.values import BeltState, Obstacles
 from gangue_sorting.schema.config import Config
@@ -41,8 +40,6 @@ HALTS = ("stop", "hold", "suspend")  # they differ only in the state that a PLC 
 ON_A_PLAN = (Mode.READY, Mode.SORTING, Mode.STOPPING)
 JAM_ALARMS = {"following-error", "too-close", "neighbour"}
 PLC = "PLC"
-
-Response = tuple[bool, str]
 
 
 @dataclass
@@ -75,8 +72,6 @@ class Supervisor:
         self._homing: HomingRun | None = None
         self._entered = -math.inf  # when the present mode began
         self._answers: list[Answer] = []
-        braking = max(limits.speed / limits.acceleration for limits in axis_limits(config))
-        self._stopping_time = config.arms.reaction_time + braking
 
     @property
     def mode(self) -> Mode:
@@ -179,6 +174,8 @@ class Supervisor:
             return False, "the cell is not sorting"
         state.goal = Mode.READY if mode is Mode.READY else Mode.IDLE
         state.last_request, state.autostart = action, False
+        if mode is Mode.READY:
+            state.service.end_change()  # the only move that a ready cell makes
         self._fire(now, event)
         if mode in PAUSE:
             return True, "the cell will not resume by itself"
@@ -213,50 +210,33 @@ class Supervisor:
         self._state.resets += 1
 
     def _set_in_service(self, now: float, arm: int, in_service: bool) -> Response:
-        config, service, name = self._config, self._state.service, f"arm {arm + 1}"
+        config, state, mode, name = self._config, self._state, self.mode, f"arm {arm + 1}"
+        service, measured = state.service, self.watch.arms.get(arm)
         if not 0 <= arm < config.arms.count:
             return False, f"there is no {name}; the arms are 1 to {config.arms.count}"
-        if self.mode not in (Mode.IDLE, Mode.FAULT, *ON_A_PLAN):
-            return False, f"the cell is {self.mode.value}; wait until that is done, or stop it"
-        if self.mode in ON_A_PLAN and service.changing >= 0:
+        if mode not in (Mode.IDLE, Mode.FAULT, *ON_A_PLAN):
+            return False, f"the cell is {mode.value}; wait until that is done, or stop it"
+        if mode in ON_A_PLAN and service.changing >= 0:
             return False, f"arm {service.changing + 1} is still leaving or joining; try again"
         if in_service and service.retiring == arm:
             service.end_change()
         if in_service == (arm not in service.blocks):
             return True, f"{name} is already {'in' if in_service else 'out of'} service"
-        return self._put_back(now, arm) if in_service else self._take_out(now, arm)
-
-    def _take_out(self, now: float, arm: int) -> Response:
-        config, service, name = self._config, self._state.service, f"arm {arm + 1}"
-        state = self.watch.arms.get(arm)
-        if state is None or not state.x.homed:
-            return False, f"{name} was never homed, so nobody knows which rail it leaves free"
-        if len({arm, service.retiring, *service.blocks} - {-1}) == config.arms.count:
-            return False, "no arm would be left in service"
-        if self.mode in ON_A_PLAN:
-            refusal = service.begin_retiring(config, state, self.mode is not Mode.READY)
-            return not refusal, refusal or f"parking {name} out of the way, after its picks"
-        if refusal := service.take_out_where_it_stands(config, now, state):
-            return False, refusal
-        return True, f"{name} is out of service where it stands, x = {state.x.position:.2f} m"
-
-    def _put_back(self, now: float, arm: int) -> Response:
-        service, name, state = self._state.service, f"arm {arm + 1}", self.watch.arms[arm]
-        if self.mode not in (Mode.SORTING, Mode.STOPPING):
+        if in_service and mode not in (Mode.SORTING, Mode.STOPPING):
             del service.blocks[arm]
-            self._state.goal, self._state.last_request = Mode.IDLE, "stop"
+            state.goal, state.last_request = Mode.IDLE, "stop"
             self._fire(now, Event.ARM_IN)
             return True, f"{name} is back in service; home or start the cell"
-        if alarms := [alarm for alarm in self._alarms.reports if alarm.arm == arm]:
-            return False, f"reset its alarms first. {alarms[0]}"
-        if now - state.time > self._config.arms.reaction_time:
-            return False, f"{name} is not heard"
-        if not all(axis.homed for axis in (state.x, state.y, state.z, state.yaw)):
-            return False, f"{name} must be homed, which needs the whole rail; stop the cell first"
-        if state.valve_closed or not tool_clear(self._config, now, state):
-            return False, f"{name} holds a lump, or its tool is down; stop the cell first"
-        service.joining = arm
-        return True, f"{name} is being enabled, and will then move to join the others"
+        if measured is None or not measured.x.homed:
+            return False, f"{name} is not homed, so nobody knows where on the rail it stands"
+        if in_service:
+            return service.begin_joining(config, now, measured, self._alarms.reports)
+        if mode not in ON_A_PLAN:
+            return service.take_out_where_it_stands(config, now, measured)
+        response = service.begin_retiring(config, measured, mode is not Mode.READY)
+        if response[0] and mode is Mode.READY and state.last_request == "stop":
+            state.last_request = "home"  # so that a PLC is not shown Stopped while it moves
+        return response
 
     # The cycle
 
@@ -413,6 +393,8 @@ class Supervisor:
 
     def status(self, now: float) -> CellStatus:
         state, service, alarms = self._state, self._state.service, self._alarms.merged
+        config, just_stopped = self._config, state.mode in (Mode.FAULT, Mode.PAUSED)
+        stopped_at = self._entered if just_stopped else -math.inf
         stage = self._homing.stage if self._homing else Stage(HomingStep.NONE)
         self._shown = max((alarm.number for alarm in alarms), default=self._shown)
         return CellStatus(
@@ -423,10 +405,10 @@ class Supervisor:
             stage.step,
             stage.arm,
             service.retiring,
-            self._belt_permit(now, alarms),
+            belt_permit(config, now, state.mode, self.watch, service, alarms),
             state.fault,
             tuple(service.blocks.values()),
-            moving=any(self._may_move(now, arm) for arm in self._working().values()),
+            moving=any(may_move(config, now, arm, stopped_at) for arm in self._working().values()),
             resetting=state.mode in (Mode.RESETTING, Mode.RECOVERING),
             starting=state.goal is Mode.SORTING and state.mode is not Mode.SORTING,
             alarms=alarms,
@@ -434,29 +416,6 @@ class Supervisor:
             last_request=state.last_request,
             retiring_x=service.retiring_x,
             joining_arm=service.joining,
-        )
-
-    def _may_move(self, now: float, arm: ArmState) -> bool:
-        measured = max(arm.x.time, arm.y.time, arm.z.time, arm.yaw.time)
-        if now - measured > self._stopping_time:
-            return False  # its drives' watchdogs have stopped it
-        # Until it hears of a stop, a standing arm may still set off, or lift its tool.
-        unaware = measured < self._entered + self._config.arms.reaction_time
-        return not arm.at_rest or (self.mode in (Mode.FAULT, Mode.PAUSED) and unaware)
-
-    def _belt_permit(self, now: float, alarms: tuple[Alarm, ...]) -> bool:
-        """The belt may run while the arms are under control, or every tool is up or rising."""
-        config, watch = self._config, self.watch
-        if watch.missing or (watch.belt and watch.belt.emergency_stop):
-            return False
-        if any(alarm.reaction is Reaction.STOP_BELT for alarm in alarms):
-            return False
-        controlled = self.mode in (Mode.SORTING, Mode.STOPPING)
-        return all(
-            tool_clear(config, now, arm)
-            or (arm.following_belt and arm.fault and now - arm.z.time < config.arms.reaction_time)
-            for index, arm in watch.arms.items()
-            if not controlled or index in self._state.service.blocks
         )
 
     def _working(self) -> dict[int, ArmState]:

@@ -37,7 +37,7 @@ def run(node: CellNode) -> None:
         with suppress(OSError):
             if component.completed:
                 manifest.completed.touch()
-            if component.status.fault:  # a pause that is cut short is a fault too
+            if component.status.ends_in_fault:
                 manifest.last_fault.write_text(str(component.status.fault))
 
 
