@@ -1,5 +1,5 @@
 # Oriental Motor BLV series R type, driver version 3.00 or later, from manual HP-5142-6.
-# Not tried on hardware. The homing mode and direction, and the inputs, are set in the drive.
+# Not tried on hardware. The inputs and the load inertia are set in the drive.
 format_version: 1
 fake: blv-r
 serial:
@@ -30,8 +30,10 @@ registers:
   alarm_reset: {address: 0x0180}
   clear_torque_off: {address: 0x01A0}
   reset_communication: {address: 0x01BC}
+  homing_mode: {address: 0x02C0}
+  homing_direction: {address: 0x02C2}
   homing_ramp: {address: 0x02C4, scale: 1000}
-  homing_start_speed: {address: 0x02C6}
+  homing_start_speed: {address: 0x02C6, unit: turns, scale: 60}
   homing_speed: {address: 0x02C8, unit: turns, scale: 60}
   homing_last_speed: {address: 0x02CA, unit: turns, scale: 60}
   alarm_stop: {address: 0x030A}
@@ -52,6 +54,8 @@ watchdog_alarm: 0x85
 reset_wait: 1
 reset_waits: {0x10: 4, 0x21: 4, 0x25: 4, 0x26: 4, 0x30: 4, 0x6E: 4} # these stop, then cut the current
 stop_rate: [alarm_stop, quick_stop_rate]
+homing_method: [homing_mode, homing_direction, homing_start_speed]
+rated_torque_in_alarm: true
 
 settings: # a command runs once for each 2 that it is sent
   - {write: reply_wait, value: 5}
@@ -60,10 +64,12 @@ settings: # a command runs once for each 2 that it is sent
   - {write: alarm_stop, value: 1} # at the command's own deceleration
   - {write: quick_stop_rate, value: acceleration}
   - {write: limit_switch_stop, value: 5} # likewise, with an alarm
+  - {write: homing_mode, value: 1} # three sensors
+  - {write: homing_direction, value: towards_cam}
   - {write: homing_ramp, value: homing_ramp_time}
-  - {write: homing_start_speed, value: 30} # r/min
+  - {write: homing_start_speed, value: homing_speed, most: 300} # off the cam; a gear allows 300
   - {write: homing_speed, value: homing_speed}
-  - {write: homing_last_speed, value: creep_speed}
+  - {write: homing_last_speed, value: creep_speed, most: 300}
 enable:
   - {write: clear_torque_off, value: 2} # which an emergency stop leaves behind
   - {write: inputs, value: 0x03} # servo on; hold the position at a standstill
@@ -83,6 +89,14 @@ stream_to_limit:
   - {write: deceleration, value: acceleration}
   - {write: torque_limit, value: 2000}
   - {write: trigger, value: lifetime, shift: 16, plus: 10, most: 32767}
+idle_stream: # with no trigger, it starts nothing
+  - {write: operation_type, value: 19}
+  - {write: target, value: 0}
+  - {write: velocity, value: 0}
+  - {write: acceleration, value: acceleration}
+  - {write: deceleration, value: acceleration}
+  - {write: torque_limit, value: 2000}
+  - {write: trigger, value: 0}
 hold: # a last command, with no lifetime; a `stream` of zero comes before it
   - {write: velocity, value: 0}
   - {write: acceleration, value: acceleration}

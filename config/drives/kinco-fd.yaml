@@ -1,6 +1,6 @@
 # Kinco FD series, from the FD5 and FD5P manuals and open drivers. Not tried on hardware.
 # It has no communication watchdog, so it needs a heartbeat relay.
-# The homing method is set in the drive. Some motors have 10,000 counts a turn: see object 0x6410:03.
+# Some motors have 10,000 counts a turn: see object 0x6410:03.
 format_version: 1
 fake: kinco-fd
 serial: {baud_rate: 19200, max_baud_rate: 115200, parity: none}
@@ -19,6 +19,7 @@ registers:
   speed: {address: 0x3B00, signed: true, scale: 16.384} # 60 × 512 / 1875
   acceleration: {address: 0x4B00, scale: 0.016384} # 65536 / 4,000,000
   deceleration: {address: 0x4C00, scale: 0.016384}
+  homing_method: {address: 0x4D00, words: 1}
   homing_speed: {address: 0x5010, scale: 16.384}
   creep_speed: {address: 0x5020, scale: 16.384}
   homing_ramp: {address: 0x5200, scale: 0.016384}
@@ -31,11 +32,13 @@ running: {register: status, mask: 0x002F, equals: 0x0027} # CiA 402 "operation e
 homed: {register: status, mask: 0x8000, equals: 0x8000}
 enabled: {register: status, mask: 0x000F, equals: 0x0007} # that, or in a quick stop
 stop_rate: [quick_stop_rate, quick_stop_mode, fault_stop_mode]
+homing_method: [homing_method]
 
 settings: # both modes are 0 from the factory, which cuts the current
   - {write: quick_stop_rate, value: acceleration}
   - {write: quick_stop_mode, value: 6} # at that rate, and then hold
   - {write: fault_stop_mode, value: 2} # at that rate
+  - {write: homing_method, value: cia402_homing_method}
   - {write: homing_speed, value: homing_speed}
   - {write: creep_speed, value: creep_speed}
   - {write: homing_ramp, value: acceleration}

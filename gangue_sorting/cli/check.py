@@ -1,4 +1,4 @@
-"""`gangue-sorting check`: probe every port and device. It only reads."""
+"""`gangue-sorting check`: probe every port and device. It moves nothing."""
 
 import argparse
 
@@ -14,6 +14,11 @@ from gangue_sorting.planning.rail_length import rail_warnings
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_option(parser)
+    parser.add_argument(
+        "--time-writes",
+        action="store_true",
+        help="time each Modbus drive on a write as long as a cycle's, which starts nothing",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(line)
         problems += line.startswith("FAIL")
     in_alarm = []
-    for finding in examine(config):
+    for finding in examine(config, arguments.time_writes):
         device = finding.device
         summary = finding.summary or f"{device}, {device.line.settings}"
         verdict = "FAIL" if finding.problems else "warn" if finding.in_alarm else "ok"

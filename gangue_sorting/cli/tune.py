@@ -48,6 +48,11 @@ def run(arguments: argparse.Namespace) -> int:
         direction = _prepare(axis)
         reach = f"{direction * STROKE * axis.scale:+g} {axis.unit}"
         print(*axis.notes, f"Moving {axis.name} within {reach}. Ctrl-C stops it.", flush=True)
+        if axis.wiring.profile.has_position_limit and not axis.reading.homed:
+            print(
+                "It is not homed, so this measures its speed mode. It sorts in its positioning "
+                "mode, whose lag differs: home the cell, and tune again."
+            )
         record = record_steps(axis, direction, config.period)
     # With the drive at rest and its watchdog disarmed, as the fit outlasts a command's lifetime.
     response = fit_response(record, axis.limits.acceleration)
@@ -120,7 +125,7 @@ def _try_gains(axis: JogAxis, loop: AxisLoop, direction: float) -> list[tuple[fl
     errors = []
     loop.observe(axis.reading)
     while axis.tick < start + TRIAL_TIME + 0.3:
-        loop.observe(axis.cycle(lambda now: loop.command(now, axis.delay, reference)))
+        loop.observe(axis.cycle(lambda now: loop.command(now, axis.delay, reference), True))
         axis.refuse_lag(loop.error)
         errors.append((axis.reading.time - start, loop.error))
     return errors

@@ -43,10 +43,29 @@ class LoadedAxis:
     peak_torque: float
     max_motor_speed: float
     torque_at_max_speed: float
+    rated_torque_in_alarm: bool
 
     def sizings(self) -> list[Sizing]:
         holding = [self._holding()] if self.index == Z else []
         return [*holding, self._accelerating(), self._turning()]
+
+    def stopping_in_alarm(self) -> Sizing:
+        """On the way down, for z. Friction helps a stop, so it is left out."""
+        gravity, acceleration = GRAVITY * (self.index == Z), self.limits.acceleration
+        mass, per_metre = self.moving_mass + self.payload, math.tau / self.travel_per_turn
+        inertia = mass + self.rotating_inertia * per_metre**2
+        needed, available = inertia * acceleration + mass * gravity, self.rated_torque * per_metre
+        reachable = (available - mass * gravity) / inertia
+        return Sizing(
+            needed,
+            available,
+            f"stopping at {acceleration:g} m/s² in an alarm needs {needed:.0f} N; the drive then "
+            f"allows only the rated torque, which gives {available:.0f} N",
+            [
+                *_at_most(f"arms.{AXES[self.index]}.max_acceleration", reachable, least=0.5),
+                "a stronger motor",
+            ],
+        )
 
     @property
     def _motor_speed(self) -> float:
@@ -121,8 +140,17 @@ def check_forces(config: Config) -> None:
         raise InputError(f"hardware: a motor is too weak or too slow:{''.join(failures)}")
 
 
+def braking_warnings(config: Config) -> list[str]:
+    """Axes that run further in an alarm than the gaps allow for."""
+    return [
+        f"{name} may overrun in a drive alarm: {sizing}"
+        for name, axis in _linear_axes(config).items()
+        if axis and axis.rated_torque_in_alarm and not (sizing := axis.stopping_in_alarm()).holds
+    ]
+
+
 def force_report(config: Config) -> list[str]:
-    """Lines that start with `ok`, `FAIL`, or `note` for the axes that have no figures."""
+    """Lines that start with `ok`, `warn`, `FAIL`, or `note` for the axes that have no figures."""
     try:
         axes = _linear_axes(config)
     except InputError as error:
@@ -132,6 +160,7 @@ def force_report(config: Config) -> list[str]:
         for name, axis in axes.items()
         for sizing in (axis.sizings() if axis else ())
     ]
+    lines += [f"warn  forces     {text}" for text in braking_warnings(config)]
     if unknown := [name for name, axis in axes.items() if axis is None]:
         lines.append(
             f"note  forces     not checked for {', '.join(unknown)}: give moving_mass and the "
@@ -167,8 +196,14 @@ def _loaded_axis(config: Config, arm: int, index: int) -> LoadedAxis | None:
             raise InputError(
                 f"{where} has {key} {keys[key]:g}, above its peak_torque of {keys['peak_torque']:g}"
             )
-    limits = axis_limits(config)[index]
-    return LoadedAxis(index, limits, config.gripper.payload, axis.travel_per_turn, **keys)
+    return LoadedAxis(
+        index,
+        axis_limits(config)[index],
+        config.gripper.payload,
+        axis.travel_per_turn,
+        **keys,
+        rated_torque_in_alarm=axis.profile.rated_torque_in_alarm,
+    )
 
 
 def _at_most(key: str, value: float, least: float = 0.001) -> list[str]:

@@ -8,7 +8,7 @@ from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.profile import SerialFacts, load_profile
 from gangue_sorting.hardware.modbus.addressing import Device, Line
 from gangue_sorting.hardware.modbus.request import Timing
-from gangue_sorting.model.geometry import AXES, YAW
+from gangue_sorting.model.geometry import AXES, YAW, X, Z
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.hardware import Connection, Mechanics
 
@@ -31,7 +31,18 @@ def axis_wiring(config: Config, arm: int, index: int) -> Axis:
         keys.get("counts_per_turn", profile.counts_per_turn),
         -1 if keys.get("reversed") else 1,
         keys.get("offset", 0.0),
+        _cam(name, index, keys),
     )
+
+
+def _cam(name: str, index: int, keys: dict[str, Any]) -> int:
+    side = keys.get("home_cam", "positive" if index == Z else "negative")
+    if index == X and side == "positive":
+        raise InputError(
+            f"hardware: {name} has home_cam: positive, but the order in which the arms home needs "
+            "each x switch to be on upstream of home. Give home_cam to y, z or yaw only"
+        )
+    return 1 if side == "positive" else -1
 
 
 def axis_mechanics(config: Config, arm: int, index: int) -> dict[str, float]:

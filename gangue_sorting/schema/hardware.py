@@ -89,6 +89,11 @@ class DriveWiring(Mechanics, Connection):
     offset: float | None = Field(
         None, description="The home switch's true place less its nominal place, m or rad."
     )
+    home_cam: Literal["negative", "positive"] | None = Field(
+        None,
+        description="The side of home on which the switch is on, along the axis. Homing sets off "
+        "towards it. None: positive for z, and otherwise negative, as x's must be.",
+    )
 
 
 class Channel(Section):

@@ -33,7 +33,7 @@ class Finding:
     notes: list[str] = field(default_factory=list)
 
 
-def examine(config: Config) -> Iterator[Finding]:
+def examine(config: Config, time_writes: bool = False) -> Iterator[Finding]:
     axes = {axis.device: axis for axis in wiring.all_axes(config)}
     for bus in bus_budgets(config):
         devices = [load.device for load in bus.loads]
@@ -46,7 +46,7 @@ def examine(config: Config) -> Iterator[Finding]:
             for device in devices:
                 checkup = _Checkup(config, bus, Probe(link, device))
                 try:
-                    checkup.run(axes.get(device))
+                    checkup.run(axes.get(device), time_writes)
                 except _NoAnswerError as error:
                     checkup.finding.problems.append(str(error))
                 checkup.finding.notes += [link.note] if link.note else []
@@ -66,7 +66,7 @@ class _Checkup:
         self._known_wait = 0.0  # s of the round trip that enabling the drive will remove
         self._wait_is_set = False
 
-    def run(self, axis: Axis | None) -> None:
+    def run(self, axis: Axis | None, time_writes: bool) -> None:
         cell = self._device.name == wiring.CELL_IO
         inputs, outputs = (io_map.cell_banks if cell else io_map.arm_banks)(self._config)
         drive = None if axis is None else RegisterMap(self._config, axis)
@@ -79,6 +79,10 @@ class _Checkup:
             self._examine_io(inputs, outputs)
         if cell:
             self._examine_cell_io()
+        if drive is not None and drive.profile.idle_stream and time_writes:
+            first = max(drive.idle_stream(), key=self._device.timing.cost)
+        elif drive is not None and time_writes:
+            self.finding.notes.append("its profile has no `idle_stream`, so a read is timed")
         self._time_round_trips(first)
 
     def _read(self, request: Request) -> Sequence[int]:

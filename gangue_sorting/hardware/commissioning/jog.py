@@ -28,6 +28,7 @@ PULSE_SPEEDS = (0.001, 0.005, 0.03)  # m/s, each for one cycle
 LONGEST_MOVE = 0.3  # m
 LONGEST_BLIND_MOVE = 0.1  # m, where the position is not known
 FOLLOWING_ERROR = 0.015  # m
+LIMIT_AHEAD = 0.03  # m; further than a stop from the top speed
 ARRIVED = 0.0001  # m
 SWITCH_BAND = 0.02  # m around the home position in which the switch may be either way
 DRIVE_TIMEOUT = 3.0  # s for a drive to answer, clear its alarm or come on
@@ -102,9 +103,12 @@ class JogAxis:
             if not self._monitor.accepts_rest():
                 self._trip()
 
-    def cycle(self, velocity: Callable[[float], float]) -> AxisReading:
-        """One control cycle, at the velocity chosen at its tick."""
-        self._send(velocity)
+    def cycle(self, velocity: Callable[[float], float], as_sorting: bool = False) -> AxisReading:
+        """One control cycle, at the velocity chosen at its tick.
+
+        `as_sorting` sends a position limit too, which puts a homed drive in its positioning mode.
+        """
+        self._send(velocity, LIMIT_AHEAD * self.scale if as_sorting else math.nan)
         if not self._monitor.accepts(self.reading):
             self._trip()
         return self.reading
@@ -145,8 +149,8 @@ class JogAxis:
     def _new_monitor(self) -> SpeedMonitor:
         return SpeedMonitor(self.reading, self.limits.acceleration, self.unit, self.scale)
 
-    def _send(self, velocity: Callable[[float], float]) -> None:
-        self._exchange(DriveMode.RUN, lambda now: self._limited(now, velocity(now)))
+    def _send(self, velocity: Callable[[float], float], ahead: float = math.nan) -> None:
+        self._exchange(DriveMode.RUN, lambda now: self._limited(now, velocity(now)), ahead)
         reading = self.reading
         if reading.alarm:
             stalled = f"; this computer stalled for {self._stall:.2f} s, so try again"
@@ -184,13 +188,17 @@ class JogAxis:
         slack = self._config.rail.overtravel if self._index == X else 0.05 * self.scale
         return reading.homed and limits.low - slack <= reading.position <= limits.high + slack
 
-    def _exchange(self, mode: DriveMode, velocity: Callable[[float], float]) -> None:
+    def _exchange(
+        self, mode: DriveMode, velocity: Callable[[float], float], ahead: float = math.nan
+    ) -> None:
         period = self._config.period
         before, self.tick = self.tick, wait_for_tick(period)
         if self.reading.running:
             self._stall = max(self._stall, time.monotonic() - before - period)
         axes = list(_WATCH.axes)
-        axes[self._index] = AxisCommand(mode, velocity(time.monotonic()))
+        sent = velocity(time.monotonic())
+        limit = self.reading.position + math.copysign(ahead, sent)
+        axes[self._index] = AxisCommand(mode, sent, limit)
         command = ArmCommand(tuple(axes), heartbeat=mode is DriveMode.RUN)
         reading = self._ports.exchange(command, self.tick + 0.9 * period)
         self.reading = reading.axes[self._index]

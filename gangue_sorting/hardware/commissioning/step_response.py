@@ -52,7 +52,7 @@ def record_steps(axis: JogAxis, direction: float, period: float) -> StepRecord:
 
 
 def _record_cycle(axis: JogAxis, velocity: float, record: StepRecord) -> None:
-    before, reading = axis.reading, axis.cycle(lambda now: velocity)
+    before, reading = axis.reading, axis.cycle(lambda now: velocity, as_sorting=True)
     if reading.command_time > axis.tick:
         record.bus_delays.append(reading.command_time - axis.tick)
     if not record.commands or record.commands[-1][1] != velocity:

@@ -21,6 +21,19 @@ def omissions(profile: DriveProfile) -> Iterator[str]:
     unset = [each for each in model.settings if model.address(each.write) not in written]
     if stops := [each for each in unset if each.write in model.stop_rate]:
         yield f"{harm} {_additions(profile, model, stops)}"
+    scaled = {profile.address(s.write) for s in profile.settings if isinstance(s.value, str)}
+    if homing := [
+        each
+        for each in model.settings
+        if each.write in model.homing_method
+        and model.address(each.write) not in (scaled if isinstance(each.value, str) else written)
+        and (each in unset or each.value == "homing_speed")
+    ]:
+        yield (
+            "leaves part of homing as it is saved in the drive. From the factory an axis then sets "
+            "off the wrong way, or is too slow to leave its cam in time. "
+            + _additions(profile, model, homing)
+        )
     if commands := [each for each in unset if not each.read_back]:
         waits = [each for each in model.settings if each.write == model.reply_wait]
         yield (
@@ -34,10 +47,13 @@ def _additions(profile: DriveProfile, model: DriveProfile, settings: Sequence[Se
     registers, steps = [], []
     for setting in settings:
         address, keys = model.address(setting.write), setting.model_dump(exclude_defaults=True)
-        if address not in names:
+        if (
+            address not in names
+            or profile.registers[names[address]].scale != model.registers[setting.write].scale
+        ):
             register = model.registers[setting.write].model_dump(exclude_defaults=True)
             register["address"] = f"0x{address + profile.first_register:04X}"
-            registers.append(f"  {setting.write}: {_flow(register)}")
+            registers.append(f"  {names.get(address, setting.write)}: {_flow(register)}")
         steps.append(f"  - {_flow(keys | {'write': names.get(address, setting.write)})}")
     parts = (["registers:", *registers] if registers else []) + ["settings:", *steps]
     return "\n".join(["Add these lines to it:", *parts])

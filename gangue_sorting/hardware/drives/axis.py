@@ -16,3 +16,4 @@ class Axis:
     counts_per_turn: int
     direction: int
     offset: float
+    cam: int  # the side of home on which its switch is on: 1 or -1, along the axis

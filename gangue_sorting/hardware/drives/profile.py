@@ -22,9 +22,12 @@ Quantity = Literal[
     "creep_speed",
     "homing_ramp_time",
     "lifetime",
+    "towards_cam",
+    "cia402_homing_method",
 ]
 VARIABLES = ("velocity", "speed", "limit")  # the quantities that change from cycle to cycle
-FACTS = ("watchdog_alarm", "reset_wait", "reset_waits")  # true of a drive whatever it is sent
+# True of a drive whatever it is sent.
+FACTS = ("watchdog_alarm", "reset_wait", "reset_waits", "rated_torque_in_alarm")
 
 
 class SerialFacts(Section):
@@ -96,9 +99,12 @@ class DriveProfile(Section):
     )
     settings: tuple[Setting, ...] = Field((), description="Written before `enable`, and read back.")
     stop_rate: tuple[str, ...] = Field((), description="The registers that set how an alarm stops.")
+    homing_method: tuple[str, ...] = Field((), description="Those that set how homing moves.")
+    rated_torque_in_alarm: bool = Field(False, description="An alarm's stop has no peak torque.")
     enable: Steps = Field(min_length=1, description="From any state to standing in velocity mode.")
     stream: tuple[Write, ...] = Field(min_length=1, description="Sent every control cycle.")
     stream_to_limit: tuple[Write, ...] = Field((), description="Instead, where a limit is known.")
+    idle_stream: tuple[Write, ...] = Field((), description="As long as `stream`; starts nothing.")
     hold: tuple[Write, ...] = Field(min_length=1, description="Stand, with the watchdog disarmed.")
     reset: Steps = Field(min_length=1, description="Clear an alarm.")
     home: Steps = Field(min_length=1, description="Start homing, and wait for its end.")
@@ -116,7 +122,7 @@ class DriveProfile(Section):
 
     def steps(self) -> Iterator[Write | Wait]:
         yield from (*self.settings, *self.enable, *self.stream, *self.stream_to_limit)
-        yield from (*self.hold, *self.reset, *self.home, *self.end_home)
+        yield from (*self.hold, *self.reset, *self.home, *self.end_home, *self.idle_stream)
 
     def status_registers(self) -> set[str]:
         flags = [self.running, self.homed, self.enabled, self.overloaded]
@@ -134,7 +140,7 @@ class DriveProfile(Section):
     def _refuse_loose_ends(self) -> "DriveProfile":
         used = {step.write for step in self.steps() if isinstance(step, Write)}
         used |= {self.position, self.velocity or self.position, *self.status_registers()}
-        used |= {self.reply_wait or self.position, *self.stop_rate}
+        used |= {self.reply_wait or self.position, *self.stop_rate, *self.homing_method}
         if unknown := used - self.registers.keys():
             raise ValueError(f"`{min(unknown)}` is not under `registers`")
         for name, register in self.registers.items():

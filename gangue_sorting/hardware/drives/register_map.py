@@ -65,6 +65,11 @@ class RegisterMap:
             "lifetime": command_lifetime(config),
             "homing_ramp_time": max(homing / self.limits.acceleration, 0.001),
         }
+        counts_up = axis.cam * axis.direction > 0  # on the way onto the cam
+        self._choices = {
+            "towards_cam": int(counts_up),
+            "cia402_homing_method": 19 if counts_up else 21,
+        }
         profile = self.profile
         self._scales = {
             name: each.scale
@@ -117,6 +122,10 @@ class RegisterMap:
             return self._free.encode(velocity, 0.0)
         return self._bounded.encode(velocity, limit - self.origin)
 
+    def idle_stream(self) -> list[Request]:
+        """Requests as long as a cycle's, which start nothing."""
+        return self._stream(self.profile.idle_stream).encode(0.0, 0.0)
+
     def cycle(self) -> list[Request]:
         """The most that a running drive is sent in a control cycle."""
         cost = self.axis.device.timing.cost
@@ -141,9 +150,11 @@ class RegisterMap:
         where = f"hardware: {self.axis.device.name}"
         finest = COARSEST_WRIST_VELOCITY if self.axis.index == YAW else COARSEST_VELOCITY
         for step in self.profile.steps():
-            if isinstance(step, Wait):
+            if isinstance(step, Wait) or step.value in self._choices:
                 continue
             raw = self._raw(step, self.limits.speed)
+            if step.most and step.value in ("homing_speed", "creep_speed"):
+                raw = min(raw, step.most)  # slower is safe
             if abs(raw) > self._most(step) or (raw == 0 and isinstance(step.value, str)):
                 raise InputError(
                     f"{where}: `{step.value}` comes to {raw}, which register `{step.write}` "
@@ -159,6 +170,8 @@ class RegisterMap:
     def _raw(self, step: Write, velocity: float) -> int:
         if isinstance(step.value, int):
             return step.value
+        if step.value in self._choices:
+            return self._choices[step.value]
         if step.value == "velocity":
             return round(self.axis.direction * velocity * self._scales[step.write])
         if step.value == "speed":

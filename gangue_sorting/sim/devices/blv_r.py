@@ -17,6 +17,7 @@ VELOCITY, TRIGGER = 0x5E, 0x66
 INPUTS, OUTPUTS, ALARM = 0x7C, 0x7E, 0x80
 POSITION, SPEED_RPM, SPEED_STEPS = 0xCC, 0xCE, 0xD0
 ALARM_RESET, PRESET, CLEAR_ETO, RESET_COMMUNICATION = 0x180, 0x18A, 0x1A0, 0x1BC
+HOMING_MODE, HOMING_DIRECTION = 0x2C0, 0x2C2
 HOMING_RAMP, HOMING_START_SPEED, HOMING_SPEED, HOMING_LAST_SPEED = range(0x2C4, 0x2CC, 2)
 ALARM_STOP, LIMIT_STOP, QUICK_STOP_RATE = 0x30A, 0xE02, 0xE68
 TIMEOUT, ERRORS_ALLOWED, REPLY_WAIT = 0x138A, 0x138C, 0x138E
@@ -25,8 +26,8 @@ COMMANDS = (ALARM_RESET, PRESET, CLEAR_ETO, RESET_COMMUNICATION)
 PARAMETERS = {  # address: the factory's value, the least and the most
     INPUTS: (0, 0, 0xFFFFFFFF),
     **dict.fromkeys(COMMANDS, (0, 0, 2)),
-    0x2C0: (1, 0, 3),  # homing mode
-    0x2C2: (1, 0, 1),  # homing direction
+    HOMING_MODE: (1, 0, 3),
+    HOMING_DIRECTION: (1, 0, 1),
     HOMING_RAMP: (1000, 1, 10**9),
     HOMING_START_SPEED: (30, 1, 4_000_000),
     HOMING_SPEED: (60, 1, 4_000_000),
@@ -46,7 +47,10 @@ START, START_IN_STEPS, START_ON_VELOCITY = 1, 10, 0xFFFC
 TRIGGERS = frozenset((0, START, START_IN_STEPS, START_ON_VELOCITY))
 STEPS_PER_TURN = 36000
 
-NOT_HOMED, BAD_FRAMES = 0x4A, 0x84
+THREE_SENSORS = 1
+MOST_DEVIATION = 108_000  # steps
+
+POSITION_DEVIATION, NOT_HOMED, BAD_FRAMES = 0x10, 0x4A, 0x84
 CUT_AT_ONCE = (0x20, 0x22, 0x28, 0x2A, 0x31)  # alarms that cut the current
 CUT_AFTER_STOPPING = (0x10, 0x21, 0x25, 0x26, 0x30, 0x6E)
 NO_RESET = (0x20, 0x28, 0x2A)
@@ -67,7 +71,7 @@ class FakeBlvR(FakeDevice):
         self._step = shaft.travel_per_turn / self._steps
         self._saved = saved or {}
         self._direct: list[int] = []
-        self._timeout = 0.0
+        self._timeout = self._deviation = self._last_speed = 0.0
         self._restore_defaults()
 
     def power_cycle(self) -> None:
@@ -222,7 +226,7 @@ class FakeBlvR(FakeDevice):
                 motor.alarm = 0
 
     def _take_inputs(self, inputs: int, rising: int) -> None:
-        motor, stored = self._motor, self._stored
+        motor = self._motor
         self._torque_off &= not rising & (SERVO_ON | STOP)
         motor.enabled = bool(inputs & SERVO_ON) and not self._torque_off
         self._stop_is_on = bool(inputs & (STOP | QUICK_STOP))
@@ -231,9 +235,26 @@ class FakeBlvR(FakeDevice):
         if self._stop_is_on or not motor.enabled:
             motor.stop(self._quick_stop if inputs & QUICK_STOP else None)
         elif rising & HOME:
-            per_rpm = abs(self._shaft.travel_per_turn) / 60
-            speed, last = stored[HOMING_SPEED] * per_rpm, stored[HOMING_LAST_SPEED] * per_rpm
-            motor.start_homing(speed, speed / stored[HOMING_RAMP] * 1000, last)
+            self._start_homing()
+
+    def _start_homing(self) -> None:
+        stored = self._stored
+        speed, leaving, last = (
+            stored[at] / 60 for at in (HOMING_SPEED, HOMING_START_SPEED, HOMING_LAST_SPEED)
+        )
+        # The other modes look for a limit switch or a hard stop, or never turn round.
+        direction = 2 * stored[HOMING_DIRECTION] - 1 if stored[HOMING_MODE] == THREE_SENSORS else 0
+        self._shaft.seek_home(direction, speed, leaving, speed / stored[HOMING_RAMP] * 1000, last)
+
+    def _watch_deviation(self, positioning: bool) -> None:
+        """Only a positioning move has a position loop, whose demand runs on past a jam."""
+        motor = self._motor
+        if not (positioning and motor.stalled):
+            self._deviation = 0.0
+            return
+        self._deviation += self._last_speed * (motor.time - self._shaft.commanded)
+        if self._deviation > MOST_DEVIATION * abs(self._step):
+            motor.trip(POSITION_DEVIATION)
 
     def _start(self, in_steps: bool) -> None:
         motor, shaft, data = self._motor, self._shaft, self._direct
@@ -256,5 +277,6 @@ class FakeBlvR(FakeDevice):
             velocity = raw / 60 * shaft.travel_per_turn
             rate = max(abs(velocity - motor.velocity) / ramp * 1000, 1e-6)
         lifetime = data[12] / 1000 if 0 < data[12] <= 0x7FFF else math.inf
-        shaft.commanded = motor.time
+        self._watch_deviation(end is not None)
+        shaft.commanded, self._last_speed = motor.time, abs(velocity)
         motor.run(velocity, rate, lifetime, end)

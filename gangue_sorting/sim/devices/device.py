@@ -9,6 +9,8 @@ from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.sim.motor import Motor
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
+# CiA 402's homing methods that use the home switch alone, and the way in which each looks for it.
+HOME_SWITCH_METHODS = {19: 1, 20: 1, 21: -1, 22: -1, 23: 1, 24: 1, 27: -1, 28: -1}
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input", 23: "holding"}
 
 
@@ -23,6 +25,7 @@ class FakeDevice(ABC):
     functions: tuple[int, ...] = ()
     silence = 0.0  # s that end a frame, where the device needs more than Modbus's own
     reply_wait = 0.0  # s from then until its reply starts
+    write_time = 0.0  # s that it needs for a write, where that is longer
 
     @abstractmethod
     def read(self, table: str, address: int, count: int) -> list[int]: ...
@@ -54,6 +57,7 @@ class Shaft:
     motor: Motor
     travel_per_turn: float  # negative where the drive counts against the axis
     homing_speed: float  # of the axis; a setting made in the drive
+    cam: int = -1  # the side of home on which the switch is on, along the axis
     commanded: float = -math.inf  # when it was last sent a velocity
 
     @property
@@ -63,6 +67,27 @@ class Shaft:
     @property
     def speed(self) -> float:
         return self.motor.velocity / self.travel_per_turn
+
+    @property
+    def cam_direction(self) -> int:
+        """The way in which the drive counts as it goes onto the cam."""
+        return self.cam if self.travel_per_turn > 0 else -self.cam
+
+    def seek_home(
+        self, direction: int, speed: float, leaving: float, ramp: float, creep: float
+    ) -> None:
+        """Off the cam it sets off in `direction`; on it, the other way at `leaving`. In turns.
+
+        The cam covers all of one side, so in the wrong direction no edge ever comes.
+        """
+        motor, travel = self.motor, abs(self.travel_per_turn)
+        on_cam = (motor.position - motor.home) * self.cam > 0
+        pace = (leaving if on_cam else speed) * travel
+        if direction == self.cam_direction:
+            motor.start_homing(pace, ramp * travel, creep * travel)
+        elif motor.can_move:
+            motor.run(math.copysign(pace, motor.position - motor.home), ramp * travel)
+            motor.homing, motor.homed = True, False
 
     def run(self, speed: float, ramp: float, lifetime: float) -> None:
         travel, self.commanded = self.travel_per_turn, self.motor.time

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gangue_sorting.sim.devices.device import (
+    HOME_SWITCH_METHODS,
     ILLEGAL_ADDRESS,
     FakeDevice,
     RefusedError,
@@ -27,7 +28,10 @@ class FakeKinco(FakeDevice):
 
     functions = (3, 6, 16)
 
-    def __init__(self, shaft: Shaft, counts_per_turn: int | None = None) -> None:
+    def __init__(
+        self, shaft: Shaft, counts_per_turn: int | None = None, saved_homing_method: int = 0
+    ) -> None:
+        self._saved_homing_method = saved_homing_method
         self._shaft, self._motor = shaft, shaft.motor
         self._counts = counts_per_turn or 65536
         self._per_rpm = 512 * self._counts / 1875
@@ -57,9 +61,7 @@ class FakeKinco(FakeDevice):
             if rising & RESET:
                 motor.alarm = 0
             if rising & START_HOMING and stored[MODE] == HOMING_MODE:
-                per_unit = abs(self._shaft.travel_per_turn) / self._per_rpm / 60
-                seek, creep = (max(stored[at], 1) * per_unit for at in (HOMING_SPEED, CREEP_SPEED))
-                motor.start_homing(seek, self._rate(HOMING_RAMP), creep)
+                self._start_homing()
         elif address != VELOCITY:
             motor.halt_ramp = self._stop_ramp(stored[QUICK_STOP_MODE])
             motor.alarm_ramp = self._stop_ramp(stored[FAULT_STOP_MODE])
@@ -69,6 +71,14 @@ class FakeKinco(FakeDevice):
             self._shaft.run(speed, ramp, math.inf)
         elif not (stored[MODE] == HOMING_MODE and stored[CONTROL] & START_HOMING):
             motor.stop()
+
+    def _start_homing(self) -> None:
+        stored = self._stored
+        if direction := HOME_SWITCH_METHODS.get(stored[HOMING_METHOD]):
+            speeds = (max(stored[at], 1) / self._per_rpm / 60 for at in (HOMING_SPEED, CREEP_SPEED))
+            seek, creep = speeds
+            ramp = max(stored[HOMING_RAMP], 1) / self._per_turn_per_s2
+            self._shaft.seek_home(direction, seek, seek, ramp, creep)
 
     def _rate(self, address: int) -> float:
         turns = max(self._stored[address], 1) / self._per_turn_per_s2
@@ -80,7 +90,12 @@ class FakeKinco(FakeDevice):
 
     def _restore_defaults(self) -> None:
         ramp, slow = round(10 * self._per_turn_per_s2), round(100 * self._per_rpm)
-        self._stored = {CONTROL: 0x06, MODE: 0, VELOCITY: 0, HOMING_METHOD: 0}
+        self._stored = {
+            CONTROL: 0x06,
+            MODE: 0,
+            VELOCITY: 0,
+            HOMING_METHOD: self._saved_homing_method,
+        }
         self._stored |= {ACCELERATION: ramp, DECELERATION: ramp}
         self._stored |= {HOMING_SPEED: slow, CREEP_SPEED: slow, HOMING_RAMP: ramp}
         self._stored |= {QUICK_STOP_RATE: ramp, QUICK_STOP_MODE: 0, FAULT_STOP_MODE: 0}

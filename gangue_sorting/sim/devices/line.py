@@ -106,7 +106,9 @@ class FakeLine:
         reply = _reply_to(request, target.device)
         reply.dev_id, reply.transaction_id = request.dev_id, request.transaction_id
         frame = self._framer.buildFrame(reply)
-        done = time + target.device.reply_wait + self._wire_time(frame) + target.latency / 2
+        writes = request.function_code > 4
+        wait = max(target.device.reply_wait, writes * target.device.write_time)
+        done = time + wait + self._wire_time(frame) + target.latency / 2
         if fault == "corrupt-frame":
             if self._numbered:
                 return  # the gateway finds the bad CRC, and passes nothing on

@@ -9,11 +9,17 @@ from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.model.geometry import YAW, Z, axis_limits
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.devices.blv_r import HOMING_RAMP, HOMING_SPEED, FakeBlvR
+from gangue_sorting.sim.devices.blv_r import (
+    HOMING_DIRECTION,
+    HOMING_RAMP,
+    HOMING_SPEED,
+    HOMING_START_SPEED,
+    FakeBlvR,
+)
 from gangue_sorting.sim.devices.device import FakeDevice, Shaft
 from gangue_sorting.sim.devices.ideal import IdealDrive
 from gangue_sorting.sim.devices.io_modules import FakeArmIo, FakeCellIo
-from gangue_sorting.sim.devices.kinco import FakeKinco
+from gangue_sorting.sim.devices.kinco import HOMING_METHOD, FakeKinco
 from gangue_sorting.sim.fault_injection import FaultInjector
 from gangue_sorting.sim.world import World
 
@@ -121,7 +127,7 @@ class FakePlant:
         motor.home += axis.offset
         motor.zero += axis.offset if motor.homed else 0.0
         speed = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
-        self._shafts.append(shaft := Shaft(motor, travel, speed))
+        self._shafts.append(shaft := Shaft(motor, travel, speed, axis.cam))
         # Only the config may change a drive's resolution; a profile that does is just wrong.
         own = axis.counts_per_turn != axis.profile.counts_per_turn
         counts = axis.counts_per_turn if own else None
@@ -129,11 +135,14 @@ class FakePlant:
         if axis.profile.fake is None:
             drive = IdealDrive(config, axis, shaft)
         elif axis.profile.fake == "kinco-fd":
-            drive = FakeKinco(shaft, counts)
+            by_hand = HOMING_METHOD not in axis.profile.written_addresses()
+            drive = FakeKinco(shaft, counts, by_hand * (19 if shaft.cam_direction > 0 else 21))
         else:
-            # A profile that does not write the homing speed leaves it to be saved in the drive.
+            # A profile that does not write the homing speed leaves homing to be saved in the drive.
             ramp = 1000 * speed / axis_limits(config)[axis.index].acceleration
             saved = {HOMING_SPEED: round(60 * speed / abs(travel)), HOMING_RAMP: math.ceil(ramp)}
+            saved[HOMING_START_SPEED] = saved[HOMING_SPEED]
+            saved[HOMING_DIRECTION] = int(shaft.cam_direction > 0)
             by_hand = HOMING_SPEED not in axis.profile.written_addresses()
             drive = FakeBlvR(shaft, counts, saved if by_hand else None)
             self._with_hwto.append((drive, shaft))

@@ -203,3 +203,32 @@ def test_tune_finds_the_lag_and_proposes_a_config(make_rig, command, tmp_path, o
     assert float(re.search(r"within ([\d.]+) mm", text)[1]) < 1.0
     assert 0.3 < min(heights) < max(heights) < 0.342
     assert (tmp_path / "z.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("homed", [True, False])
+def test_tune_measures_the_mode_that_sorts(make_rig, command, tmp_path, homed):
+    rig = make_rig(None, {"mock": {"homed": homed}})
+    motor, ends = rig.motors[1], []
+    run = motor.run
+    motor.run = lambda *told: (abs(told[0]) > 0.04 and ends.append(told[3]), run(*told))
+    code, text = command(rig, f"tune --arm 1 --axis y --out {tmp_path}/y.png")
+    assert code == 0, text
+    assert {end is not None for end in ends} == {homed}
+    assert ("home the cell, and tune again" in text) != homed
+
+
+def test_only_timing_the_long_write_shows_a_drive_that_is_slow_over_it(make_rig, command):
+    rig = make_rig()
+    rig.plant.devices["arm_1_y"].device.write_time = 0.004
+    assert command(rig, "check")[0] == 0
+    code, text = command(rig, "check --time-writes")
+    assert code == 1
+    assert re.search(r"replies take 3\.\d ms more.*arm_1_y", text)
+    assert not any(motor.enabled or motor.alarm for motor in rig.motors)
+
+
+def test_check_warns_of_a_stop_that_needs_more_than_the_rated_torque(make_rig, command):
+    code, text = command(make_rig("plant", host=only("x", rated_torque=1.5)), "check")
+    assert code == 0
+    # (80 kg + 7.4 kg of rotating parts) × 4 m/s², against 1.5 N·m × 2π / 0.04 m.
+    assert re.search(r"warn +forces +x may overrun.* needs 350 N.* gives 236 N", text)

@@ -87,7 +87,8 @@ def test_one_that_sets_in_after_the_pulses_is_stopped_too(
     make_rig, command, monkeypatch, tmp_path, overlay, kind, stage
 ):
     monkeypatch.chdir(tmp_path)
-    rig = make_rig(overlay)
+    # A homed BLV-R is tuned by positioning moves, which ignore the velocity's sign.
+    rig = make_rig(overlay, {"mock": {"homed": kind != "sign"}})
     motor, origin, since = rig.motors[1], rig.motors[1].position, []
     if stage == "trial":  # spares the steps, which a sound drive has passed
         sound = tune.Response(0.004, 0.0, 0.008, 1.0, 0.0)

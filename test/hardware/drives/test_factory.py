@@ -282,7 +282,7 @@ def test_from_the_factory_a_blv_r_homes_at_60_turns_a_minute(make_rig):
     rig = make_rig()
     put(fake(rig), blv_r.INPUTS, blv_r.SERVO_ON | blv_r.HOME)
     rig.sleep(0.508)
-    assert rig.motors[0].velocity == pytest.approx(-0.02, rel=0.01)
+    assert rig.motors[0].velocity == pytest.approx(0.02, rel=0.01)  # away from its cam
     rig.sleep(1.0)
     assert rig.motors[0].velocity == pytest.approx(-0.04)
 
