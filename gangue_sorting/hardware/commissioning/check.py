@@ -80,7 +80,9 @@ class _Checkup:
         if cell:
             self._examine_cell_io()
         if drive is not None and drive.profile.idle_stream and time_writes:
-            first = max(drive.idle_stream(), key=self._device.timing.cost)
+            read, first = first, max(drive.idle_stream(), key=self._device.timing.cost)
+            if self._least_overrun(first) > self._least_overrun(read) + NOTABLE_LATENCY / 2:
+                self._known_wait = 0.0  # its processing outlasts the reply wait
         elif drive is not None and time_writes:
             self.finding.notes.append("its profile has no `idle_stream`, so a read is timed")
         self._time_round_trips(first)
@@ -208,6 +210,10 @@ class _Checkup:
                 f"the belt counts backwards; set {self._key}.encoder.reversed: "
                 f"{str(not encoder.reversed).lower()}"
             )
+
+    def _least_overrun(self, request: Request) -> float:
+        responses = (self._probe.ask_once(request) for _ in range(ROUND_TRIPS))
+        return min((each.jitter for each in responses if not each.problem), default=0.0)
 
     def _time_round_trips(self, request: Request) -> None:
         finding, timing = self.finding, self._device.timing

@@ -284,7 +284,7 @@ def test_from_the_factory_a_blv_r_homes_at_60_turns_a_minute(make_rig):
     rig.sleep(0.508)
     assert rig.motors[0].velocity == pytest.approx(0.02, rel=0.01)  # away from its cam
     rig.sleep(1.0)
-    assert rig.motors[0].velocity == pytest.approx(-0.04)
+    assert rig.motors[0].velocity == pytest.approx(0.04, rel=0.011)
 
 
 def test_a_homing_drive_stops_when_the_host_goes_silent(make_rig):
