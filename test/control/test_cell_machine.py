@@ -91,6 +91,15 @@ def test_a_delay_in_the_kernels_serial_worker_is_named():
     assert cell.status.fault.cause.startswith("the kernel held up the serial ports' bytes for 150")
 
 
+def test_timeouts_that_keep_coming_do_not_draw_a_pause_out():
+    cell = cell_in(Mode.PAUSED)
+    for _ in range(25):
+        cell.alarms = []
+        cell.time_out()
+        cell.step(0.5)
+    assert cell.mode is Mode.FAULT and "too long" in cell.status.fault.cause
+
+
 def test_a_later_alarm_is_listed_and_the_first_cause_stays():
     cell = cell_in(Mode.FAULT)
     cell.step(2.0)

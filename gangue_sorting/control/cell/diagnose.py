@@ -14,7 +14,7 @@ def diagnose(now: float, alarms: Sequence[Alarm], stalls: Sequence[Stall], note:
     if not covered:
         return first_cause(alarms).as_fault()
     during = {stall for alarm in covered for stall in stalls_during(alarm, stalls)}
-    stall = max(during, key=_weight)
+    stall = _stall_to_name(during)
     others = [alarm for alarm in alarms if alarm not in covered and alarm.code != "neighbour"]
     if others and min(alarm.time for alarm in others) < stall.end + ECHO_TIME:
         return first_cause(others).as_fault()
@@ -35,6 +35,9 @@ def diagnose(now: float, alarms: Sequence[Alarm], stalls: Sequence[Stall], note:
     return Fault(code, source, cause + note, REMEDIES[code], first.time, transient=True)
 
 
-def _weight(stall: Stall) -> tuple[bool, float, str]:
-    """The last restart is named, or else the longest stall."""
-    return stall.restart, stall.end if stall.restart else stall.length, stall.node
+def _stall_to_name(stalls: set[Stall]) -> Stall:
+    """The last restart, or else the longest stall. Each node measures that a little differently."""
+    if restarts := [stall for stall in stalls if stall.restart]:
+        return max(restarts, key=lambda stall: stall.end)
+    longest = max(stall.length for stall in stalls)
+    return min((s for s in stalls if s.length > 0.9 * longest), key=lambda s: (s.end, s.node))

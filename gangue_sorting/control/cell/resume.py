@@ -22,6 +22,7 @@ def may_resume(
     now: float,
     alarms: Sequence[Alarm],
     stalls: Sequence[Stall],
+    paused_since: float,
     earlier_pauses: Sequence[float],
 ) -> Decision:
     """Only if every alarm is a timeout that a stall of the responsible node covers.
@@ -37,7 +38,8 @@ def may_resume(
         if not is_covered(alarm, stalls, now):
             return Decision(False, f"no stall explains {alarm.code} ({alarm.source})")
         causes += stalls_during(alarm, stalls)
-    if any(each.length > LONGEST_STALL or now - each.start > LONGEST_PAUSE for each in causes):
+    began = min([paused_since, *(stall.start for stall in causes)])
+    if now - began > LONGEST_PAUSE or any(stall.length > LONGEST_STALL for stall in causes):
         return Decision(False, f"over {LONGEST_STALL:g} s is too long to resume unasked")
     if sum(now - time < HOUR for time in earlier_pauses) >= safety.max_pauses:
         return Decision(False, f"safety.max_pauses ({safety.max_pauses} an hour) is used up")

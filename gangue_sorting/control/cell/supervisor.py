@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from gangue_sorting.control.alarms import AlarmList
+from gangue_sorting.control.alarms import ECHO_TIME, AlarmList
 from gangue_sorting.control.cell.diagnose import diagnose
 from gangue_sorting.control.cell.homing import HomingRun, Stage
 from gangue_sorting.control.cell.interlocks import belt_permit, may_move
@@ -320,20 +320,25 @@ class Supervisor:
             ):
                 self._fire(now, Event.ALARM)
         elif alarms and self.mode is not Mode.FAULT:
-            earlier = [time for number, time in state.pauses.items() if not self._is_now(number)]
-            stalls = self.stalls.possible(now)
-            decision = may_resume(self._config.safety, now, alarms, stalls, earlier)
+            earlier = dict(state.pauses)
+            since = earlier.pop(state.stop_number, now) if self.mode in STOPPED_BY_ALARMS else now
+            stalls, safety = self.stalls.possible(now), self._config.safety
+            decision = may_resume(safety, now, alarms, stalls, since, list(earlier.values()))
             if not decision.allowed:
                 state.no_pause_because = decision.reason
                 self._fire(now, Event.ALARM)
             elif cleared or not clearing:
                 self._fire(now, Event.STALL)
         if alarms and self.mode in (Mode.FAULT, Mode.PAUSED):
+            self._name_first_cause(now, alarms)
+
+    def _name_first_cause(self, now: float, alarms: Sequence[Alarm]) -> None:
+        """A timeout may yet turn out to be a stall. Any other cause stays while it is listed."""
+        state, named = self._state, self._state.fault
+        listed = any((each.code, each.source) == (named.code, named.source) for each in alarms)
+        if named.transient or not listed or now < named.time + 2 * ECHO_TIME:
             state.fault = diagnose(now, alarms, list(self.stalls.reported), state.no_pause_because)
             state.jammed = state.fault.code == "following-error"
-
-    def _is_now(self, stop_number: int) -> bool:
-        return self.mode in STOPPED_BY_ALARMS and stop_number == self._state.stop_number
 
     def _go_on_after_clearing(self, now: float) -> None:
         state = self._state
