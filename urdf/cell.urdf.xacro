@@ -16,6 +16,9 @@
   <xacro:property name="view_min" value="$(arg camera_x_min)"/>
   <xacro:property name="view_max" value="$(arg camera_x_max)"/>
   <xacro:property name="belt_top" value="${-$(arg tip_clearance)}"/>
+  <xacro:property name="section" value="${$(arg section)}"/>
+  <xacro:property name="guard_height" value="$(arg guard_height)"/>
+  <xacro:property name="guard_thickness" value="$(arg guard_thickness)"/>
   <xacro:property name="half_carriage" value="${$(arg carriage_width) / 2}"/>
   <xacro:property name="half_opening" value="${$(arg opening) / 2}"/>
   <xacro:property name="half_finger" value="${$(arg finger_width) / 2}"/>
@@ -38,10 +41,23 @@
 
   <xacro:fixed_link name="belt">
     <parts>
-      <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 3}" y0="0" y1="${belt_width}"
-                   z0="${belt_top - 0.04}" z1="${belt_top}" colour="rubber"/>
+      <xacro:sheets points="${section}" x0="${view_min - 0.5}" x1="${truss_max + 3}"
+                    up="0" down="0.04" colour="rubber"/>
     </parts>
   </xacro:fixed_link>
+
+  <xacro:macro name="guard" params="y0 z0">
+    <xacro:block x0="${view_min - 0.5}" x1="${truss_max + 3}" y0="${y0}" y1="${y0 + guard_thickness}"
+                 z0="${z0}" z1="${z0 + guard_height}" colour="guard"/>
+  </xacro:macro>
+  <xacro:if value="${guard_height > 0}">
+    <xacro:fixed_link name="guards">
+      <parts>
+        <xacro:guard y0="${-guard_thickness}" z0="${section[0][1]}"/>
+        <xacro:guard y0="${belt_width}" z0="${section[-1][1]}"/>
+      </parts>
+    </xacro:fixed_link>
+  </xacro:if>
 
   <xacro:macro name="belt_legs" params="x">
     <xacro:block x0="${x}" x1="${x + beam}" y0="${sheet}" y1="${sheet + beam}"
@@ -62,33 +78,35 @@
   </xacro:fixed_link>
 
   <!-- A chute: four walls round a dark opening. Its rim is where a lump counts as in. -->
-  <xacro:macro name="strip" params="name y0">
-    <xacro:property name="x0" value="${x_min - overtravel}"/>
-    <xacro:property name="x1" value="${x_max + overtravel}"/>
-    <xacro:property name="y1" value="${y0 + strip_width}"/>
-    <xacro:property name="rim" value="${belt_top - 0.1}"/>
-    <xacro:fixed_link name="${name}">
-      <parts>
-        <xacro:block x0="${x0}" x1="${x1}" y0="${y0}" y1="${y1}"
-                     z0="${ground}" z1="${rim - 0.15}" colour="pit"/>
-        <xacro:block x0="${x0}" x1="${x1}" y0="${y0 - sheet}" y1="${y0}"
-                     z0="${ground}" z1="${rim}" colour="strip"/>
-        <xacro:block x0="${x0}" x1="${x1}" y0="${y1}" y1="${y1 + sheet}"
-                     z0="${ground}" z1="${rim}" colour="strip"/>
-        <xacro:block x0="${x0 - sheet}" x1="${x0}" y0="${y0 - sheet}" y1="${y1 + sheet}"
-                     z0="${ground}" z1="${rim}" colour="strip"/>
-        <xacro:block x0="${x1}" x1="${x1 + sheet}" y0="${y0 - sheet}" y1="${y1 + sheet}"
-                     z0="${ground}" z1="${rim}" colour="strip"/>
-      </parts>
-    </xacro:fixed_link>
+  <xacro:macro name="chutes" params="stretches y0">
+    <xacro:if value="${len(stretches) > 0}">
+      <xacro:property name="x0" value="${stretches[0][0]}"/>
+      <xacro:property name="x1" value="${stretches[0][1]}"/>
+      <xacro:property name="y1" value="${y0 + strip_width}"/>
+      <xacro:property name="rim" value="${belt_top - 0.1}"/>
+      <xacro:block x0="${x0}" x1="${x1}" y0="${y0}" y1="${y1}"
+                   z0="${ground}" z1="${rim - 0.15}" colour="pit"/>
+      <xacro:block x0="${x0}" x1="${x1}" y0="${y0 - sheet}" y1="${y0}"
+                   z0="${ground}" z1="${rim}" colour="strip"/>
+      <xacro:block x0="${x0}" x1="${x1}" y0="${y1}" y1="${y1 + sheet}"
+                   z0="${ground}" z1="${rim}" colour="strip"/>
+      <xacro:block x0="${x0 - sheet}" x1="${x0}" y0="${y0 - sheet}" y1="${y1 + sheet}"
+                   z0="${ground}" z1="${rim}" colour="strip"/>
+      <xacro:block x0="${x1}" x1="${x1 + sheet}" y0="${y0 - sheet}" y1="${y1 + sheet}"
+                   z0="${ground}" z1="${rim}" colour="strip"/>
+      <xacro:chutes stretches="${stretches[1:]}" y0="${y0}"/>
+    </xacro:if>
   </xacro:macro>
-  <xacro:strip name="near_strip" y0="${-strip_width}"/>
-  <xacro:strip name="far_strip" y0="${belt_width}"/>
+  <xacro:fixed_link name="near_strip">
+    <parts><xacro:chutes stretches="${$(arg right_chutes)}" y0="${-strip_width}"/></parts>
+  </xacro:fixed_link>
+  <xacro:fixed_link name="far_strip">
+    <parts><xacro:chutes stretches="${$(arg left_chutes)}" y0="${belt_width}"/></parts>
+  </xacro:fixed_link>
 
   <xacro:fixed_link name="camera_view">
     <parts>
-      <xacro:block x0="${view_min}" x1="${view_max}" y0="0" y1="${belt_width}"
-                   z0="${belt_top}" z1="${belt_top + 0.002}" colour="light"/>
+      <xacro:sheets points="${section}" x0="${view_min}" x1="${view_max}" up="0.002" down="0" colour="light"/>
     </parts>
   </xacro:fixed_link>
 

@@ -2,6 +2,7 @@
 
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.model.bodies import DRAWN_TOOL, PALM_THICKNESS, tool_of
+from gangue_sorting.model.conveyor import GUARD_THICKNESS, SIDES, chutes_of, cross_section
 from gangue_sorting.model.geometry import AXES, axis_limits
 from gangue_sorting.schema.config import Config
 
@@ -16,7 +17,7 @@ def robot_description(config: Config) -> str:
     import xacro  # here, so that a node that only names joints does not load it
 
     tool = tool_of(config) or DRAWN_TOOL
-    arguments: dict[str, float] = {
+    arguments: dict[str, object] = {
         "opening": tool.opening,
         "finger_width": tool.finger_width,
         "finger_thickness": tool.finger_thickness,
@@ -31,7 +32,13 @@ def robot_description(config: Config) -> str:
         "strip_width": config.placement.strip_width,
         "camera_x_min": config.camera.x_min,
         "camera_x_max": config.camera.x_max,
+        "section": (cross_section(config) - (0, config.gripper.tip_clearance)).tolist(),
+        "guard_height": config.belt.guard_height,
+        "guard_thickness": GUARD_THICKNESS,
     }
+    for side, name in enumerate(SIDES):
+        own = [[chute.x_min, chute.x_max] for chute in chutes_of(config) if chute.side == side]
+        arguments[f"{name}_chutes"] = own
     for axis, limits in zip(AXES, axis_limits(config), strict=True):
         arguments[f"{axis}_low"] = limits.low
         arguments[f"{axis}_high"] = limits.high

@@ -24,7 +24,7 @@ class BeltLoad(NamedTuple):
         """Without `seconds`, the stream ends with its last lump."""
         seconds = seconds or max([1.0, *(lump.time for lump in lumps)])
         gangue = 3.6 * sum(lump.mass for lump in lumps if not lump.coal) / seconds
-        coal = 3.6 * sum(lump.mass for lump in lumps if lump.coal) / seconds
+        coal = 3.6 * sum(lump.mass for lump in lumps if lump.coal and not lump.tramp) / seconds
         cover = 100 * sum(map(footprint, lumps)) / (belt.width * belt.speed * seconds)
         return BeltLoad(gangue, coal, 100 * gangue / (gangue + coal or 1.0), cover)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
+from gangue_sorting.model.conveyor import GUARD_THICKNESS, chutes_of, cross_section
 from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Outline, StreamLump
@@ -51,6 +52,8 @@ def run_data(run: Run) -> dict[str, Any]:
         placed_lumps(run),
         run.events(),
     )
+    rail = config.rail.x_min, config.rail.x_max
+    others = sorted(run.coal(), key=lambda lump: lump.time)
     duration = max(1.0, run.summary["duration_s"], *motion.time[-1:])
     points = min(PLOT_POINTS, math.ceil(duration / TRACKING_STEP))
     edges = np.arange(points + 1) * TRACKING_STEP * math.ceil(duration / TRACKING_STEP / points)
@@ -60,8 +63,11 @@ def run_data(run: Run) -> dict[str, Any]:
         "cell": {
             "width": config.belt.width,
             "strip": config.placement.strip_width,
+            "chutes": chutes_of(config) if config.solid else [(n, *rail) for n in (0, 1)],
+            "section": cross_section(config).tolist(),
+            "guard": GUARD_THICKNESS if config.belt.guard_height else 0,
             "camera": [config.camera.x_min, config.camera.x_max],
-            "rail": [config.rail.x_min, config.rail.x_max],
+            "rail": rail,
             "gap": config.arms.gap,
             "clear": config.gripper.clear_height,
             "solid": config.solid,
@@ -75,7 +81,8 @@ def run_data(run: Run) -> dict[str, Any]:
             "arms": [[_differences(values) for values in pose] for pose in motion.poses],
         },
         "lumps": _lump_columns(picks, motion, config.belt.speed),
-        "coal": _shapes(sorted(run.coal(), key=lambda lump: lump.time), motion, config.belt.speed),
+        "coal": _shapes([each for each in others if not each.tramp], motion, config.belt.speed),
+        "tramp": _shapes([each for each in others if each.tramp], motion, config.belt.speed),
         "activity": dict(zip(ACTIVITIES, map(_rounded, motion.activity.T), strict=True)),
         "times": _rounded(edges[:-1]),
         "gaps": [

@@ -1,6 +1,7 @@
 """A still picture of a run: the cell from above, over x against time, where it was busiest."""
 
 import math
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.transforms import Affine2D
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
+from gangue_sorting.model.conveyor import GUARD_THICKNESS, chutes_of, cross_section
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import Motion, downsample_trace
 from gangue_sorting.report.page_data import placed_lumps
@@ -22,7 +24,7 @@ from gangue_sorting.schema.config import Config
 
 WINDOW = 16.0  # s
 OUTCOME_COLOURS = {"sorted": "#30a46c", "missed": "#e5484d", "unfinished": "#a0a8b4"}
-COAL_COLOUR = "#0d0f13"
+COAL_COLOUR, TRAMP_COLOUR = "#0d0f13", "#e845d8"
 
 Placed = list[tuple[LumpRecord, float]]  # with the belt's travel as the lump crossed x = 0
 
@@ -48,7 +50,9 @@ def write_picture(folder: Path, out: Path) -> Path:
     places = travel - motion.belt_at(np.array([lump.time for lump in coal]), config.belt.speed)
     for lump, x in zip(coal, places, strict=True):
         if -1 < x < config.rail.x_max + 1:
-            above.add_patch(_outline(lump, (x, lump.y), COAL_COLOUR))
+            above.add_patch(
+                _outline(lump, (x, lump.y), TRAMP_COLOUR if lump.tramp else COAL_COLOUR)
+            )
     _draw_paths(paths, config, motion, lumps, start)
     paths.axvline(moment, color=INK, linewidth=0.8)
     return save(figure, out)
@@ -68,15 +72,22 @@ def _draw_cell(axes: Axes, config: Config, motion: Motion, lumps: Placed, time: 
     rail, camera = config.rail, config.camera
     width, strip = config.belt.width, config.placement.strip_width
     left, right = min(0, camera.x_min) - 0.1, rail.x_max + 0.3
+    chutes = chutes_of(config) if config.solid else [(n, rail.x_min, rail.x_max) for n in (0, 1)]
+    guards = (-GUARD_THICKNESS, width) if config.belt.guard_height else ()
+    wings = [(a[0], b[0] - a[0]) for a, b in pairwise(cross_section(config)) if a[1] or b[1]]
     for x, end, y, height, colour in (
-        (rail.x_min, rail.x_max, -strip, width + 2 * strip, "#e9edf2"),
+        *((x0, x1, width if side else -strip, strip, "#dde3ea") for side, x0, x1 in chutes),
         (left, right, 0, width, "#4a5260"),
+        *((left, right, y, across, "#6b7585") for y, across in wings),
+        *((left, right, y, GUARD_THICKNESS, "#d9bf33") for y in guards),
         (camera.x_min, camera.x_max, 0, width, "#8ec1f244"),
     ):
         axes.add_patch(Rectangle((x, y), end - x, height, facecolor=colour))
     axes.text((camera.x_min + camera.x_max) / 2, width + 0.05, "camera", ha="center", color=SOFT)
     axes.text(left + 0.1, -0.14, "belt →", color=SOFT)
-    axes.text(rail.x_min - 0.05, -strip / 2, "strip", ha="right", va="center", color=SOFT)
+    side, first, _ = chutes[0]
+    middle, name = width + strip / 2 if side else -strip / 2, "chute" if config.solid else "strip"
+    axes.text(first - 0.05, middle, name, ha="right", va="center", color=SOFT)
 
     def pose(arm: int, at: float) -> list[float]:
         return [float(np.interp(at, motion.time, values)) for values in motion.poses[arm]]

@@ -18,7 +18,7 @@ from gangue_sorting.schema.config import Config
 MATCH_DISTANCE = 0.04  # m between a true lump and its track
 PAST_RAIL_MARGIN = 1.5  # m at which a track is forgotten; its true fate comes before that
 OTHER_LUMP = 0.5  # m: an id that has moved this far was reused by a restarted tracker
-COAL_SETTLED = 0.5  # m past the view
+COAL_SETTLED = 0.3  # m from the view to its tail
 STONE_FILL = 0.56  # of the prism on a stone's outline, up to its top
 BLOCK_AREA = 0.9  # of the least rectangle round an outline; a stone's takes about 0.8
 MAX_TRACKS = 5000  # in case the belt's travel is lost while lumps keep coming
@@ -92,8 +92,8 @@ class LumpOutcomes:
     def on_obstacles(self, obstacles: Obstacles) -> None:
         """Each piece of coal goes to `on_track` once, when the camera has done with it."""
         passed = self._config.camera.x_max + COAL_SETTLED - self.belt.travel_at(obstacles.time)
-        places = zip(obstacles.id, obstacles.position, strict=True)
-        settled = {key for key, position in places if key < 0 and position > passed}
+        places = zip(obstacles.id, obstacles.position, obstacles.length, strict=True)
+        settled = {key for key, at, length in places if key < 0 and at - length / 2 > passed}
         for lump in obstacles.coal() if settled - self._coal else ():
             if lump.id in settled and lump.id not in self._coal:
                 track = _Track(replace(lump, mass=_coal_mass(lump)))
@@ -194,7 +194,7 @@ class LumpOutcomes:
         reach = max(MATCH_DISTANCE, lump.size / 2)
         best, nearest = None, reach
         for track in self._tracks.values():
-            if track.recorded or abs(track.lump.y - lump.y) >= nearest:
+            if track.recorded or track.lump.tramp or abs(track.lump.y - lump.y) >= nearest:
                 continue
             along = abs(self.belt.travel_between(origin + self._arrival(track), origin + lump.time))
             if self.belt.on_encoder_count:
@@ -233,10 +233,12 @@ class LumpOutcomes:
     def _as_stream_lump(self, track: _Track) -> StreamLump:
         lump = track.lump
         shape = lump.size, lump.mass, lump.angle, lump.width, lump.height
-        return StreamLump(str(lump.id), self._arrival(track), lump.y, *shape, outline=lump.outline)
+        kind = bool(lump.tramp), lump.outline, (), lump.tramp
+        return StreamLump(str(lump.id), self._arrival(track), lump.y, *shape, *kind)
 
     def _record(self, track: _Track, now: float) -> None:
-        """On a plant, the controller's word is all there is."""
+        """On a plant, the controller's word is all there is. Tramp material is no gangue."""
+        track.recorded |= bool(track.lump.tramp)
         if track.recorded:
             return
         last, grasp = track.last, track.grasp

@@ -99,7 +99,7 @@ class Run:
         return self._rows(names.STREAM, _stream_lump) if self.config.solid else []
 
     def coal(self) -> list[StreamLump]:
-        """As the tracker saw it. Only a solid cell tracks the coal."""
+        """With the tramp material, as the tracker saw them. Only a solid cell tracks the coal."""
         return [lump for lump in self.tracks() if lump.coal]
 
     def events(self) -> list[StateChange]:
@@ -205,9 +205,11 @@ def _finite(cell: str) -> float:
 def _stream_lump(cells: list[str]) -> StreamLump:
     time, y, size, mass, angle = (_finite(cell) if cell else math.nan for cell in cells[1:6])
     width, height = (_finite(cell) if cell else 0.0 for cell in cells[6:8] or ("", ""))
-    name, coal = original_text(cells[0]), cells[8:9] == ["coal"]
+    name, label = original_text(cells[0]), original_text(cells[8]) if cells[8:] else ""
+    coal = label not in ("", "gangue")
+    tramp = label if coal and label != "coal" else ""
     outline = parse_outline(cells[9]) if cells[9:] else ()
-    return StreamLump(name, time, y, size, mass, angle, width, height, coal, outline)
+    return StreamLump(name, time, y, size, mass, angle, width, height, coal, outline, (), tramp)
 
 
 def _lump_record(cells: list[str]) -> LumpRecord:

@@ -1,6 +1,7 @@
 """Judges a motion trace by the cell's safety rules, knowing nothing of the controller."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ SPEED_ALLOWANCE, ACCELERATION_ALLOWANCE = 1.015, 1.02
 POSITION_ALLOWANCE = 0.005  # m, on the workspace and the clear height
 GAP_ALLOWANCE = 0.001  # m
 PLOUGHING_SPEED = 0.05  # m/s against the belt
+GUARD_THICKNESS = 0.02  # m
 MIN_SAMPLES = 10
 
 _Checks = Iterator[tuple[str, NDArray[np.bool_]]]
@@ -39,6 +41,7 @@ class _Motion:
         self.position = np.array([columns[3:7] for columns in by_arm])
         self.velocity = self._derivative(self.position)
         self.acceleration = self._derivative(self.velocity)
+        self.grip = np.array([columns[7] for columns in by_arm]) > 0.5
         self.belt_travel = by_arm[0][1]
         self.belt_speed = self._derivative(by_arm[0][1])
 
@@ -56,7 +59,7 @@ def violations(
     """Each broken rule, with how often and when first. Empty for a clean trace.
 
     With `faults`, only what must hold even then: axis limits, no contact, and no axis at a
-    hard stop or in the belt.
+    hard stop, and no finger in the belt, its wings or its guards.
     Raises ValueError for a trace that cannot be judged.
     """
     motion = _Motion(rows, config.arms.count)
@@ -99,9 +102,39 @@ def _always(config: Config, motion: _Motion) -> _Checks:
         y, z = motion.position[arm, Y], motion.position[arm, Z]
         yield f"arm {arm + 1} y overrun", (y <= across.low) | (y >= across.high)
         yield f"arm {arm + 1} belt strike", z <= -tip
+        if config.belt.cross_section or config.belt.guard_height:
+            yield from _trough(config, motion, arm)
         yield f"arm {arm + 1} z overrun", z >= config.arms.z_max + tip
         if arm:
             yield f"arms {arm},{arm + 1} contact", x[arm] <= x[arm - 1] + config.arms.width
+
+
+def _trough(config: Config, motion: _Motion, arm: int) -> _Checks:
+    """A trace does not give the jaws' span, so unless they are surely open they count as shut."""
+    belt, gripper, time = config.belt, config.gripper, motion.time
+    _, y, z, yaw = motion.position[arm]
+    last_closed = np.maximum.accumulate(np.where(motion.grip[arm], time, -np.inf))
+    is_open = time - last_closed > gripper.close_time + gripper.open_scatter
+    thickness, width = gripper.finger_thickness or 0.0, gripper.finger_width or 0.0
+    out = (is_open * (gripper.opening or 0.0) + thickness) / 2 * np.cos(yaw)
+    half = (width * abs(np.sin(yaw)) + thickness * abs(np.cos(yaw))) / 2
+    middles, tips = np.array([y - out, y + out]), z + gripper.tip_clearance
+
+    def under(y0: float, z0: float, y1: float, z1: float) -> NDArray[np.bool_]:
+        """Whether a fingertip is below the straight line between those points."""
+        low, high = np.maximum(middles - half, y0), np.minimum(middles + half, y1)
+        surface = z0 + (z1 - z0) * ((high if z1 > z0 else low) - y0) / (y1 - y0)
+        return np.asarray(((low <= high) & (tips <= surface)).any(axis=0))
+
+    section = belt.cross_section or ((0.0, 0.0), (belt.width, 0.0))
+    wings = [under(*start, *end) for start, end in pairwise(section) if start[1] or end[1]]
+    if wings:
+        yield f"arm {arm + 1} wing strike", np.any(wings, axis=0)
+    if belt.guard_height:
+        right, left = (edge[1] + belt.guard_height for edge in (section[0], section[-1]))
+        struck = under(-GUARD_THICKNESS, right, 0.0, right)
+        struck |= under(belt.width, left, belt.width + GUARD_THICKNESS, left)
+        yield f"arm {arm + 1} guard strike", struck
 
 
 def _workspace(config: Config, motion: _Motion) -> _Checks:

@@ -13,21 +13,23 @@ from typing import Literal
 import numpy as np
 
 from gangue_sorting.model.bodies import GRAVITY, PALM_THICKNESS, Tool, tool_of
-from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, hard_stops
+from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.release import CHUTE_DEPTH
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 from gangue_sorting.sim.grasping import TRACE_STEP, Rock
-from gangue_sorting.sim.lying import TOUCH, Lying
+from gangue_sorting.sim.lying import Lying
 from gangue_sorting.sim.machine import SimulatedArm
-from gangue_sorting.sim.solids import UP, Convex, Overlap, Solid, box, yaw_matrix
+from gangue_sorting.sim.solids import TOUCH, UP, Convex, Overlap, Solid, box, yaw_matrix
 from gangue_sorting.sim.squeeze import Pose, finger_contacts, squeeze, wedging_force
+from gangue_sorting.sim.trough import Place, Trough
 
 TOOL_STIFFNESS = 1e5  # N/m, of the structure between the drives and the tool; assumed
 CRASH_FORCE = 1.25  # times a jaw's: a push on the tool that is a crash
 STEEP = math.cos(math.radians(45))  # a face whose normal is less upright slides from under a tool
+GRAZE = 0.005  # m by which a load may give in the jaws as it meets a wing or a guard
 BRUSH = 0.03  # m by which the tool or its load may push a lump aside; more is a crash
 
 
@@ -50,13 +52,14 @@ def in_another_carriage(config: Config, arms: Sequence[SimulatedArm], arm: int, 
     return any(low < other.motors[X].position < high for other in arms if other is not arms[arm])
 
 
-def landing_place(config: Config, x: float, y: float) -> Literal["belt", "chute", "floor"]:
-    """Of a lump whose centre comes down there."""
-    (low, high), half = hard_stops(config), config.belt.width / 2
-    if abs(y - half) <= half:
-        return "belt"
-    beside = abs(y - half) <= half + config.placement.strip_width
-    return "chute" if beside and low <= x <= high else "floor"
+def tool_parts(tool: Tool, span: float) -> list[Convex]:
+    """The palm, and the fingers `span` apart, from the point between their tips."""
+    u, v, top = tool.finger_width / 2, span / 2, tool.finger_length
+    return [
+        box((-u, -tool.palm_span / 2, top), (u, tool.palm_span / 2, top + PALM_THICKNESS)),
+        box((-u, v, 0), (u, v + tool.finger_thickness, top)),
+        box((-u, -v - tool.finger_thickness, 0), (u, -v, top)),
+    ]
 
 
 @dataclass
@@ -83,10 +86,12 @@ class SolidJaws:
         rocks: list[Rock],
         report: Callable[[TrueFate], None],
         crash: Callable[[], None],
+        longest: float = 1.0,
     ) -> None:
         self._config, self._index, self._report = config, index, report
         self._arms, self._arm = arms, arms[index]
-        self._belt, self._lying, self._tool = belt, Lying(rocks), true_tool(config)
+        self._belt, self._tool, self._trough = belt, true_tool(config), Trough(config)
+        self._lying = Lying(rocks, self._trough, longest)
         limits = axis_limits(config)
         level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         self._peak_acceleration = math.hypot(level, GRAVITY + limits[Z].acceleration)
@@ -131,14 +136,9 @@ class SolidJaws:
             return False
         turn, tips = self._frame()
         velocity = np.array([x.velocity - self._belt.speed, y.velocity, 0.0])
-        fall = math.sqrt(2 * max(z.position - load.z, 0.0) / GRAVITY)
         for rock, pose in load.rocks.items():
             centre = (rock.solid.centre_of_mass @ pose.turn + pose.shift) @ turn + tips
-            on_belt = 0 <= centre[Y] + fall * y.velocity <= self._config.belt.width
-            flight = fall if on_belt else math.sqrt(2 * max(centre[Z] + CHUTE_DEPTH, 0) / GRAVITY)
-            position, at_y, _ = (centre + flight * velocity).tolist()
-            at_x = position + self._belt.travel + flight * self._belt.speed
-            place = landing_place(self._config, at_x, at_y)
+            place, position, at_y = self._landing(centre, velocity, z.position - load.z, rock)
             fate = TrueFate(rock.lump, rock.position, outcome, time, self._index, load.time)
             if outcome != "unfinished":
                 ending: Literal["sorted", "dropped"] = "sorted" if place == "chute" else "dropped"
@@ -154,6 +154,31 @@ class SolidJaws:
         self._load, self._arm.holding = None, False
         self._shape(self._tool.opening)
         return True
+
+    def _landing(
+        self, centre: Floats, velocity: Floats, lifted: float, rock: Rock
+    ) -> tuple[Place, float, float]:
+        """Where a lump falls, with its belt coordinate and y there.
+
+        It goes to the side of the belt's edge, or of the guard, that its centre meets that on.
+        """
+        trough, belt = self._trough, self._belt
+
+        def after(drop: float) -> tuple[Place, float, float]:
+            flight = math.sqrt(2 * max(drop, 0.0) / GRAVITY)
+            position, y, _ = (centre + flight * velocity).tolist()
+            return (
+                trough.landing_place(position + belt.travel + flight * belt.speed, y),
+                position,
+                y,
+            )
+
+        underside = lifted + float(rock.solid.low[Z]) * (trough.top > 0)
+        at_rim = after(underside - trough.rim(centre[Y]))
+        if at_rim[0] == "belt" or trough.on_guard(at_rim[2]):
+            return at_rim
+        place, position, y = after(centre[Z] + CHUTE_DEPTH)
+        return "floor" if place == "belt" and trough.guards else place, position, y
 
     def _fail(self) -> None:
         self.failed_grasps += 1
@@ -173,14 +198,10 @@ class SolidJaws:
     def _shape(self, span: float, held: Sequence[Convex] = ()) -> None:
         """From now on the fingers are `span` apart, with those bodies between them."""
         tool = self._tool
-        u, v, top = tool.finger_width / 2, span / 2, tool.finger_length
-        self._parts = [
-            box((-u, -tool.palm_span / 2, top), (u, tool.palm_span / 2, top + PALM_THICKNESS)),
-            box((-u, v, 0), (u, v + tool.finger_thickness, top)),
-            box((-u, -v - tool.finger_thickness, 0), (u, -v, top)),
-            *held,
-        ]
+        self._parts = [*tool_parts(tool, span), *held]
         self._held = held
+        # The squeeze may press a lump into the wing that it lies on. Only going deeper is a strike.
+        self._pressed_in = [np.array(math.inf)] * len(held)
         self._bounds = np.array([(p.corners.min(0), p.corners.max(0)) for p in self._parts])
         self._reach = max(float(np.hypot(*part.corners[:, :2].T).max()) for part in self._parts)
         self._lowest = float(self._bounds[:, 0, Z].min()) + tool.tip_clearance
@@ -221,8 +242,10 @@ class SolidJaws:
             along = x + body.corners[:, :2] @ (math.cos(yaw), -math.sin(yaw))
             if in_another_carriage(self._config, self._arms, self._index, along):
                 self._crash()
+        if striking := self._strikes_trough(z):
+            self._crash()
         if not self._lying.around(x - self._belt.travel, y, self._reach, z + self._lowest):
-            if not self._held:
+            if not (self._held or striking):
                 self._crashed = False
             self._pushed.clear()
             self._sliding_off.clear()
@@ -239,6 +262,16 @@ class SolidJaws:
             else:
                 self._pushed[rock] += math.hypot(*aside)
                 self._push(rock, aside, time)
+
+    def _strikes_trough(self, z: float) -> bool:
+        if not self._trough.top or z + self._lowest > self._trough.top:
+            self._pressed_in = [np.array(0.0)] * len(self._held)
+            return False
+        frame = self._frame()
+        depths = [self._trough.overlaps(part.moved(*frame)) for part in self._parts]
+        loads = list(zip(depths[3:], self._pressed_in, strict=True))
+        self._pressed_in = [np.minimum(*pair) for pair in loads]
+        return bool(np.any(depths[:3])) or any((now > was + GRAZE).any() for now, was in loads)
 
     def _overlaps(self) -> list[tuple[Rock, Overlap]]:
         """The lumps that the tool or its load reaches into, each with the deepest overlap."""
@@ -259,7 +292,7 @@ class SolidJaws:
     def _push(self, rock: Rock, move: Floats, time: float) -> None:
         self._lying.push(rock, move)
         x, y, _ = (rock.solid.centre_of_mass + np.array([rock.position, rock.lump.y, 0])).tolist()
-        if (place := landing_place(self._config, x + self._belt.travel, y)) != "belt":
+        if (place := self._trough.landing_place(x + self._belt.travel, y)) != "belt":
             self._lying.remove(rock)
             if not rock.reported:
                 ending: Literal["sorted", "dropped"] = "sorted" if place == "chute" else "dropped"

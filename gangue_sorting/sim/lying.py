@@ -6,22 +6,22 @@ from dataclasses import replace
 
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.sim.grasping import Rock
-from gangue_sorting.sim.solids import UP, Convex, Overlap, Solid, reshaped
+from gangue_sorting.sim.solids import TOUCH, UP, Convex, Overlap, Solid, reshaped
+from gangue_sorting.sim.trough import Trough
 
-TOUCH = 0.002  # m by which bodies may overlap and merely touch
-NEAR = 1.0  # m along the belt; lumps further apart are not looked at
 RESTING_GAP = 0.01  # m; a lump this near above another lies on it
 
 
 class Lying:
     """`rocks` is the world's own list, the furthest downstream first."""
 
-    def __init__(self, rocks: list[Rock]) -> None:
-        self._rocks = rocks
+    def __init__(self, rocks: list[Rock], trough: Trough, longest: float) -> None:
+        self._rocks, self._trough, self._longest = rocks, trough, longest
 
     def around(self, x: float, y: float, radius: float, above: float = -math.inf) -> list[Rock]:
         """Those that may reach into a circle in belt coordinates, higher than `above`."""
-        first, last = (bisect_left(self._rocks, -x + d, key=_upstream) for d in (-NEAR, NEAR))
+        near = radius + self._longest
+        first, last = (bisect_left(self._rocks, -x + d, key=_upstream) for d in (-near, near))
         return [
             rock
             for rock in self._rocks[first:last]
@@ -52,7 +52,7 @@ class Lying:
     def drop(self, rock: Rock, solid: Solid, x: float, y: float) -> None:
         """It comes to rest under its centre of mass, on the belt or on what lies there."""
         x, y = x + float(solid.centre_of_mass[0]), y + float(solid.centre_of_mass[1])
-        solid = solid.toppled()
+        solid = self._trough.rested(solid.toppled(), y)
         for other in sorted(self.around(x, y, solid.radius), key=lambda each: each.solid.low[2]):
             if overlap := Overlap.deeper_than(TOUCH, solid.at(x, y), other.body):
                 solid = Solid(solid.corners + overlap.way_out(UP)[0] * UP)

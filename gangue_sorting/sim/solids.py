@@ -18,6 +18,7 @@ from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Outline, StreamLump
 
 ASSUMED_WIDTH, ASSUMED_DENSITY = 0.75, 2500.0  # of the length, and kg/m³, where a stream is silent
+TOUCH = 0.002  # m by which bodies may overlap and merely touch
 UP = np.array([0.0, 0.0, 1.0])
 
 

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
+from functools import cached_property
+from itertools import pairwise, product
 from typing import Literal
 
 import numpy as np
@@ -11,10 +12,13 @@ from gangue_sorting.model.geometry import hard_stops
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.solids import UP, Solid, reshaped
+from gangue_sorting.sim.solids import TOUCH, UP, Convex, Overlap, Solid, reshaped
 
 PLATE = 0.02  # m: a guard's thickness
+PRISM = 5.0  # m of wing or guard that is judged, either side of a body
 THINNEST = 0.01  # m, of a stone whose top is given as no higher than the wing under it
+
+Place = Literal["belt", "chute", "floor"]
 
 
 class Trough:
@@ -47,15 +51,23 @@ class Trough:
             heights[(y > low - 1e-9) & (y < high + 1e-9)] = top
         return heights
 
-    def landing_place(self, x: float, y: float) -> Literal["belt", "chute", "floor"]:
+    def landing_place(self, x: float, y: float) -> Place:
         """Of a lump whose centre comes down there. One that falls on a guard is spilled."""
         if 0 <= y <= self.width:
             return "belt"
         side, beyond = ("right", -y) if y < 0 else ("left", y - self.width)
-        if beyond > self._strip or (self.guards and beyond <= PLATE):
+        if beyond > self._strip or self.on_guard(y):
             return "floor"
         open_there = any(at == side and low <= x <= high for at, low, high in self._chutes)
         return "chute" if open_there else "floor"
+
+    def on_guard(self, y: float) -> bool:
+        return any(low <= y <= high for low, high, _, _ in self.guards)
+
+    def rim(self, y: float) -> float:
+        """The height of the nearer edge, with its guard."""
+        side = int(y > self.width / 2)
+        return float(self.guards[side][3] if self.guards else self.section[-side, 1])
 
     def depth_in_belt(self, solid: Solid, y: float) -> float:
         """How far a solid at `y` must rise to lie on the belt; negative if it is above it."""
@@ -92,14 +104,28 @@ class Trough:
         corners = (solid.corners - centre) @ turn + centre
         return Solid(corners + self.depth_in_belt(Solid(corners), y) * UP)
 
-    def prisms(self) -> list[Floats]:
-        """The wings and the guards, each as the y and height of a convex section's corners."""
-        wings = [
-            np.array([(y0, z0), (y1, z1), (y1, z1 - PLATE), (y0, z0 - PLATE)])
+    def overlaps(self, body: Convex) -> Floats:
+        """How deep a body reaches into each wing and guard; 0 where it merely touches."""
+        depths, corners = np.zeros(len(self._prisms)), body.corners
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        for n, (prism, least, most) in enumerate(self._prisms):
+            if low[2] < most[2] and low[1] < most[1] and high[1] > least[1]:
+                beside = Convex(prism.corners + np.array([low[0], 0, 0]), prism.normals)
+                if overlap := Overlap.deeper_than(TOUCH, body, beside):
+                    depths[n] = overlap.depth
+        return depths
+
+    @cached_property
+    def _prisms(self) -> list[tuple[Convex, Floats, Floats]]:
+        """Each wing and guard, with its bounds."""
+        sections = [
+            [(y0, z0), (y1, z1), (y1, z1 - PLATE), (y0, z0 - PLATE)]
             for (y0, z0), (y1, z1) in pairwise(self.section.tolist())
             if z0 or z1
         ]
-        return wings + [
-            np.array([(low, top), (high, top), (high, foot), (low, foot)])
-            for low, high, foot, top in self.guards
+        sections += [list(product(guard[:2], guard[2:])) for guard in self.guards]
+        solids = [
+            Solid(np.array([(x, y, z) for x in (-PRISM, PRISM) for y, z in section]))
+            for section in sections
         ]
+        return [(solid.at(0, 0), solid.low, solid.high) for solid in solids]

@@ -12,9 +12,8 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.contacts import SolidJaws
 from gangue_sorting.sim.conveyor import Conveyor, SpeedProfile
 from gangue_sorting.sim.grasping import TRACE_STEP, Jaws, PointJaws, Rock
-from gangue_sorting.sim.lying import TOUCH
 from gangue_sorting.sim.machine import SimulatedArm
-from gangue_sorting.sim.solids import Overlap, as_block
+from gangue_sorting.sim.solids import TOUCH, Overlap, as_block
 from gangue_sorting.sim.trough import Trough
 
 PAST_RAIL_MARGIN = 0.3  # m past the rail's end at which a lump counts as gone
@@ -52,11 +51,12 @@ class World:
         self.on_fate: Callable[[TrueFate], None] = lambda fate: None
         self.on_crash: Callable[[], None] = lambda: None
         self.give_shape: Callable[[StreamLump], StreamLump] = as_block  # `make_jaws` may set it
+        stream = list(stream)
+        self.longest = max([config.belt.width, *(lump.size for lump in stream)])
         self.jaws = (make_jaws or geometric_jaws)(config, self)
         self._config = config
         stream = map(self._with_body, stream) if config.solid else stream
         self._coming = deque(sorted(stream, key=self._entry_time))
-        self.longest = max([config.belt.width, *(lump.size for lump in self._coming)])
         self._slip_left = self._slip_rate = 0.0
         self._without_room: list[Rock] = []  # they count as missed, but have no body
         self._last_x = config.rail.x_max + PAST_RAIL_MARGIN
@@ -218,6 +218,6 @@ def geometric_jaws(config: Config, world: World) -> list[Jaws]:
     if not config.solid:
         return [PointJaws(config, n, arm, belt, rocks, report) for n, arm in enumerate(arms)]
     return [
-        SolidJaws(config, n, arms, belt, rocks, report, lambda: world.on_crash())
+        SolidJaws(config, n, arms, belt, rocks, report, lambda: world.on_crash(), world.longest)
         for n in range(len(arms))
     ]

@@ -13,7 +13,7 @@ from gangue_sorting.inputs.streams import read_stream, sample_stream, write_stre
 from gangue_sorting.model.status import State
 from gangue_sorting.runs.reader import open_run
 from gangue_sorting.schema.motion import STRATEGIES
-from gangue_sorting.sim.contacts import landing_place
+from gangue_sorting.sim.trough import Trough
 
 FLANKED = [block(2.0), block(2.0, 0.46, coal=True), block(2.0, 0.14, coal=True)]
 SMALL = {"opening": 0.2, "finger_length": 0.1, "force": 400}
@@ -93,7 +93,7 @@ def test_a_made_up_stream_is_sorted_without_contact(change):
     [(4, 0.4, "belt"), (4, -0.3, "chute"), (4, 1.2, "chute"), (4, 1.4, "floor"), (6.3, 1, "floor")],
 )
 def test_a_chute_lies_beside_the_belt_between_the_hard_stops(x, y, place):
-    assert landing_place(solid_config(), x, y) == place
+    assert Trough(solid_config()).landing_place(x, y) == place
 
 
 @pytest.mark.parametrize(

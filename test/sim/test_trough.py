@@ -3,12 +3,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from sim.test_contacts import Rig
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.urdf import robot_description
 from gangue_sorting.inputs.streams import read_stream, write_stream
 from gangue_sorting.model.values import StreamLump
+from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.physics.shapes import link_boxes
 from gangue_sorting.sim.solids import Solid
 from gangue_sorting.sim.world import World
 
@@ -100,3 +104,85 @@ def test_tramp_is_written_and_read_back_at_any_length_and_in_any_case(tmp_path):
     write_stream(path, [replace(BOLT, size=0.3, tramp="boot")])
     with pytest.raises(InputError, match=r"'boot'.*detector\.tramp"):
         read_stream(path, troughed())
+
+
+def rig(*lumps):
+    return Rig(*lumps, config=troughed())
+
+
+def place(rig, *pose):
+    for motor, position in zip(rig.arm.motors, pose, strict=True):
+        motor.position = position
+    return rig
+
+
+# Across the belt the open fingers reach 0.22 m from the axis; along it, 0.05 m.
+POSES = [
+    (0.6, 0.0, 0.0, ""),
+    (0.4, 0.03, 0.0, ""),
+    (0.4, 0.01, 0.0, "wing"),
+    (0.8, 0.01, 0.0, "wing"),
+    (0.4, 0.0, math.pi / 2, ""),
+    (0.21, 0.15, 0.0, "guard"),
+    (0.99, 0.15, 0.0, "guard"),
+    (0.21, 0.195, 0.0, ""),
+    (-0.4, 0.0, 0.0, ""),
+]
+
+
+@pytest.mark.parametrize("y, z, yaw, struck", POSES)
+def test_both_judges_see_a_finger_strike_a_wing_or_a_guard(y, z, yaw, struck):
+    judge = place(rig(), 3.0, y, z, yaw)
+    judge.wait(0.05)
+    assert len(judge.crashes) == bool(struck)
+    poses = (3.0, y, z, yaw), (6.0, 0.6, 0.5, 0.0)
+    rows = [(n / 100, 0, arm + 1, *poses[arm], 0) for n in range(12) for arm in (0, 1)]
+    assert list(violations(troughed(), rows, faults=True)) == [f"arm 1 {struck} strike"] * bool(
+        struck
+    )
+
+
+@pytest.mark.parametrize("z, crashes", [(0.1, 1), (0.25, 0)])
+def test_a_load_must_be_lifted_over_the_guard(z, crashes):
+    judge = rig(replace(BLOCK, y=0.6)).grip(y=0.6, z=0.05)
+    judge.move(3.0, 0.6, z + 0.1, speed=1)
+    judge.move(3.0, -0.3, z + 0.1, speed=1)
+    assert judge.arm.holding
+    assert len(judge.crashes) == crashes  # at 0.2 m the fingers pass, but the lump hangs lower
+
+
+@pytest.mark.parametrize(
+    "x, y, outcome",
+    [(3, -0.3, "sorted"), (5.85, -0.3, "dropped"), (3, 1.5, "dropped"), (3, -0.01, "dropped")],
+)
+def test_only_a_lump_that_falls_into_a_chute_is_sorted(x, y, outcome):
+    judge = rig(replace(BLOCK, y=0.6)).grip(y=0.6)
+    place(judge, x, y, 0.6, 0.0).jaws.let_fall(1.0)
+    assert [(fate.outcome, fate.left_belt) for fate in judge.fates] == [(outcome, True)]
+
+
+def test_the_tool_hits_the_far_end_of_a_long_bolt():
+    timber = replace(BOLT, size=4.0, angle=0.0, width=0.5, height=0.1)
+    world = World(troughed(), 0.0, [timber])
+    world.begin()
+    world.advance(0.01)
+    crashes, (rock,) = [], world.rocks
+    world.on_crash = lambda: crashes.append(1)
+    pose = rock.position + world.belt.travel + 1.9, 0.6, 0.02, 0.0
+    for motor, position in zip(world.arms[0].motors, pose, strict=True):
+        motor.position = position
+    world.jaws[0].sample(0.02, True)
+    assert crashes == [1]
+
+
+def test_the_urdf_has_the_wings_the_guards_and_the_chutes():
+    links = link_boxes(robot_description(troughed()))
+    assert [box.roll for box in links["belt"]] == pytest.approx([-0.3488, 0, 0.3488], abs=1e-4)
+    tops = [(box.centre[1], box.centre[2] + box.half_size[2]) for box in links["guards"]]
+    assert np.ravel(tops) == pytest.approx([-0.01, 0.188, 1.21, 0.188])
+    pits = [
+        (b.centre[0] - b.half_size[0], b.centre[0] + b.half_size[0])
+        for b in links["near_strip"][::5]
+    ]
+    assert np.ravel(pits) == pytest.approx([2.4, 5.6, 6.1, 9.8])
+    assert not links["far_strip"]

@@ -6,9 +6,10 @@ const REASON_COLOURS = {
   no_arm_free: "#64748b", plan_spoiled: "#e08a00", cell_stopped: "#1c2430", out_of_tolerance: "#8e4ec6",
   failed_grasp: "#c2298a", never_seen: "#00a2c7", over_payload: "#8d5a3b", dropped: "#e5484d",
   no_clearance: "#0b6bcb", too_wide: "#12a594", no_hold: "#7a8b00", disturbed: "#f76b15", covered: "#3e2f84",
+  too_small: "#b08968",
 };
 // For the reasons whose names do not speak for themselves.
-const REASON_WORDS = { disturbed: "disturbed by a failed pick", covered: "under another lump" };
+const REASON_WORDS = { disturbed: "disturbed by a failed pick", covered: "under another lump", too_small: "too small to be worth a pick" };
 const PATH_WINDOW = 20; // s
 
 const byId = (id) => document.getElementById(id);

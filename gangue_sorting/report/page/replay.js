@@ -1,6 +1,7 @@
 // The cell from above, at one moment.
 
 const COAL_COLOUR = "#0d0f13";
+const [TRAMP_COLOUR, GUARD_COLOUR, WING_COLOUR] = ["#e845d8", "#d9bf33", "#6b7585"];
 const LINGER = 2; // s for which a placed lump stays in view
 const OUTLINE = [1, 0.86, 0.97, 0.8, 1, 0.9, 0.78, 0.95]; // a rock's radius, all the way round
 
@@ -76,7 +77,7 @@ function lumpPlace(run, lump, time) {
 }
 
 function drawReplay(run, time) {
-  const { cell, lumps, coal, motion } = run;
+  const { cell, lumps, coal, tramp, motion } = run;
   const canvas = byId("replay");
   const [left, right] = [Math.min(0, cell.camera[0]) - 0.1, cell.rail[1] + 0.3];
   const across = cell.width + 2 * cell.strip;
@@ -101,8 +102,11 @@ function drawReplay(run, time) {
   };
 
   const travel = beltAt(run, time);
-  box("#e9edf2", ...cell.rail, -cell.strip, cell.width + cell.strip);
+  for (const [side, ...ends] of cell.chutes) box("#dde3ea", ...ends, ...(side ? [cell.width, cell.width + cell.strip] : [-cell.strip, 0]));
   box(cell.solid ? "#4a5260" : "#2a303a", left, right, 0, cell.width);
+  const wings = cell.section.slice(1).map((end, n) => [cell.section[n], end]).filter(([start, end]) => start[1] || end[1]);
+  for (const [start, end] of wings) box(WING_COLOUR, left, right, start[0], end[0]);
+  for (const y of [-cell.guard, cell.width]) box(GUARD_COLOUR, left, right, y, y + cell.guard);
   for (let x = left + (((travel % 0.5) + 0.5) % 0.5); x < right; x += 0.5) box(cell.solid ? "#586170" : "#3a424f", x, x + 0.012, 0, cell.width);
   box("#8ec1f233", ...cell.camera, 0, cell.width);
   label("camera", px((cell.camera[0] + cell.camera[1]) / 2), py(cell.width) - 6);
@@ -110,7 +114,10 @@ function drawReplay(run, time) {
   for (let x = Math.ceil(left); x < right; x += tick) label(`${x + 0} m`, px(x), height - 26);
   pen.textAlign = "left";
   let keyX = 0;
-  const others = cell.solid ? [[COAL_COLOUR, "coal"], ["#e9edf2", "chutes"]] : [["#e9edf2", "strips"]];
+  const others = cell.solid ? [[COAL_COLOUR, "coal"], ["#dde3ea", "chutes"]] : [["#dde3ea", "strips"]];
+  if (wings.length) others.push([WING_COLOUR, "wings"]);
+  if (cell.guard) others.push([GUARD_COLOUR, "guards"]);
+  if (tramp.y.length) others.push([TRAMP_COLOUR, "tramp material"]);
   for (const [colour, text] of [["#30a46c", "will be sorted"], ["#e5484d", "will be missed"], ...others]) {
     pen.fillStyle = colour;
     pen.fillRect(keyX, height - 12, 11, 11);
@@ -151,6 +158,10 @@ function drawReplay(run, time) {
 
   for (const lump of lumpsBetween(coal, travel - right, travel - left)) {
     inFrame(travel - coal.travel[lump], coal.y[lump], angleOf(coal, lump), COAL_COLOUR, () => body(coal, lump));
+  }
+  // It may be long, so its centre may be far outside the picture.
+  for (const lump of lumpsBetween(tramp, travel - right - 10, travel - left + 10)) {
+    inFrame(travel - tramp.travel[lump], tramp.y[lump], angleOf(tramp, lump), TRAMP_COLOUR, () => body(tramp, lump));
   }
   const held = [];
   // Further back than the view reaches, as a lump in a gripper no longer moves with the belt.

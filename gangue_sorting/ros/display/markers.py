@@ -12,6 +12,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from gangue_sorting.model.bodies import Tool, tool_of
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.plan import ArmPlan, Pick, Plan
 from gangue_sorting.model.values import Lump, Outline
@@ -23,7 +24,8 @@ Colour = tuple[float, float, float]
 PATH_POINTS = 60
 OUTLINE_CORNERS = 8  # at most; each costs nine points
 REMEMBERED_PRISMS = 512
-GREY, BLACK = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09)
+GREY, BLACK, TRAMP = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09), (1.0, 0.0, 0.9)
+THINNEST = 0.01  # m
 ARM_COLOURS = (
     (0.12, 0.47, 0.71),
     (1.0, 0.5, 0.05),
@@ -43,9 +45,12 @@ def draw(config: Config, now: float, lumps: list[Lump], travel: float, plan: Pla
     for lump in lumps:
         pick = picks.get(lump.id)
         colour = ARM_COLOURS[pick.arm] if pick else BLACK if lump.id < 0 else GREY
-        height = lump.height or lump.width or lump.size
+        base = float(belt_height(config, lump.y))
+        height = lump.height or base + (lump.width or lump.size)
         x = lump.position + travel
-        markers.append(_body(lump, x, height, -config.gripper.tip_clearance, colour))
+        own = max(height - base, THINNEST) if base else height
+        foot = base - config.gripper.tip_clearance
+        markers.append(_body(lump, x, own, foot, TRAMP if lump.tramp else colour))
         if pick:
             label = _marker("takers", lump.id, Marker.TEXT_VIEW_FACING, colour)
             label.pose, label.scale.z = _pose(x, lump.y, height + 0.1, 0.0), 0.1

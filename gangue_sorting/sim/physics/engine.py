@@ -12,7 +12,7 @@ from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.contacts import TOOL_STIFFNESS, true_tool
 from gangue_sorting.sim.grasping import TRACE_STEP
-from gangue_sorting.sim.physics.shapes import link_boxes, lump_xml, numbers
+from gangue_sorting.sim.physics.shapes import Box, link_boxes, lump_xml, numbers
 from gangue_sorting.sim.squeeze import CONTACT_RADIUS
 
 STEPS = 10  # to each sample of the trace
@@ -39,6 +39,8 @@ class Engine:
     def __init__(self, config: Config) -> None:
         self._config, self._tool = config, true_tool(config)
         self._links, self._arms = link_boxes(robot_description(config)), config.arms.count
+        self._guards = self._links.get("guards", [])
+        self._fixed = len(self._links["belt"]) + len(self._guards)
         self.tools = np.zeros((self._arms, JOINTS))  # x, y, z, yaw and each finger's stroke
         self._tool_velocities = np.zeros_like(self.tools)
         self.bodies: list[Body] = []
@@ -84,17 +86,33 @@ class Engine:
         """The lumps that each of an arm's fingers touches."""
         if not self.bodies:
             return set(), set()
-        # Geoms are numbered as they were written: the belt, three for each tool, the lumps.
-        pairs, first = np.sort(self._data.contact.geom, axis=1), 1 + 3 * self._arms
+        # Geoms are numbered as they were written: the conveyor, three a tool, the lumps.
+        pairs, first = np.sort(self._data.contact.geom, axis=1), self._fixed + 3 * self._arms
         left, right = (
             {self.bodies[geom - first] for geom in pairs[pairs[:, 0] == finger, 1] if geom >= first}
-            for finger in (3 * arm + 2, 3 * arm + 3)
+            for finger in (self._fixed + 3 * arm + 1, self._fixed + 3 * arm + 2)
         )
         return left, right
 
+    def on_conveyor(self) -> set[Body]:
+        """The lumps that touch the belt or a guard."""
+        if not self.bodies:
+            return set()
+        pairs, first = np.sort(self._data.contact.geom, axis=1), self._fixed + 3 * self._arms
+        return {self.bodies[n - first] for n in pairs[pairs[:, 0] < self._fixed, 1] if n >= first}
+
+    def _endless(self, box: Box) -> str:
+        centre, size = (
+            np.append(self.tools[0, 0], box.centre[1:]),
+            np.append(1000, box.half_size[1:]),
+        )
+        return box._replace(centre=centre, half_size=size).xml
+
     def _xml(self) -> str:
-        (belt,) = self._links["belt"]
-        centre, size = (self.tools[0, 0], *belt.centre[1:]), (1000, *belt.half_size[1:])
+        conveyor = "".join(f"<geom {self._endless(box)}/>" for box in self._links["belt"])
+        # Here the guards ride with the belt, so their friction would hold a lump the wrong way.
+        for box in self._guards:
+            conveyor += f'<geom {self._endless(box)} condim="1" priority="2"/>'
         assets = blocks = ""
         for number, body in enumerate(self.bodies):
             asset, shape = lump_xml(body.lump, f"lump_{number}")
@@ -115,7 +133,7 @@ class Engine:
           </default>
           <asset>{assets}</asset>
           <worldbody>
-            <geom pos="{numbers(centre)}" size="{numbers(size)}"/>{tools}{blocks}
+            {conveyor}{tools}{blocks}
           </worldbody>
           <actuator>{actuators}</actuator><equality>{couplings}</equality>
         </mujoco>"""

@@ -25,6 +25,7 @@ WIDTH, HEIGHT, CAPTION_HEIGHT = 960, 540, 36
 LOOK_AHEAD = 5.0  # m of belt whose lumps are put in the picture's model before they arrive
 HIDDEN = 5  # a geom group that is not drawn
 COAL, GANGUE, BELT = (0.1, 0.1, 0.11), (0.85, 0.74, 0.58), "0.36 0.39 0.42 1"
+TRAMP = 0.8, 0.2, 0.75
 HAZE = "0.87 0.89 0.92"
 # Each of an arm's links, and how many of x, y, z and yaw move it.
 LINKS = {"bridge": 1, "carriage": 2, "ram": 3, "tool": 4}
@@ -39,7 +40,7 @@ class Picture:
         self._low = np.min([box.centre - box.half_size for box in boxes], axis=0)
         self._high = np.max([box.centre + box.half_size for box in boxes], axis=0)
         self._renderer = self._open_renderer([])
-        (belt,) = self._links["belt"]
+        belt = self._links["belt"][0]
         self._belt_end = belt.centre[0] + belt.half_size[0]
         self._bodies: dict[str, Body] = {}
         figure = Figure((WIDTH / 100, CAPTION_HEIGHT / 100), 100, facecolor="#20262e")
@@ -126,7 +127,9 @@ class Picture:
             asset, shape = lump_xml(lump, f"lump_{number}")
             assets += asset
             shade = 0.85 + 0.25 * zlib.crc32(lump.id.encode()) / 2**32
-            colour = numbers(shade * np.array(COAL if lump.coal else GANGUE))
+            colour = numbers(
+                shade * np.array(TRAMP if lump.tramp else COAL if lump.coal else GANGUE)
+            )
             parts.append(f'<body mocap="true"><geom {shape} rgba="{colour} 1"/></body>')
         middle, length = (self._low + self._high) / 2, self._high[0] - self._low[0]
         return f"""<mujoco>
@@ -151,7 +154,4 @@ class Picture:
 
 
 def _geoms(boxes: list[Box]) -> str:
-    return "".join(
-        f'<geom pos="{numbers(box.centre)}" size="{numbers(box.half_size)}" rgba="{box.rgba}"/>'
-        for box in boxes
-    )
+    return "".join(f'<geom {box.xml} rgba="{box.rgba}"/>' for box in boxes)

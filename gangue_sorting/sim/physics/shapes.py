@@ -30,6 +30,15 @@ class Box(NamedTuple):
     centre: Floats
     half_size: Floats
     rgba: str
+    roll: float = 0.0  # about x
+
+    @property
+    def xml(self) -> str:
+        """An MJCF geom's attributes for its place and size."""
+        turn = math.cos(self.roll / 2), math.sin(self.roll / 2), 0, 0
+        return (
+            f'pos="{numbers(self.centre)}" size="{numbers(self.half_size)}" quat="{numbers(turn)}"'
+        )
 
 
 def link_boxes(urdf: str) -> dict[str, list[Box]]:
@@ -49,6 +58,7 @@ def link_boxes(urdf: str) -> dict[str, list[Box]]:
                 vector(visual, "origin", "xyz"),
                 vector(visual, "geometry/box", "size") / 2,
                 colours[attribute(visual, "material", "name")],
+                float(vector(visual, "origin", "rpy")[0]),
             )
             for visual in link.iterfind("visual")
         ]

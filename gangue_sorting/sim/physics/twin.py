@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from gangue_sorting.model.geometry import X
+from gangue_sorting.model.geometry import X, Y
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.release import CHUTE_DEPTH
 from gangue_sorting.model.truth import TrueFate
@@ -21,15 +21,17 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.contacts import (
     crash_deflection,
     in_another_carriage,
-    landing_place,
+    tool_parts,
     true_tool,
 )
 from gangue_sorting.sim.grasping import Jaws, Rock
 from gangue_sorting.sim.physics.engine import Body, Engine
+from gangue_sorting.sim.solids import yaw_matrix
 from gangue_sorting.sim.world import World
 
 FALL_SHOWN = 0.5  # s for which a lump that has left the belt stays in the picture
 SENSOR_HOLD = 0.025  # s for which the grip sensor rides through a lost contact
+RAMMING = 0.3  # m/s across the belt, at which a load that meets a wing or a guard strikes it
 AT_REST = 0.005  # m/s and rad/s
 # A lump joins the engine when something comes this near, in m, and others up to the second
 # distance join with it. Beyond the third it leaves. Building a model costs more than a step.
@@ -116,6 +118,7 @@ class Twin:
         world, arm = self._world, self._world.arms[jaws.arm]
         deflection = math.dist(self.engine.tools[jaws.arm, :3], drives[:3])
         crashing = deflection > self._crash_deflection or self._load_hits_a_carriage(jaws)
+        crashing = crashing or self._strikes_trough(jaws)
         if crashing and not jaws.crashed:
             jaws.crashed = True
             world.on_crash()
@@ -139,6 +142,22 @@ class Twin:
                     world.rocks.remove(rock)
         arm.holding = time - jaws.last_contact < SENSOR_HOLD
 
+    def _strikes_trough(self, jaws: "_TwinJaws") -> bool:
+        trough, tool, arm = self._world.trough, self._tool, self._world.arms[jaws.arm]
+        if not trough.top:
+            return False
+        if arm.holding and abs(arm.motors[Y].velocity) > RAMMING:
+            touching = (self._rocks[body] for body in self.engine.on_conveyor())
+            if any(rock in self._taken and self._taken[rock] is jaws.grasp for rock in touching):
+                return True
+        # From the drives, as the engine stops the tool itself at the surface.
+        _, y, z, yaw = (motor.position for motor in arm.motors)
+        if z + tool.tip_clearance > trough.top:
+            return False
+        parts = tool_parts(tool, tool.opening - self.engine.tools[jaws.arm, 4:].sum())
+        frame = yaw_matrix(yaw), np.array([0, y, z + tool.tip_clearance])
+        return any(trough.overlaps(part.moved(*frame)).any() for part in parts)
+
     def _load_hits_a_carriage(self, jaws: "_TwinJaws") -> bool:
         world = self._world
         for rock in (rock for rock, grasp in self._taken.items() if grasp is jaws.grasp):
@@ -153,7 +172,7 @@ class Twin:
         """Reports the lump's fate, if it has met one. True if it has left the belt."""
         world, rock, (position, y, z) = self._world, self._rocks[body], body.pose[:3]
         if z < -self._tool.tip_clearance - CHUTE_DEPTH:
-            place = landing_place(self._config, position + world.belt.travel, y)
+            place = world.trough.landing_place(position + world.belt.travel, y)
             self.report(rock, "sorted" if place == "chute" else "dropped", time, left_belt=True)
             if rock in world.rocks:
                 world.rocks.remove(rock)
