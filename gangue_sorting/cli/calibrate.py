@@ -58,6 +58,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--write-board", action="store_true", help="write the board to print, as --out FILE.pdf")
     add("--camera-height", type=positive_number, metavar="M", help="of the lens above the belt")
     add("--marks-height", type=float, metavar="M", help="of the points or board above the belt")
+    add(
+        "--empty-belt",
+        type=Path,
+        metavar="IMAGE",
+        help="its depth, as a 16-bit PNG in mm: the belt's cross-section and the guards' height",
+    )
     add("--encoder", type=Path, metavar="FILE", help="CSV of counts,distance_m: encoder scale")
     add(
         "--marks",
@@ -72,15 +78,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.write_board:
         return _write_board(arguments)
-    files = [arguments.points, arguments.board, arguments.encoder, arguments.marks]
+    files = [
+        arguments.points,
+        arguments.board,
+        arguments.empty_belt,
+        arguments.encoder,
+        arguments.marks,
+    ]
     if not any(files):
-        raise InputError("calibrate: give --points, --board, --encoder or --marks")
+        raise InputError("calibrate: give --points, --board, --empty-belt, --encoder or --marks")
     if arguments.points and arguments.board:
         raise InputError("calibrate: give --points or --board, not both")
     if not np.abs(arguments.board_at).max() < 20:
         raise InputError("--board-at: give x and y in metres")
-    if arguments.image_size and not arguments.points:
-        raise InputError("calibrate: --image-size needs --points")
+    if arguments.image_size and not (arguments.points or arguments.empty_belt):
+        raise InputError("calibrate: --image-size needs --points or --empty-belt")
     if arguments.marks and any(files[:-1]):
         raise InputError(
             "calibrate: measure --marks afterwards, with the camera's and the encoder's overlay "
@@ -96,6 +108,12 @@ def run(arguments: argparse.Namespace) -> int:
         overlay = merged(overlay, _points(points, config, arguments.image_size))
     if arguments.board:
         overlay = merged(overlay, _board(arguments, config))
+    if arguments.empty_belt:
+        from gangue_sorting.cli.calibrate_belt import measure_belt  # it needs the optional extra
+
+        calibrated = load_config(arguments.config, merged({"camera": given}, overlay))
+        belt = measure_belt(arguments.empty_belt, calibrated, arguments.image_size)
+        overlay = merged(overlay, {"belt": belt})
     if arguments.encoder:
         overlay = merged(overlay, _encoder(read_encoder_runs(arguments.encoder), config))
     if arguments.marks:

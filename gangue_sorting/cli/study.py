@@ -111,6 +111,8 @@ def run(arguments: argparse.Namespace) -> int:
     results = f"{study.conclude(rows, folder)}\n\n{soundness(rows)}\n"
     write_text(folder / "results.md", results)
     print(f"{results}Tables and plots: {folder}")
+    if arguments.study == "arms":
+        print(f"As one page: {folder / 'arms.html'}")
     return int(any(row["violations"] or row.get("crashes") for row in rows))
 
 

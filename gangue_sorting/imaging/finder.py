@@ -9,6 +9,7 @@ from gangue_sorting.imaging.heights import surface_from, with_top
 from gangue_sorting.imaging.opencv import Array, Image, cv2
 from gangue_sorting.imaging.outlines import corners_of
 from gangue_sorting.imaging.yolo import YoloDetector
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.detections import Surface
 from gangue_sorting.model.height_map import CELL
 from gangue_sorting.perception.projection import Box, Projection
@@ -16,6 +17,7 @@ from gangue_sorting.perception.screening import Screen
 from gangue_sorting.schema.config import Config
 
 OVERHANG = 0.06  # m beyond each edge of the belt, where a lump's top may seem to be
+GUARD_MARGIN = 0.005  # m of belt that is left out beside a guard, which may be of any shade
 GRID = 64  # points along each side of the image at which the belt's edges are looked for
 BORDER = 2  # pixels
 GANGUE_COLOUR, OTHER_COLOUR = (80, 220, 60), (255, 160, 40)
@@ -31,6 +33,7 @@ class LumpFinder:
         self._projection = Projection(config.model_copy(update={"camera": camera}))
         self._size = 0, 0
         self._belt: Image | None = None
+        self._empty: Array | None = None  # a troughed belt's height in each pixel
         self._travel_axis: int | None = None  # of the image
         self._pixels_per_cell = 1.0  # of the height map
         self.surface: Surface | None = None  # of the latest image, in its pixels
@@ -54,7 +57,9 @@ class LumpFinder:
         boxes = self._detector.find(image, self._belt)
         self.surface = None
         if depth is not None and (height := self._config.camera.height):
-            self.surface = surface_from(depth, size, self._belt, height, self._pixels_per_cell)
+            self.surface = surface_from(
+                depth, size, self._belt, height, self._pixels_per_cell, self._empty
+            )
         return [with_top(box, self.surface) for box in boxes] if self.surface else boxes
 
     def whole(self, boxes: list[Box]) -> list[Box]:
@@ -88,9 +93,25 @@ class LumpFinder:
         steps = ((np.arange(GRID) + 0.5) * side / GRID - 0.5 for side in self._size)
         pixels = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 2)
         x, y = np.nan_to_num(self._projection.places(pixels), nan=-99).T.reshape(2, GRID, GRID)
-        half = self._config.belt.width / 2
+        belt, half = self._config.belt, self._config.belt.width / 2
+        if belt.cross_section:
+            y, heights = self._on_wings(y)
+            self._empty = cv2.resize(heights.astype(np.float32), self._size)
         outside = cv2.resize((np.abs(y - half) - half).astype(np.float32), self._size)
-        self._belt = np.where(outside < OVERHANG, 255, 0).astype(np.uint8)
+        overhang = -GUARD_MARGIN if belt.guard_height else OVERHANG
+        self._belt = np.where(outside < overhang, 255, 0).astype(np.uint8)
         down, across = (np.median(np.abs(np.diff(x, axis=axis))) for axis in (0, 1))
         self._travel_axis = int(down > across)
         self._pixels_per_cell = CELL * self._size[self._travel_axis] / GRID / max(down, across)
+
+    def _on_wings(self, y: Array) -> tuple[Array, Array]:
+        """The y and height at which rays meet the belt, from their y in the calibrated plane."""
+        config, camera = self._config, self._config.camera
+        if not camera.height:
+            return y, belt_height(config, y)
+        under = camera.above[1] if camera.above else config.belt.width / 2
+        slopes, heights = (y - under) / (camera.height - camera.marks_height), np.zeros(y.shape)
+        for _ in range(30):  # by half steps, which converge on steep wings too
+            y = under + slopes * (camera.height - heights)
+            heights = (heights + belt_height(config, y)) / 2
+        return y, heights

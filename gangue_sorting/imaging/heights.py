@@ -1,4 +1,4 @@
-"""Heights above the belt, from a depth image that is aligned with the picture."""
+"""Heights above the belt's lowest point, from a depth image that is aligned with the picture."""
 
 import math
 
@@ -15,11 +15,17 @@ FLATNESS = (0.02, 0.01, 0.005, 0.004)  # of the depth, within which a pixel is b
 
 
 def surface_from(
-    depth: Array, size: tuple[int, int], belt: Image | None, lens_height: float, least_step: float
+    depth: Array,
+    size: tuple[int, int],
+    belt: Image | None,
+    lens_height: float,
+    least_step: float,
+    empty: Array | None = None,
 ) -> Surface | None:
     """In pixels of the picture, whose size this is, and thinned to no less than `least_step`.
 
-    The belt is the farthest plane, so the camera may be tilted. None if too little of it shows.
+    `empty` is the empty belt's height in each pixel; None: flat. That shape is fitted to the
+    farthest of what shows, so the camera may be tilted. None if too little of the belt shows.
     """
     stride = max(int(least_step * depth.shape[1] / size[0]), 1)
     first, depth = size[0] / depth.shape[1] / 2 - 0.5, depth[::stride, ::stride]
@@ -27,12 +33,15 @@ def surface_from(
     rows, columns = (np.linspace(0, side - 1, SAMPLES).astype(int) for side in depth.shape)
     v, u = (grid.ravel() for grid in np.meshgrid(rows, columns))
     usable = np.isfinite(depth[v, u]) & (depth[v, u] > 0)
+    pixels = np.minimum(v * step, size[1] - 1).astype(int), (u * step).astype(int)
     if belt is not None:
-        usable &= belt[np.minimum(v * step, size[1] - 1).astype(int), (u * step).astype(int)] > 0
+        usable &= belt[pixels] > 0
     if usable.sum() < SAMPLES:
         return None
     # Over a plane, the reciprocal of the depth is linear in the pixel.
     terms, nearness = np.column_stack((u, v, np.ones(len(u))))[usable], 1 / depth[v, u][usable]
+    if empty is not None:  # to where each ray would meet the level of the lowest point
+        nearness = nearness * (1 - empty[pixels][usable] / lens_height)
     flat = nearness <= np.percentile(nearness, 50)
     for tolerance in FLATNESS:
         plane = np.linalg.lstsq(terms[flat], nearness[flat], rcond=None)[0]

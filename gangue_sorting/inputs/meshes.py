@@ -15,6 +15,7 @@ from gangue_sorting.inputs.csv_format import original_text, text_cell
 from gangue_sorting.inputs.table_header import LENGTH, PLAIN, Column
 from gangue_sorting.inputs.tables import Numbers, Table
 from gangue_sorting.model.values import Outline, StreamLump
+from gangue_sorting.schema.plant import Belt
 
 MESH_LIMIT = 20 * MEGABYTE
 MOST_CORNERS = 1000  # of a convex hull
@@ -62,7 +63,7 @@ def outline_of(corners: Numbers) -> Outline:
     return tuple(from_above[ConvexHull(from_above).vertices].ravel().tolist())
 
 
-def with_meshes(table: Table, lumps: Sequence[StreamLump], belt_width: float) -> list[StreamLump]:
+def with_meshes(table: Table, lumps: Sequence[StreamLump], belt: Belt) -> list[StreamLump]:
     """The table's lumps, by row, with the corners and outlines of those that name a mesh."""
     names = [original_text(text) for text in table.texts["mesh"]]
     named = np.array([bool(name) for name in names], dtype=bool)
@@ -78,18 +79,18 @@ def with_meshes(table: Table, lumps: Sequence[StreamLump], belt_width: float) ->
             if (name := names[row]) not in meshes:
                 meshes[name] = read_mesh(table.path.parent / name.replace("\\", "/"))
             corners = meshes[name] * table.numbers["scale"][row]
-            stones[row] = _laid(lumps[row], corners, poses[row], belt_width)
+            stones[row] = _laid(lumps[row], corners, poses[row], belt)
         except InputError as error:
             raise table.error(row, str(error)) from None
     return stones
 
 
-def _laid(lump: StreamLump, corners: Numbers, pose: Numbers, belt_width: float) -> StreamLump:
+def _laid(lump: StreamLump, corners: Numbers, pose: Numbers, belt: Belt) -> StreamLump:
     """`time_s` places it along the belt, so that a stream can be run at any belt speed."""
     if abs((norm := math.hypot(*pose[3:])) - 1) > 0.01:
         raise InputError(f"pose_qw to pose_qz must be a unit quaternion, but its norm is {norm:g}")
     extents = np.ptp(corners, axis=0)
-    if not extents.max() <= 2 * belt_width:
+    if not extents.max() <= 2 * max(belt.width, lump.size):
         raise InputError(f"the mesh is {extents.max():g} m long; check its scale and its unit")
     if extents.min() < THINNEST:
         raise InputError(f"the mesh is only {extents.min():g} m thick; check its scale")
@@ -99,9 +100,11 @@ def _laid(lump: StreamLump, corners: Numbers, pose: Numbers, belt_width: float) 
     in_box = corners[:, :2] @ axes.T
     length, width = np.ptp(in_box, axis=0).tolist()
     x, y = (in_box.min(axis=0) + in_box.max(axis=0)) / 2 @ axes
-    bottom, top = float(corners[:, 2].min()), float(corners[:, 2].max())
+    under = np.interp(corners[:, 1], *np.transpose(belt.cross_section or [(0, 0)]))
+    bottom, top = float((corners[:, 2] - under).min()), float(corners[:, 2].max())
     if bottom < -BOX_TOLERANCE:
-        raise InputError(f"its pose puts the mesh {-bottom:.3f} m into the belt")
+        other = "; was the stream made for another belt.cross_section?" if under.any() else ""
+        raise InputError(f"its pose puts the mesh {-bottom:.3f} m into the belt{other}")
     for heading, stated, true in (
         ("y_m", lump.y, y),
         ("size_m", lump.size, length),

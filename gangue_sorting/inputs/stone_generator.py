@@ -14,6 +14,7 @@ from gangue_sorting.inputs.stone_shapes import StoneShape, make_shape
 from gangue_sorting.inputs.stone_stacking import StoneStacker
 from gangue_sorting.inputs.stream_generator import FIRST_ARRIVAL, SURGE_PERIOD
 from gangue_sorting.model.bodies import COAL_DENSITY
+from gangue_sorting.model.conveyor import cross_section
 from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.schema.config import Config
@@ -153,7 +154,7 @@ class _Feeder:
     def __init__(self, config: Config, seconds: float, rng: np.random.Generator) -> None:
         self._speed, self._seconds, self._rng = config.belt.speed, seconds, rng
         ends = -self._speed * seconds, -self._speed * FIRST_ARRIVAL
-        self._layer = StoneLayer(config.belt.width, ends)
+        self._layer = StoneLayer(cross_section(config), ends)
         self._stacker = StoneStacker(self._layer, config.gripper.clear_height - HEADROOM)
 
     def lay(self, stones: list[Stone], stacked: int) -> list[Stone]:
@@ -177,14 +178,16 @@ class _Feeder:
     def _spread(self, stones: list[Stone]) -> None:
         """The largest go first, as the small ones can fill the gaps."""
         for stone in sorted(stones, key=lambda stone: -polygon_area(stone.outline)):
-            if not any(
-                self._layer.lay(stone, self._place(stone), self._rng.random(), tries >= FREE_TRIES)
-                for tries in range(TRIES)
-            ):
+            if not any(self._try(stone, tries >= FREE_TRIES) for tries in range(TRIES)):
                 raise InputError(
                     f"this feed does not fit on the belt: a stone of {stone.size:g} m found no "
                     "room. Lower the feed rate, or give more --seconds"
                 )
+
+    def _try(self, stone: Stone, may_slide: bool) -> bool:
+        over = self._layer.over(stone, self._place(stone), self._rng.random())
+        rested = self._stacker.on_belt(over)
+        return rested is not None and self._layer.lay(rested, may_slide)
 
     def _place(self, stone: Stone) -> float:
         while True:

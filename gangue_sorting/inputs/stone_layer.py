@@ -56,22 +56,28 @@ class Stone:
 
 
 class StoneLayer:
-    """The stones lie between the belt coordinates `ends`, by their centres."""
+    """The stones lie between the belt coordinates `ends`, by their centres.
 
-    def __init__(self, belt_width: float, ends: tuple[float, float]) -> None:
+    `section` has rows of y and height, from one edge of the belt to the other.
+    """
+
+    def __init__(self, section: Floats, ends: tuple[float, float]) -> None:
         self.stones: list[Stone] = []
-        self._width, self._ends = belt_width, ends
+        self._section, self._width, self._ends = section, float(section[-1, 0]), ends
         self._by_metre: dict[int, list[Stone]] = defaultdict(list)
 
-    def lay(self, stone: Stone, x: float, across: float, may_slide: bool) -> bool:
-        """Put it at `x`, and at the share `across` of the room that the belt's width leaves.
+    def belt_under(self, points: Floats) -> Floats:
+        return np.asarray(np.interp(points[:, 1], *self._section.T))
 
-        If it lands on another and may slide, it slides along the belt until they only touch.
-        """
+    def over(self, stone: Stone, x: float, across: float) -> Stone:
+        """At `x`, and at the share `across` of the room that the belt's width leaves."""
         ys = stone.corners[:, 1] - stone.centre[1]
         least, most = EDGE_SPACE - ys.min(), self._width - EDGE_SPACE - ys.max()
-        stone = stone.at(x, least + across * (most - least))
-        furthest = FURTHEST_SLIDE if may_slide else 0.0
+        return stone.at(x, least + across * (most - least))
+
+    def lay(self, stone: Stone, may_slide: bool) -> bool:
+        """If it lands on another and may slide, it slides along the belt until they only touch."""
+        x, furthest = float(stone.centre[0]), FURTHEST_SLIDE if may_slide else 0.0
         starts, ends = _overlapping_slides(stone, self._near(stone, furthest))
         for slide in sorted([0.0, *starts, *ends], key=abs):
             if abs(slide) > furthest:

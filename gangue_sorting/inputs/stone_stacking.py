@@ -1,4 +1,4 @@
-"""Lets a stone down on others, until it leans or lies on them at rest.
+"""Lets a stone down on others, or on a troughed belt's wing, until it is at rest.
 
 The stone is tilted about its centre of mass until that is as low as it can be. It then rests on
 three contacts. Upright forces at those balance it, and friction allows them if no contact is steep.
@@ -17,6 +17,7 @@ from gangue_sorting.inputs.stone_shapes import Indices
 from gangue_sorting.model.profile import Floats
 
 STEEPEST_CONTACT = math.radians(22)  # a friction of 0.4 holds it
+STEEPEST_WING = math.radians(28)  # on average over its contacts; the belt's friction is 0.6
 LEAST_LOAD_SHARE = 0.08  # of its weight on each contact, or a jolt would rock it
 LEAST_TIPPING_ANGLE = math.radians(5)  # of a loaded stone; a starting belt tilts gravity by 2.3°
 LARGEST_TILT = 0.2  # rad, in one step
@@ -43,13 +44,33 @@ class StoneStacker:
         self._loads: dict[Stone, list[tuple[float, Floats]]] = {}
         self.on_top: set[Stone] = set()
 
+    def on_belt(self, stone: Stone) -> Stone | None:
+        """A stone that would rest on a level belt, at rest on this one; None if it cannot be."""
+        layer = self._layer
+        if not layer.belt_under(stone.corners).any():
+            return stone
+        for _ in range(STEPS):
+            contacts = _contacts(stone, [], layer)
+            bearing, slope, rise = _lowest_plane(contacts, stone.centre)
+            if math.hypot(*slope) < SETTLED:
+                stone = replace(
+                    stone, centre=stone.centre + np.array([0, 0, contacts.depths.max()])
+                )
+                stays = contacts.cosines[bearing].mean() > math.cos(STEEPEST_WING)
+                stays = stays and not _tips(stone, [(stone.mass, stone.centre)], layer)
+                return (
+                    stone if stays and layer.holds(stone) and stone.top <= self._highest else None
+                )
+            stone = _tilted(stone, slope, rise)
+        return None
+
     def stack(self, stone: Stone) -> bool:
         """Add it to the layer, if it comes to rest on another where it is."""
         for _ in range(STEPS):
             below = self._layer.overlapping(stone)
             if not below or not self._layer.holds(stone) or not self.on_top.isdisjoint(below):
                 return False
-            contacts = _contacts(stone, below)
+            contacts = _contacts(stone, below, self._layer)
             bearing, slope, rise = _lowest_plane(contacts, stone.centre)
             tilt = math.hypot(*slope)
             if stone.top + rise > self._highest + stone.size * LARGEST_TILT:
@@ -59,9 +80,7 @@ class StoneStacker:
                     stone, centre=stone.centre + np.array([0, 0, contacts.depths.max()])
                 )
                 return self._add(stone, below, _Contacts(*(column[bearing] for column in contacts)))
-            turn = np.array([slope[1], -slope[0], 0]) * min(1, LARGEST_TILT / tilt)
-            rotation = Rotation.from_rotvec(turn).as_matrix() @ stone.rotation
-            stone = replace(stone, rotation=rotation, centre=stone.centre + np.array([0, 0, rise]))
+            stone = _tilted(stone, slope, rise)
         return False
 
     def _add(self, stone: Stone, below: list[Stone], contacts: _Contacts) -> bool:
@@ -80,7 +99,7 @@ class StoneStacker:
                 base = below[int(owner)]
                 before = loads.get(base) or self._loads.get(base) or [(base.mass, base.centre)]
                 loads[base] = [*before, (share * stone.mass, point)]
-        if any(_tips(base, load) for base, load in loads.items()):
+        if any(_tips(base, load, self._layer) for base, load in loads.items()):
             return False
         self._loads |= loads
         self._layer.add(stone)
@@ -88,12 +107,19 @@ class StoneStacker:
         return True
 
 
-def _tips(base: Stone, load: list[tuple[float, Floats]]) -> bool:
+def _tilted(stone: Stone, slope: Floats, rise: float) -> Stone:
+    turn = np.array([slope[1], -slope[0], 0]) * min(1, LARGEST_TILT / math.hypot(*slope))
+    rotation = Rotation.from_rotvec(turn).as_matrix() @ stone.rotation
+    return replace(stone, rotation=rotation, centre=stone.centre + np.array([0, 0, rise]))
+
+
+def _tips(base: Stone, load: list[tuple[float, Floats]], layer: StoneLayer) -> bool:
     masses, points = zip(*load, strict=True)
     x, y, height = np.average(points, axis=0, weights=masses)
-    footprint = ConvexHull(base.corners[base.corners[:, 2] < ON_BELT, :2], qhull_options="QJ")
+    feet = base.corners[base.corners[:, 2] - layer.belt_under(base.corners) < ON_BELT]
+    footprint = ConvexHull(feet[:, :2], qhull_options="QJ")
     margin = -(footprint.equations @ (x, y, 1)).max()
-    return math.atan2(margin, height) < LEAST_TIPPING_ANGLE
+    return math.atan2(margin, height - layer.belt_under(feet).min()) < LEAST_TIPPING_ANGLE
 
 
 def _lowest_plane(contacts: _Contacts, centre: Floats) -> tuple[Indices, Floats, float]:
@@ -106,9 +132,11 @@ def _lowest_plane(contacts: _Contacts, centre: Floats) -> tuple[Indices, Floats,
     return hull.simplices[upper][lowest], planes[lowest, :2], float(planes[lowest, 3])
 
 
-def _contacts(stone: Stone, below: list[Stone]) -> _Contacts:
+def _contacts(stone: Stone, below: list[Stone], layer: StoneLayer) -> _Contacts:
     corners = stone.corners
-    groups = [(corners, -corners[:, 2], np.ones(len(corners)), np.full(len(corners), -1.0))]
+    belt, step = layer.belt_under(corners), np.array([0, 1e-4, 0])
+    cosines = np.cos(np.arctan2(layer.belt_under(corners + step) - belt, step[1]))
+    groups = [(corners, belt - corners[:, 2], cosines, np.full(len(corners), -1.0))]
     for index, base in enumerate(below):
         met, heights, cosines = _surface(base, corners, upper=True)
         pairs = [(corners[met], heights - corners[met, 2], cosines)]

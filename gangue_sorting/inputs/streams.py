@@ -109,7 +109,7 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
         )
         for row, numbers in enumerate(values.tolist())
     ]
-    lumps = with_meshes(table, lumps, width) if posed else lumps
+    lumps = with_meshes(table, lumps, config.belt) if posed else lumps
     return [lumps[row] for row in order]
 
 

@@ -41,20 +41,6 @@ class Tool:
         """Of the circle that it sweeps as the wrist turns."""
         return math.hypot(self.palm_span, self.finger_width)
 
-    def grip_load(
-        self, mass: float, acceleration: tuple[float, float], offset: Values, contact: Values
-    ) -> Floats:
-        """The share of the jaws' friction that a lump needs; above 1 it slips.
-
-        `acceleration` is the level and the upward one. `offset` is from the fingers' middle to the
-        centre of mass along u, and `contact` the height over which the fingers touch the lump.
-        Force and twist share the friction as an ellipse does its axes.
-        """
-        level, up = mass * acceleration[0], mass * (GRAVITY + acceleration[1])
-        radius = 0.27 * np.hypot(self.finger_width, contact)  # mean, of a rectangle's points
-        twist = up * np.abs(offset) / radius
-        return np.asarray(np.hypot(math.hypot(level, up), twist) / (2 * self.friction * self.force))
-
 
 DRAWN_TOOL = Tool(0.22, 0.06, 0.01, 0.12, 0.0, 0.0, 0.0)  # for pictures of a gripper with no body
 

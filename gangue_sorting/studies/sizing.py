@@ -5,15 +5,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 from matplotlib.ticker import MaxNLocator
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.report.plotting import COLOURS, INK, new_figure, save, tidy
+from gangue_sorting.runs.picks import Reason
 from gangue_sorting.schema.config import Config
 from gangue_sorting.studies.estimates import estimate_in, matching, over_seeds
 from gangue_sorting.studies.feeds import LOAD, Feed, load_words
-from gangue_sorting.studies.output import Row, markdown, write_csv
+from gangue_sorting.studies.output import Row, markdown, write_csv, write_text
+from gangue_sorting.studies.sizing_page import missed_key, sizing_page, tonnages
 from gangue_sorting.studies.trials import Trial, varied
 
 KEYS = ("arms", "rail_length_m", "belt_speed")
@@ -30,6 +34,8 @@ class Grid:
 def verdict(row: Row, target: float) -> str:
     rate = estimate_in(row, RATE)
     margin = 0.0 if math.isnan(rate.margin) else rate.margin
+    if row.get("unsafe_runs"):
+        return "unsafe"
     if rate.mean - margin >= target:
         return "reaches"
     if row[BOUND] < target:
@@ -64,7 +70,12 @@ class SizingStudy:
     def conclude(self, rows: Sequence[Row], folder: Path) -> str:
         table = over_seeds(rows, KEYS, (RATE, BOUND))
         for row, load in zip(table, over_seeds(rows, KEYS, LOAD), strict=True):
-            row |= {"verdict": verdict(row, self._target), **load}
+            runs = matching(rows, **{key: row[key] for key in KEYS})
+            unsafe = sum(bool(run.get("crashes") or run.get("violations")) for run in runs)
+            row |= {"verdict": verdict(row | {"unsafe_runs": unsafe}, self._target), **load}
+            for key in ("coal_lost_percent", *map(missed_key, Reason)):
+                row[key] = round(fmean(run.get(key) or 0.0 for run in runs), 3)
+            row |= {"unsafe_runs": unsafe, **tonnages(row, self._config)}
         write_csv(folder / "arms.csv", table)
         self._plot(table, folder / "arms.png")
         words = [
@@ -80,18 +91,39 @@ class SizingStudy:
             for row in table
         ]
         left_out = [f"Left out: {reason}" for reason in self._impossible]
-        return "\n\n".join([markdown(words), *left_out, self._answer(table)])
+        best, answer = self._answer(table)
+        laid = BeltLoad(*(best[key] for key in LOAD))
+        notices = filter(None, [self._feed.warning(self._config, laid), *left_out])
+        page = sizing_page(
+            self._config,
+            self._feed,
+            table,
+            best,
+            self._advice(best),
+            [*notices],
+            folder / "arms.png",
+        )
+        write_text(folder / "arms.html", page)
+        return "\n\n".join([markdown(words), *left_out, answer])
 
-    def _answer(self, table: Sequence[Row]) -> str:
+    def _advice(self, best: Row) -> str:
+        cell, wanted = _describe(*(best[key] for key in KEYS)), f"{self._target:g}% of the gangue"
+        if best["verdict"] == "reaches":
+            return f"Advised: {cell}. It is the smallest cell tried that removes {wanted}."
+        if best["verdict"] == "unsafe":
+            return f"No cell is advised: each crashed or broke a rule. The figures are for {cell}."
+        return f"No cell tried is sure to remove {wanted}. The nearest is {cell}."
+
+    def _answer(self, table: Sequence[Row]) -> tuple[Row, str]:
         wanted = f"{self._target:g}% of {self._feed.name} with {self._config.planning.strategy}"
         if enough := matching(table, verdict="reaches"):
             best = min(enough, key=lambda row: (row["arms"], row["rail_length_m"], -row[RATE]))
             opening = f"The smallest cell that sorts {wanted}"
         else:
-            best = max(table, key=lambda row: row[RATE])
+            best = max(table, key=lambda row: (not row["unsafe_runs"], row[RATE]))
             opening = f"No cell tried is sure to sort {wanted}. The nearest"
         cell = _describe(*(best[key] for key in KEYS))
-        return f"{opening}: {cell}, at {estimate_in(best, RATE).text()}%."
+        return best, f"{opening}: {cell}, at {estimate_in(best, RATE).text()}%."
 
     def _plot(self, table: Sequence[Row], path: Path) -> None:
         speeds, lengths = (sorted({row[key] for row in table}) for key in KEYS[:0:-1])

@@ -33,6 +33,7 @@ class StoneCase:
 CASES = {
     "lab": StoneCase(("solid.yaml",), 36, StoneFeed(33, (0.11, 0.19))),
     "mine": StoneCase(("mine.yaml",), 90, StoneFeed(33, (0.08, 0.30))),
+    "trough": StoneCase(("mine.yaml", "trough.yaml"), 82, StoneFeed(24, (0.08, 0.30))),
     "crowded": StoneCase(("mine.yaml", "picking.yaml"), 66, StoneFeed(30, (0.10, 0.30))),
     "stacked": StoneCase(("mine.yaml", "picking.yaml"), 66, StoneFeed(30, (0.10, 0.30), 10)),
 }

@@ -12,6 +12,7 @@ from gangue_sorting.cell.loading import load_config, merged
 from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.inputs.streams import gangue_mass
 from gangue_sorting.model.truth import TraceRow
+from gangue_sorting.runs.picks import Reason
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
@@ -19,6 +20,7 @@ from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.studies.bound import upper_bound
 from gangue_sorting.studies.feeds import Feed
 from gangue_sorting.studies.output import Row
+from gangue_sorting.studies.sizing_page import missed_key
 from gangue_sorting.studies.workers import tabulate
 
 FIGURES = (
@@ -83,15 +85,18 @@ def run_trial(trial: Trial) -> Row:
     jaws = physics.make_jaws if physics else None
     summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder, make_jaws=jaws)
     load = BeltLoad.of(stream, trial.config.belt, trial.feed.seconds)
+    missed = {Reason(name): each["mass_kg"] for name, each in summary["missed_by_reason"].items()}
+    whole = gangue_mass(stream)
     return {
         **trial.labels,
         "seed": trial.seed,
         **{name: summary[name] for name in FIGURES},
         # Over the whole stream, so that a run which a fault ended early does not look better.
-        "sorting_rate_percent": round(100 * summary["sorted_mass_kg"] / gangue_mass(stream), 2),
+        "sorting_rate_percent": round(100 * summary["sorted_mass_kg"] / whole, 2),
         "bound_percent": round(upper_bound(trial.config, stream), 2),
         **{name: summary[name] for name in SOLID_FIGURES if name in summary},
         "violations": "; ".join(recorder.broken_rules()),
+        **{missed_key(each): round(100 * missed.get(each, 0) / whole, 3) for each in Reason},
         **{name: round(value, 2) for name, value in load._asdict().items()},
     }
 

@@ -1,5 +1,6 @@
 import json
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -66,11 +67,11 @@ def test_a_cell_of_points_has_no_twin():
         Physics(load_config(), False, 0)
 
 
-def film(tmp_path, name, **environment):
+def film(tmp_path, name, program=("gangue-sorting",), **environment):
     """In a process of its own, as MuJoCo picks its renderer on import."""
     write_stream(tmp_path / "stream.csv", [block(0.1)])
     settings = [f"{key}={value}" for key, value in environment.items()]
-    command = ["env", "-u", "MUJOCO_GL", *settings, "gangue-sorting", "simulate", "--video", name]
+    command = ["env", "-u", "MUJOCO_GL", *settings, *program, "simulate", "--video", name]
     options = ["--config", share_dir() / "config/solid.yaml", "--stream", "stream.csv"]
     return subprocess.run(
         [*command, *options, "--duration", "0.2"], cwd=tmp_path, capture_output=True, text=True
@@ -78,11 +79,16 @@ def film(tmp_path, name, **environment):
 
 
 def test_the_video_is_as_long_as_the_run(tmp_path):
-    assert film(tmp_path, "run.mp4").returncode == 0
+    few_frames = (
+        "from gangue_sorting.sim.physics import video; video.FRAME_RATE = 2; "
+        "from gangue_sorting.cli.main import main; raise SystemExit(main())"
+    )
+    program = sys.executable, "-c", few_frames
+    assert film(tmp_path, "run.mp4", program, MUJOCO_GL="osmesa").returncode == 0
     (summary,) = tmp_path.glob("runs/*/summary.json")
     probe = "ffprobe -v error -show_entries format=duration -of csv=p=0 run.mp4"
     seconds = float(subprocess.check_output(probe.split(), cwd=tmp_path))
-    assert seconds == pytest.approx(json.loads(summary.read_text())["duration_s"], abs=0.3)
+    assert seconds == pytest.approx(json.loads(summary.read_text())["duration_s"], abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,14 @@ from sim.test_contacts import Rig
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.urdf import robot_description
+from gangue_sorting.inputs.stone_generator import StoneFeed, generate_stones
+from gangue_sorting.inputs.stone_stream import stone_lumps
 from gangue_sorting.inputs.streams import read_stream, write_stream
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.physics.engine import Body, Engine
 from gangue_sorting.sim.physics.shapes import link_boxes
 from gangue_sorting.sim.solids import Solid
 from gangue_sorting.sim.world import World
@@ -186,3 +189,22 @@ def test_the_urdf_has_the_wings_the_guards_and_the_chutes():
     ]
     assert np.ravel(pits) == pytest.approx([2.4, 5.6, 6.1, 9.8])
     assert not links["far_strip"]
+
+
+def test_made_up_stones_stay_where_they_are_laid_on_the_wings():
+    config = troughed(belt={"feed_rate": 80})
+    lumps = stone_lumps(generate_stones(config, StoneFeed(30, (0.1, 0.25)), 5, 0), 0.7)
+    on_wings = [lump for lump in lumps if abs(lump.y - 0.6) > 0.35]
+    assert len(on_wings) > len(lumps) / 6
+    engine = Engine(config)
+    starts = [
+        Solid.of(s).centre_of_mass + np.array([n + 2, s.y, -0.012]) for n, s in enumerate(on_wings)
+    ]
+    engine.load(
+        [Body(s, np.append(at, (1, 0, 0, 0))) for s, at in zip(on_wings, starts, strict=True)]
+    )
+    drives = np.zeros((2, 2, 4))
+    for _ in range(40):
+        engine.step(drives, drives, np.zeros(2))
+    moved = [math.dist(body.pose[:3], at) for body, at in zip(engine.bodies, starts, strict=True)]
+    assert max(moved) < 0.003

@@ -102,3 +102,16 @@ def test_the_stone_study_totals_what_went_wrong_for_each_strategy(tmp_path):
     ours, papers = study.conclude(rows, tmp_path).replace(" ", "").splitlines()[-2:]
     assert ours == "|mine|0.7|3|12.0|36.0|25.0|9.5|`lookahead`|91.0±12.7|0|0|0.00|0|"
     assert papers.endswith("|`hungarian`|71.0±12.7|2|6|0.50|4|")
+
+
+def test_the_sizing_page_gives_tonnes_and_causes_and_advises_no_cell_that_crashed(tmp_path):
+    feed = Feed("<b>shift</b>", seconds=60, recorded=(None,))
+    study = SizingStudy(CASES["trough"].cell(), feed, Grid((2, 3), (7,), (0.7,)), 85, seeds=1)
+    figures = {"sorting_rate_percent": 90, "bound_percent": 100, "missed_no_hold_percent": 10}
+    rows = [t.labels | LOAD | figures | {"crashes": t.labels["arms"] == 2} for t in study.trials]
+    study.conclude(rows, tmp_path)
+    page = (tmp_path / "arms.html").read_text()
+    assert "Advised: 3 arms, 7 m of rail" in page and "<td>unsafe</td>" in page
+    assert "<b>10.8 t/h</b>" in page and "<b>3.2%</b>" in page  # 1.2 t/h is left in 36 of coal
+    assert "no safe grip" in page and "<td>1.20</td>" in page and "A fault ended" not in page
+    assert "on the right from 6.1 to 9.8 m" in page and "&lt;b&gt;shift" in page

@@ -81,7 +81,7 @@ class FakeCamera:
                 blocks += [x - moved, lump.y, lump.size, lump.width, lump.height, lump.angle, shade]
                 own = np.array(lump.corners or (Solid.of(lump).corners if lump.outline else ()))
                 counts.append(own.size // 3)
-                corners += np.rint(own / CORNER_UNIT).astype("<i2").tobytes()
+                corners += np.rint(own / CORNER_UNIT).clip(-32767, 32767).astype("<i2").tobytes()
         return Scene(time, tuple(blocks), tuple(counts), corners)
 
     def _expose(self, time: float) -> Frame | Scene:

@@ -16,8 +16,10 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.depth import MISSING, NOISE
 from gangue_sorting.sim.devices.raster import draw_triangles
 from gangue_sorting.sim.solids import Solid
+from gangue_sorting.sim.trough import Trough
 
 BELT, FRAME = 85, 130  # grey levels
+WING_SHADE = 0.15  # by which a face that is upright is darker or lighter than a level one
 # A facet's brightness, as a share of a level one's: in the shade, and what full light adds.
 AMBIENT, LIT, TO_LIGHT = 0.85, 0.25, np.array([0.48, 0.64, 0.6])
 SPARE_BELT, SPARE_VIEW = 0.08, 0.15  # m beyond each edge of belt.width
@@ -39,8 +41,8 @@ class Painter:
         self._noise = np.rint(noise).astype(np.int16)
         self._rays = self._rays_of(np.arange(columns), np.arange(rows))
         self._floor = self._floor_under(self._rays)
-        on_belt = np.abs(self._floor[..., 1] - width / 2) < width / 2 + SPARE_BELT
-        self._empty = np.where(on_belt, BELT, FRAME).astype(np.uint8)
+        trough = Trough(config)
+        self._empty = self._conveyor(trough, self._floor)[1]
         shrink = max(DEPTH_PIXEL * self._focal / true.true_height, 1.0)
         size = np.array([max(round(side / shrink), 1) for side in (columns, rows)])
         self._depth_scale = size / (columns, rows)
@@ -49,7 +51,8 @@ class Painter:
             for side, scale in zip(size, self._depth_scale, strict=True)
         )
         self._depth_rays = self._rays_of(*middles)
-        floor_depth = (self._floor_under(self._depth_rays) - self._lens_at) @ self._axes[2]
+        floor = self._floor_under(self._depth_rays)
+        floor_depth = (floor - self._lens_at) @ self._axes[2] * self._conveyor(trough, floor)[0]
         self._floor_nearness = (1 / floor_depth).astype(np.float32)
         shape = size[1] + NOISE_ROWS, size[0]
         self._depth_noise = NOISE * self._rng.standard_normal(shape, np.float32)
@@ -117,8 +120,30 @@ class Painter:
         lengths = np.hypot(bent[..., 0], bent[..., 1])[..., None] + 1e-12
         return np.asarray(bent * np.interp(lengths, outward, radii) / lengths, np.float32)
 
+    def _conveyor(self, trough: Trough, floor: Array) -> tuple[Array, Image]:
+        """The share of its way to `floor` at which each ray meets the conveyor, and its grey."""
+        (_, lens_y, lens_z), middle = self._lens_at, trough.width / 2
+        across = floor[..., 1] - lens_y
+        greys = np.where(np.abs(floor[..., 1] - middle) < middle + SPARE_BELT, BELT, FRAME)
+        shares = np.ones(across.shape)
+        lines = [(a, b, BELT) for a, b in pairwise(trough.section.tolist()) if a[1] or b[1]]
+        for low, high, foot, top in trough.guards:
+            rim = (low, foot), (low, top), (high, top), (high, foot)
+            lines += [(a, b, FRAME) for a, b in pairwise(rim)]
+        for (y0, z0), (y1, z1), grey in lines:
+            dy, dz, to_y, to_z = y1 - y0, z1 - z0, y0 - lens_y, z0 - lens_z
+            with np.errstate(divide="ignore", invalid="ignore"):
+                cross = across * dz + lens_z * dy
+                share, along = (
+                    (to_y * dz - to_z * dy) / cross,
+                    -(to_y * lens_z + to_z * across) / cross,
+                )
+            met = (along >= 0) & (along <= 1) & (share > 0) & (share < shares)
+            shares[met], greys[met] = share[met], grey * (1 - WING_SHADE * dz / math.hypot(dy, dz))
+        return shares, greys.astype(np.uint8)
+
     def _floor_under(self, rays: Array) -> Array:
-        """Where each ray meets the belt."""
+        """Where each ray meets the level of the belt's lowest point."""
         directions = np.dstack((rays, np.ones(rays.shape[:2]))) @ self._axes
         return np.asarray(self._lens_at - directions * self._lens_at[2] / directions[..., 2:])
 
