@@ -22,11 +22,13 @@ def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path, monk
     assert [row for row in rows if row["violations"]] == [] and code == 0
     stops = {row["kind"]: row["stopped_by"] for row in rows}
     assert stops.pop("frozen-node") in ("", "host-stall")  # only some nodes are urgent
+    # A drive that is held back on a fast move trips on its own position error too.
+    assert stops.pop("jammed-axis") in ("following-error", "drive-alarm")
+    assert "following-error" in next(row for row in rows if row["kind"] == "jammed-axis")["alarms"]
     assert stops == {
         "silent-drive": "drive-silent",
         "vanished-port": "drive-silent",
         "drive-alarm": "drive-alarm",
-        "jammed-axis": "following-error",
         "frozen-encoder": "belt",
         "lost-air": "air",
         "emergency-stop": "emergency-stop",
