@@ -10,3 +10,6 @@ bool emergency_stop
 bool air_ok
 string fault          # why the estimate cannot be trusted; empty if it can
 float64 counting_since  # when `travel` was last counted anew; it is no use across a change
+float64 scale 1.0     # by which the camera has corrected the encoder's count
+float64 doubt         # the share by which the travel may still be off
+float64 unknown_from  # a slip has misplaced all from this belt coordinate on; infinite if none has

@@ -2,3 +2,4 @@
 uint32 stack  # the running stack that sent this; nodes ignore any other
 float64 time
 float64 speed  # m/s
+EncoderScale encoder

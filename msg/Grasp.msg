@@ -8,3 +8,4 @@ float64 approach_time  # s; infinite: all the way from the clear height
 float64 retreat_time   # s
 float64 span         # between the closed jaws, m
 float64 load_radius  # from the tool's axis to the furthest point of the held lump, m
+float64 drift        # error in the belt's travel that it leaves room for, m

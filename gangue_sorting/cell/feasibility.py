@@ -3,6 +3,7 @@
 import math
 from itertools import pairwise
 
+from gangue_sorting.cell.conveyor_rules import conveyor_rules
 from gangue_sorting.model.bodies import GRAVITY, tool_of
 from gangue_sorting.model.geometry import X, axis_limits
 from gangue_sorting.model.timing import Timing
@@ -81,6 +82,7 @@ def why_infeasible(config: Config) -> str:
             "camera.height must be over twice gripper.clear_height and camera.marks_height",
         ),
         *_body_rules(config),
+        *conveyor_rules(config),
     ]
     for holds, complaint in rules:
         if not holds:
@@ -107,6 +109,11 @@ def body_warnings(config: Config) -> list[str]:
         )
     if config.arms.count > 1 and not config.arms.width:
         found.append("the carriages have no width, so in a fault they may collide. Set arms.width")
+    if config.belt.encoder and config.belt.camera_ratio is None:
+        found.append(
+            "the camera does not correct the encoder, whose wheel may wear or foul. "
+            "Set belt.camera_ratio to what the belt's diagnostic shows after commissioning"
+        )
     return found
 
 

@@ -20,6 +20,7 @@ class BeltComponent(Component):
 
     def on_camera_speed(self, seen: topics.CameraSpeed) -> None:
         self._estimator.on_camera_speed(seen.time, seen.speed)
+        self._estimator.on_encoder_scale(seen.encoder)
 
     def tick(self, now: float) -> None:
         status, timeout = self.status, self.config.safety.node_timeout
@@ -37,6 +38,7 @@ class BeltComponent(Component):
         problem = state.fault or "; ".join(self._estimator.warnings)
         level = ERROR if state.fault else WARN if problem else OK
         values = {"speed_m_s": state.speed, "travel_m": state.travel, "belt_permit": self._permit}
+        values |= {"scale": state.scale, "camera_ratio": self._estimator.encoder.camera_ratio}
         yield Health("encoder", level, problem or "OK", values)
         pressed, air = state.emergency_stop, state.air_ok
         yield Health("emergency stop", ERROR if pressed else OK, "pressed" if pressed else "OK")

@@ -7,7 +7,7 @@ from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import Answer, ArmState, CellStatus, ParameterChange, PickEvent
 from gangue_sorting.model.truth import Scene
-from gangue_sorting.model.values import BeltState, LumpList, MapStrip, Obstacles, Ungraspable
+from gangue_sorting.model.values import BeltState, EncoderScale, LumpList, MapStrip, Obstacles, Ungraspable
 
 Value = TypeVar("Value")
 
@@ -44,6 +44,7 @@ class PlcHeartbeat:
 class CameraSpeed:
     time: float
     speed: float
+    encoder: EncoderScale = EncoderScale()
 
 
 @dataclass(frozen=True, slots=True)

@@ -59,6 +59,11 @@ def load_overhang(config: Config, load_radius: float) -> float:
     return max(load_radius - (config.arms.width / 2 or math.inf), 0.0)
 
 
+def drift_at(config: Config, doubt: float, x: float) -> float:
+    """How far a lump may be from where the encoder places it, once it has come that far."""
+    return doubt * (x - (config.camera.x_min + config.camera.x_max) / 2)
+
+
 def strip_centres(config: Config) -> tuple[float, float]:
     half = config.placement.strip_width / 2
     return -half, config.belt.width + half

@@ -60,6 +60,7 @@ class HeightMap:
         self._revisions = np.zeros(length, np.int64)
         self._highest = np.zeros(length, np.uint16)
         self._revision, self._counting_since = 0, math.nan
+        self._unknown_from = math.inf
         self.seen_from = math.inf  # the belt upstream of this coordinate is still to come
 
     def add(self, strip: MapStrip) -> None:
@@ -71,8 +72,17 @@ class HeightMap:
     def count_from(self, counting_since: float) -> None:
         """Belt coordinates mean nothing across a new count of the belt's travel."""
         if not counting_since <= self._counting_since:
-            self._counting_since, self.seen_from = counting_since, math.inf
+            self._counting_since = counting_since
+            self.seen_from = self._unknown_from = math.inf
             self._rows[:] = np.iinfo(np.int64).max
+
+    def forget_from(self, position: float) -> bool:
+        """All from that belt coordinate on is disturbed, also rows still to come. True if new."""
+        if not position < self._unknown_from:
+            return False
+        self._unknown_from, self._revision = position, self._revision + 1
+        self._revisions[:] = self._revision
+        return True
 
     def window(self, low: float, high: float) -> tuple[Floats, Cells]:
         """The rows between two belt coordinates: each one's coordinate, and a copy of its cells."""
@@ -80,6 +90,8 @@ class HeightMap:
         slots = rows % len(self._rows)
         cells = self._cells.take(slots, axis=0)
         cells[self._rows[slots] != rows] = self._unseen
+        if high >= self._unknown_from:
+            self._mark_disturbed(cells, rows * CELL >= self._unknown_from)
         return np.asarray(rows * CELL), cells
 
     def revision(self, low: float, high: float) -> int:
@@ -112,9 +124,12 @@ class HeightMap:
         dx, dy, (along, across) = positions[:, None] - start[0], self.ys - start[1], end - start
         share = np.clip((dx * along + dy * across) / max(along**2 + across**2, 1e-9), 0.0, 1.0)
         inside = np.hypot(dx - share * along, dy - share * across) < radius
-        cells["top"][inside] = np.maximum(cells["top"][inside], self._clear)
-        cells["owner"][inside] = DISTURBED
+        self._mark_disturbed(cells, inside)
         self._write(rows_between(low, high), cells)
+
+    def _mark_disturbed(self, cells: Cells, where: NDArray[np.bool_]) -> None:
+        cells["top"][where] = np.maximum(cells["top"][where], self._clear)
+        cells["owner"][where] = DISTURBED
 
     def _write(self, rows: NDArray[np.int64], cells: Cells) -> None:
         slots, self._revision = rows % len(self._rows), self._revision + 1

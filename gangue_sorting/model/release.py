@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from gangue_sorting.model.bodies import GRAVITY, in_frame
+from gangue_sorting.model.conveyor import GUARD_THICKNESS
 from gangue_sorting.model.geometry import cruise_height
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
@@ -40,6 +41,7 @@ def earliest_release(
     grasp, rate, width = lump.grasp, y.acceleration, config.placement.strip_width
     offset = abs(float(in_frame(grasp.dx, grasp.dy, lump.grasp_yaw)[0]))  # the jaws centre v
     needed = (grasp.load_radius or math.hypot(lump.size, lump.width) / 2) + EDGE_MARGIN
+    needed += GUARD_THICKNESS * (config.belt.guard_height > 0)
     nearest = min((needed + offset) / 2, width / 2)
     to_edge = config.belt.width - lump.grasp_y if side else lump.grasp_y
 

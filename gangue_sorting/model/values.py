@@ -45,6 +45,7 @@ class Grasp:
     retreat_time: float = math.inf
     span: float = 0.0  # between the closed jaws
     load_radius: float = 0.0  # from the tool's axis to the furthest point of the held lump
+    drift: float = 0.0  # m of error in the belt's travel that it leaves room for
 
 
 UNHINDERED = Grasp(approach_time=0.0, retreat_time=0.0)  # central, with no neighbour in the way
@@ -177,6 +178,16 @@ class MapStrip:
 
 
 @dataclass(frozen=True, slots=True)
+class EncoderScale:
+    """What the camera says of the encoder. The first three are as in `BeltState`."""
+
+    scale: float = 1.0
+    doubt: float = 0.0
+    unknown_from: float = math.inf
+    camera_ratio: float = math.nan  # the travel by the camera over the encoder's own count
+
+
+@dataclass(frozen=True, slots=True)
 class BeltState:
     """The belt's estimated motion, and the inputs wired to the same I/O module."""
 
@@ -189,6 +200,9 @@ class BeltState:
     air_ok: bool = True
     fault: str = ""  # why the estimate cannot be trusted, with the remedy
     counting_since: float = 0.0  # belt coordinates are no use across a change of this
+    scale: float = 1.0  # by which the encoder's count has been corrected
+    doubt: float = 0.0  # the share by which the travel may still be off
+    unknown_from: float = math.inf  # a slip has misplaced all from this belt coordinate on
 
     def travel_at(self, time: float) -> float:
         """Predicted travel if the speed holds."""

@@ -1,6 +1,7 @@
 """The two ways of knowing how the belt moves. Each gives travel, speed and acceleration."""
 
 import math
+from collections import deque
 
 from gangue_sorting.model.signals import BeltReading
 from gangue_sorting.perception.travel_filter import TravelFilter
@@ -15,6 +16,7 @@ STANDSTILL = 0.12  # s without a count, at a creeping speed, after which the bel
 MISSING_TRAVEL = 0.003  # m that the belt must have moved uncounted for the encoder to be frozen
 START_DELAY = 1.0  # s from the starter's contact to the first count
 BACKWARDS_SPEED = 0.1  # m/s; a stopping belt may spring back more slowly than this
+SLIP_WINDOW, SLIP_STEP = 0.06, 0.05  # s; and m/s in that time, beyond thrice the rated change
 JUMP_HOLD = 0.5  # s for which a jump of the count is reported
 FROZEN = (
     "the belt encoder has stopped counting while the belt runs. "
@@ -25,8 +27,8 @@ BACKWARDS = (
     "hardware.cell_io.encoder.reversed"
 )
 JUMPED = (
-    "the belt encoder's count jumped. Check its cable and shield, and whether the I/O module "
-    "restarted"
+    "the belt encoder's count jumped. Check whether its wheel slips, its cable and shield, and "
+    "whether the I/O module restarted"
 )
 
 
@@ -45,6 +47,8 @@ class EncoderBelt:
         self._rejected = 0
         self._jumped_at = -math.inf
         self._steady = (0.0, 0.0)  # the time and speed when the acceleration was last negligible
+        self._speeds: deque[tuple[float, float]] = deque()  # each with its time
+        self._settled_at = math.inf  # when the filter has found the speed
         self._camera_time = -math.inf
         self._camera_objections = 0
         self._time, self._travel, self._speed = -math.inf, 0.0, 0.0
@@ -80,7 +84,19 @@ class EncoderBelt:
             self._speed = 0.0  # the filter overshoots the end of a stop
         if self._speed < -BACKWARDS_SPEED:
             self.fault = BACKWARDS
+        self._watch_for_slip(now)
         return self._travel, self._speed, self._proven_acceleration(estimate)
+
+    def _watch_for_slip(self, now: float) -> None:
+        """No belt changes its speed as fast as a wheel that loses its grip."""
+        speeds = self._speeds
+        if now < self._settled_at:
+            speeds.clear()
+        speeds.append((now, self._speed))
+        while now - speeds[0][0] > SLIP_WINDOW:
+            speeds.popleft()
+        if abs(self._speed - speeds[0][1]) > SLIP_STEP + 3 * self._braking * SLIP_WINDOW:
+            self._jumped_at, self.fault = now, JUMPED
 
     def _take(self, reading: BeltReading) -> None:
         time, estimate, gap = reading.time, self._filter, reading.time - self._last.time
@@ -110,7 +126,8 @@ class EncoderBelt:
 
     def _restart(self, reading: BeltReading) -> None:
         self._filter = TravelFilter(reading.time, reading.travel)
-        self._steady = (reading.time + 0.3, 0.0)  # the filter's first guesses are no acceleration
+        self._settled_at = reading.time + 0.3
+        self._steady = (self._settled_at, 0.0)  # the filter's first guesses are no acceleration
         self._rejected, self._camera_objections, self.fault = 0, 0, ""
 
     def _frozen(self, time: float, estimate: TravelFilter) -> bool:

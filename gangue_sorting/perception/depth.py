@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gangue_sorting.model.conveyor import fixed_height
 from gangue_sorting.model.detections import Surface
 from gangue_sorting.model.height_map import CELL, column_ys, rows_between
 from gangue_sorting.schema.config import Config
@@ -19,7 +20,7 @@ LEAST_HEIGHT = 0.006  # m; anything lower is the belt's own noise
 
 
 class Measured(NamedTuple):
-    """By row and column of the height map. NaN where no frame had a depth."""
+    """By cell of the height map. NaN where no frame had a depth; tops are 0 if bare."""
 
     mean: Heights
     top: Heights
@@ -34,7 +35,8 @@ class DepthFusion:
         self._sums = np.zeros((4, length, len(self._ys)), np.float32)
         self._rows = np.full(length, np.iinfo(np.int64).max)
         gripper = config.gripper
-        self.floor = max(LEAST_HEIGHT, gripper.tip_clearance - gripper.height_tolerance)
+        noise = max(LEAST_HEIGHT, gripper.tip_clearance - gripper.height_tolerance)
+        self.bare = fixed_height(config, self._ys) + noise  # by column: lower is the conveyor
         self.step = CELL  # of the latest surface, if that is coarser than the map
 
     def forget(self) -> None:
@@ -72,5 +74,5 @@ class DepthFusion:
         mean[(looks == 0) | (self._rows[slots] != rows)[:, None]] = np.nan
         scatter = np.sqrt(np.maximum(square - mean * mean, 0.0))
         top = np.where(scatter > EDGE_SCATTER, np.minimum(mean + 2 * scatter, highest), mean)
-        top[top < self.floor] = 0.0
+        top[top < self.bare[columns]] = 0.0
         return Measured(mean, top, np.where(mean < top / 2, 0.0, top))

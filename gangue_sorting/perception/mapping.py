@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from gangue_sorting.model.conveyor import belt_height, fixed_height
 from gangue_sorting.model.height_map import (
     CELL,
     FIELDS,
@@ -38,12 +39,15 @@ LEAST_CELLS = 6  # fewer may be noise
 MOST_MISSING = 0.3  # of a body, for its volume to count as measured
 RIM = 0.01  # m each side of an outline, at which the heights are compared
 LEAST_STEP = 0.02  # m between them
+GUARD_UNCERTAINTY = 0.01  # m; it is measured with a tape
 HOLE_CELLS = 2  # a gap of up to twice this is closed from its rim
 
 
 def assumed_height(config: Config, body: Lump) -> float:
     """Unmeasured, a lump is as tall as it is wide, up to the tallest that the belt carries."""
-    return body.height or min(body.width, config.gripper.clear_height)
+    if body.height:
+        return body.height
+    return min(float(belt_height(config, body.y)) + body.width, config.gripper.clear_height)
 
 
 def distances(body: Lump, rows: NDArray[np.int64], ys: Floats) -> Floats:
@@ -62,6 +66,8 @@ class Mapper:
         self.too_tall: deque[Lump] = deque()  # bodies with no label, downstream first
         self._config, self._ys = config, column_ys(config)
         self._on_belt = (self._ys > 0) & (self._ys < config.belt.width)
+        self._fixed = fixed_height(config, self._ys).astype(np.float32)
+        self._least_uncertainty = np.where(self._on_belt, 0.0, GUARD_UNCERTAINTY) * (self._fixed > 0)
         self.depth, self._drawn_from = DepthFusion(config), math.inf
 
     def restart(self) -> None:
@@ -83,12 +89,13 @@ class Mapper:
         mean = self.depth.measured(rows, columns).mean
         if np.isnan(mean).all():
             return body
-        heights = mean[distances(body, rows, self._ys[columns]) < CELL / 2]
-        raised = heights[heights > self.depth.floor]
-        if len(raised) < LEAST_CELLS or np.isnan(heights).mean() > MOST_MISSING:
+        inside = distances(body, rows, self._ys[columns]) < CELL / 2
+        raised = inside & (mean > self.depth.bare[columns])
+        if raised.sum() < LEAST_CELLS or (missing := np.isnan(mean[inside]).mean()) > MOST_MISSING:
             return body
-        volume = volume_under(raised.astype(float), CELL**2) / np.isfinite(heights).mean()
-        height = float(np.sort(raised)[-LEAST_CELLS])
+        thickness = (mean - self._fixed[columns])[raised].astype(float)
+        volume = volume_under(thickness, CELL**2) / (1 - missing)
+        height = float(np.sort(mean[raised])[-LEAST_CELLS])
         return replace(body, height=height, mass=self._config.detector.density * float(volume))
 
     def lies_on(self, upper: Lump, lower: Lump) -> bool:
@@ -143,9 +150,10 @@ class Mapper:
             beneath[part][shared] = prism_top[part][shared]
             owner[part][taken], nearest[part][taken] = body.id, apart[taken]
             prism_top[part][inside] = assumed_height(self._config, body)
-            prism_solid[part][inside & taken] = _solid_height(body)
+            prism_solid[part][inside & taken] = _solid_height(self._config, body)
             np.maximum(uncertainty[part], inside * body.uncertainty, out=uncertainty[part])
-            if body.id == 0 or self._is_missing_from_depth(body):
+            thin = body.tramp and body.id < 0  # a mesh or a wire may not show in the depth
+            if body.id == 0 or thin or self._is_missing_from_depth(body):
                 np.fmax(top[part], prism_top[part], out=top[part], where=inside)
         if has_depth.any():
             self._fill_shadows(top, solid, owner)
@@ -154,15 +162,16 @@ class Mapper:
         unknown = unmeasured & has_depth & self._on_belt & (prism_top == 0)
         prism_top[unknown], owner[unknown] = self._config.gripper.clear_height, NOBODY
         top = np.where(unmeasured, prism_top, top)
-        cells = np.zeros(top.shape, FIELDS)
+        cells, bare = np.zeros(top.shape, FIELDS), top <= self._fixed
+        uncertainty = np.where(unmeasured, uncertainty, self.depth.step) * ~bare
         for field, metres in (
-            ("top", top),
-            ("solid_top", np.where(np.isnan(solid), prism_solid, solid)),
-            ("beneath", np.minimum(beneath, top)),
-            ("uncertainty", np.where(unmeasured, uncertainty, self.depth.step)),
+            ("top", np.maximum(top, self._fixed)),
+            ("solid_top", np.where(np.isnan(solid), prism_solid, solid) * ~bare),
+            ("beneath", np.maximum(np.minimum(beneath, top), self._fixed)),
+            ("uncertainty", np.maximum(uncertainty, self._least_uncertainty)),
         ):
-            cells[field] = np.clip(metres / MILLIMETRE + 0.5, 0, 2**16 - 1) * (top > 0)
-        cells["owner"] = owner * (top > 0)
+            cells[field] = np.clip(metres / MILLIMETRE + 0.5, 0, 2**16 - 1)
+        cells["owner"] = owner * ~bare
         rows, cells = rows[HOLE_CELLS:-HOLE_CELLS], cells[HOLE_CELLS:-HOLE_CELLS]
         self._note_too_tall(rows, cells)
         return cells
@@ -201,9 +210,11 @@ class Mapper:
             owners[hidden] = np.take_along_axis(owners, last, axis=1)[hidden]
 
 
-def _solid_height(body: Lump) -> float:
-    height = (body.height or FLATTEST * body.width) - body.uncertainty
-    return max(min(height, max(SHOULDER * body.height, LOWEST_SHOULDER)), 0.0)
+def _solid_height(config: Config, body: Lump) -> float:
+    foot = float(belt_height(config, body.y))
+    measured = max(body.height - foot, 0.0)
+    thickness = (measured or FLATTEST * body.width) - body.uncertainty
+    return foot + max(min(thickness, max(SHOULDER * measured, LOWEST_SHOULDER)), 0.0)
 
 
 def _close_holes(top: Heights, solid: Heights) -> None:

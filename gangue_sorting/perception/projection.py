@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.detections import Detection, Surface
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.height_map import BESIDE_BELT, CELL
@@ -143,11 +144,11 @@ class Projection:
         dx, dy = seen.x - self._above[0], seen.y - self._above[1]
         size = seen.size if seen.size > 0 else detector.default_size
         outline = (seen.length, seen.width) if seen.width > 0 else (size, size)
-        centres, sides = (0.0, 0.0), outline
+        centres, sides, base = (0.0, 0.0), outline, float(belt_height(self._config, seen.y))
         for _ in range(1 if seen.height > 0 else 3):
-            height = seen.height if seen.height > 0 else detector.height_ratio * min(sides)
+            height = seen.height if seen.height > 0 else base + detector.height_ratio * min(sides)
             foot, top = (
-                (lens_height - h) / (lens_height - plane) for h in (0, min(height, lens_height / 2))
+                (lens_height - h) / (lens_height - plane) for h in (base, min(height, lens_height / 2))
             )
             ends = []
             for centre, side in zip(

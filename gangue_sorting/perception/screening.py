@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import lru_cache
 
 from gangue_sorting.inputs.streams import DENSEST
 from gangue_sorting.model.detections import SMALLEST_SIZE, Detection
@@ -15,6 +16,8 @@ LARGEST_SIZE, LARGEST_MASS = 2.0, 5000.0  # m, kg
 MOST_LABELS = 100
 UNIT_WINDOW = 200  # detections
 FULL_TURN, DIAGONAL = 2 * math.pi + 1e-3, math.sqrt(2)
+LONGEST_TRAMP = 50.0  # m
+PICKED = ("pick", "pick-first")
 DOUBTFUL = "(low score)"  # in place of the label
 
 # the cause of a skip: what to do if it is common
@@ -46,8 +49,18 @@ class Screen:
         self._shares: defaultdict[str, float] = defaultdict(float)
         self._gangue = {_plain(label) for label in config.detector.gangue_labels}
         self._names = {str(n): name for n, name in enumerate(config.detector.class_names)}
+        tramp = config.detector.tramp if config.solid else {}
+        self._tramp = {_plain(label): label for label in tramp if _plain(label) not in self._gangue}
+        self._gangue |= {_plain(label) for label, action in tramp.items() if action in PICKED}
+        self.tramp = lru_cache(MOST_LABELS)(self._tramp_label)
+
+    def _tramp_label(self, label: str) -> str:
+        """As `detector.tramp` spells it. Empty for anything else."""
+        plain = _plain(label)
+        return self._tramp.get(plain) or self._tramp.get(_plain(self._names.get(plain, plain)), "")
 
     def is_gangue(self, label: str) -> bool:
+        """Also true of tramp material that is to be picked."""
         if label == DOUBTFUL:
             return False
         if (known := self.labels.get(label)) is None:
@@ -67,7 +80,9 @@ class Screen:
         fit = []
         for detection in detections:
             x, y = detection.x, detection.y
-            if not (x_low <= x <= x_high and y_low <= y <= y_high):
+            if self.tramp(detection.label) and self._is_long_tramp(detection):
+                fit.append(detection)
+            elif not (x_low <= x <= x_high and y_low <= y <= y_high):
                 cause = "outside the view" if y_low <= y <= y_high else "off the belt"
                 self.counts[cause if math.isfinite(x + y) else "not a number"] += 1
             elif cause := self._wrong_value(detection):
@@ -82,6 +97,14 @@ class Screen:
             else:
                 fit.append(detection)
         return fit
+
+    def _is_long_tramp(self, seen: Detection) -> bool:
+        """No limit on a lump's size holds for it, and its centre may be out of view."""
+        camera, length = self._config.camera, seen.length if seen.length > 0 else seen.size
+        in_view = camera.x_min - length / 2 <= seen.x <= camera.x_max + length / 2
+        sound = 0 <= seen.y <= self._config.belt.width and not seen.width > LONGEST_TRAMP
+        long = camera.x_max - camera.x_min < 2 * length < 2 * LONGEST_TRAMP
+        return in_view and sound and long and not seen.score < self._config.detector.min_score
 
     def _wrong_value(self, detection: Detection) -> str:
         """NaN, for a value that is not given, passes each of these."""

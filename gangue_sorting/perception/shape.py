@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.detections import SMALLEST_SIZE, Detection
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.polygons import area, directions, enclosed_by
@@ -53,16 +54,18 @@ def with_shape(
     corner = max(camera.angle_noise, float(spreads[2])) * along / 2
     error = math.hypot(camera.position_noise, side / 2, corner) / math.sqrt(len(detections))
     lump = replace(lump, size=along, angle=turn, width=across)
-    outlined = [each for each in zip(detections, positions, strict=True) if each[0].outline]
-    if 2 * len(outlined) > len(detections):
-        lump, error = _with_outline(config, lump, outlined)
+    sightings = [each for each in zip(detections, positions, strict=True) if each[0].outline]
+    if 2 * len(sightings) > len(detections):
+        lump, error = _with_outline(config, lump, sightings)
     measured = height[height > 0]
     top = float(_robust_means(measured[None])[0][0]) if len(measured) else 0.0
     error = max(error, camera.size_noise / math.sqrt(len(measured)) if top else 0.0)
     lump = replace(lump, height=top, uncertainty=SIGMAS * error)
     if not top or any(d.mass > 0 for d in detections):
         return lump
-    return replace(lump, mass=detector.density * _fill(config, lump) * lump.size * lump.width * top)
+    thickness = max(top - float(belt_height(config, lump.y)), SMALLEST_SIZE)
+    volume = _fill(config, lump) * lump.size * lump.width * thickness
+    return replace(lump, mass=detector.density * volume)
 
 
 def volume_under(heights: Floats, cell_area: float) -> float:
@@ -101,13 +104,18 @@ def _with_outline(
         camera.position_noise, camera.size_noise / 2, camera.angle_noise * lump.width / 2
     )
     error = max(told, float(spreads.mean())) / math.sqrt(len(chosen))
+    return outlined(config, lump, normals, reaches), error
+
+
+def outlined(config: Config, lump: Lump, normals: Floats, reaches: Floats) -> Lump:
+    """With the outline that reaches that far from its centre, and the least box round that."""
     ahead, left, behind, right = reaches.reshape(4, -1)
     best = int(((ahead + behind) * (left + right)).argmin())
     along, across = normals[:, best], normals[:, best + SIDES // 4]
     shift = (along * (ahead - behind)[best] + across * (left - right)[best]) / 2
     length, width = float((ahead + behind)[best]), float((left + right)[best])
     direction = along if length >= width else across
-    fused = replace(
+    return replace(
         lump,
         position=lump.position + float(shift[0]),
         y=min(max(lump.y + float(shift[1]), 0.0), config.belt.width),
@@ -116,7 +124,6 @@ def _with_outline(
         angle=wrap_angle(math.atan2(direction[1], direction[0])),
         outline=tuple((enclosed_by(normals, reaches) - shift).round(4).ravel().tolist()),
     )
-    return fused, error
 
 
 def _robust_means(rows: Floats) -> tuple[Floats, Floats]:

@@ -97,9 +97,7 @@ class Track:
             self.coal_votes += vote
 
     def confirmed(self, min_frames: int) -> bool:
-        """Ghosts that chance to fall on one spot are few, and far apart in time."""
-        frames = self.last_frame - self.first_frame + 1
-        return self.count >= 2 * min_frames or self.count >= max(min_frames, 0.55 * frames)
+        return is_confirmed(self.count, self.last_frame - self.first_frame + 1, min_frames)
 
     def estimate(self, config: Config, final: bool) -> Lump:
         """The lump that best explains the sightings. `final` says that no more will come."""
@@ -146,6 +144,11 @@ class Track:
         ]
         chance = max(camera.position_noise, LEAST_NOISE) * math.sqrt(1 / len(pulls) + 1 / len(core))
         return core if sum(pulls) / len(pulls) > 2 * chance else sightings, len(inside)
+
+
+def is_confirmed(sightings: int, frames: int, min_frames: int) -> bool:
+    """Ghosts that chance to fall on one spot are few, and far apart in time."""
+    return sightings >= 2 * min_frames or sightings >= max(min_frames, 0.55 * frames)
 
 
 def fit_speed(sightings: Sequence[Sighting], noise: float) -> tuple[float, float, float] | None:

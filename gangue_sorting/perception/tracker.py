@@ -6,17 +6,19 @@ from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from gangue_sorting.model.detections import Frame
+from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.height_map import packed
 from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip, Obstacles
 from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.direction import Direction
+from gangue_sorting.perception.encoder_scale import ScaleEstimator
 from gangue_sorting.perception.mapping import Mapper
 from gangue_sorting.perception.matching import match
 from gangue_sorting.perception.overlaps import overlapping, resolve_overlaps
 from gangue_sorting.perception.screening import MOST_DETECTIONS, REMEDIES, Screen
 from gangue_sorting.perception.standing_spots import PROOF_TRAVEL, Spot, StandingSpots
 from gangue_sorting.perception.track import Track, fit_speed
+from gangue_sorting.perception.tramp import TrampTracker
 from gangue_sorting.schema.config import Config
 
 PAST_RAIL_MARGIN = 0.5  # m past the rail's end at which a lump is forgotten
@@ -29,6 +31,7 @@ MOST_TRACKS = 4000  # in view
 MOST_LUMPS = 500  # listed at once; no cell could pick a tenth of them
 OVERLAP_PERIOD = 3  # frames
 LEAST_SPEED = 0.05  # m/s; what moves backwards faster says nothing of the belt
+LONGEST_PICKED = 0.9  # of the view
 NEAR = 0.1  # m, for a lump whose size is not given
 REVIEW_PERIOD = 5.0  # s over which skipped detections are weighed
 
@@ -40,7 +43,9 @@ class Tracker:
     also of the coal, whose ids are negative.
     """
 
-    def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None) -> None:
+    def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None, camera_ratio: float | None = None) -> None:
+        self.scale = ScaleEstimator(config, camera_ratio)
+        self._tramp = TrampTracker(config, self._new_coal_id)
         self.camera_speed: tuple[float, float] | None = None  # time, speed
         self._config, self._on_leave = config, on_leave
         self._screen, self._direction = Screen(config), Direction(config)
@@ -78,11 +83,14 @@ class Tracker:
                 known.clear()
             self._edge, self._coverage = math.inf, Coverage(self._config)
             self._mapper.restart()
+            self._tramp.clear()
+            self.scale.restart()
             return
         if times and belt.time <= times[-1]:
             return
         if belt.unsteadiness and not self._config.belt.encoder:
             self._downstream.clear()  # nothing measured how far these went meanwhile
+        self.scale.on_belt(belt)
         states.append(belt)
         times.append(belt.time)
         if times[0] < belt.time - 2 * self._memory:
@@ -109,7 +117,8 @@ class Tracker:
             if frame.surface:
                 self._mapper.depth.add(frame.surface, travel)
         proven_travel = self._proven_travel(time, travel)
-        if detections := self._spots.remove_from(self._screen.passed(frame.detections), time):
+        detections = self._without_tramp(self._screen.passed(frame.detections), travel)
+        if detections := self._spots.remove_from(detections, time):
             pairs, new, twins, doubles = match(self._config, self._in_view, detections, travel)
             self._direction.add_frame(travel, len(pairs), new)
             if twins:
@@ -191,6 +200,20 @@ class Tracker:
                 "Check detector.gangue_labels and detector.class_names"
             )
         return found
+
+    def _without_tramp(self, detections: list[Detection], travel: float) -> list[Detection]:
+        """What is to be picked is tracked like gangue, unless it is too long for that."""
+        screen, view = self._screen, self._config.camera.x_max - self._config.camera.x_min
+        left = [
+            (label, each)
+            for each in detections
+            if (label := screen.tramp(each.label))
+            and (not screen.is_gangue(each.label) or each.extent_x > LONGEST_PICKED * view)
+        ]
+        if not left:
+            return detections
+        self._tramp.add(left, travel, self._frames)
+        return [each for each in detections if not any(each is other for _, other in left)]
 
     def _proven_travel(self, time: float, travel: float) -> float:
         """Without an encoder, only other objects can show that the belt moves."""
@@ -281,8 +304,9 @@ class Tracker:
         near = (t for t in self._in_view if t.position + t.reach + NEAR > reaching)
         in_view = [self._estimate(track) for track in near if self._is_body(track)]
         travel = self._belt[-1].travel if self._belt else 0.0
-        missed = self._coverage.missed(self._config.rail.x_max + PAST_RAIL_MARGIN - travel)
-        return [*self._downstream, *self._coal, *in_view, *missed]
+        end = self._config.rail.x_max + PAST_RAIL_MARGIN - travel
+        others = *self._tramp.bodies(end), *self._coverage.missed(end)
+        return [*self._downstream, *self._coal, *in_view, *others]
 
     def _estimate(self, track: Track) -> Lump:
         """Renewed as the sightings grow, ever more seldom, since each then changes less."""
@@ -295,7 +319,8 @@ class Tracker:
         if not self._config.solid:
             return lump
         weighed = any(detection.mass > 0 for _, _, detection in track.sightings)
-        measured = self._mapper.measured(lump)
+        label = Counter(detection.label for _, _, detection in track.sightings).most_common(1)[0][0]
+        measured = replace(self._mapper.measured(lump), tramp=self._screen.tramp(label))
         return replace(measured, mass=lump.mass) if weighed else measured
 
     def _retire(self, time: float) -> None:
@@ -320,7 +345,7 @@ class Tracker:
             self._resolve_overlaps()
         self._in_view = staying
         if leaving or lingering:
-            self._measure_speed(leaving + lingering, time)
+            self._measure_speed(leaving, lingering, time)
             self._settle(leaving)
 
     def _settle(self, tracks: list[Track]) -> None:
@@ -351,10 +376,12 @@ class Tracker:
             lies_on(lump, other) for other in overlapping(lump, others)
         )
 
-    def _measure_speed(self, tracks: list[Track], time: float) -> None:
-        fits = []
+    def _measure_speed(self, leaving: list[Track], lingering: list[Track], time: float) -> None:
+        fits, tracks = [], leaving + lingering
         for track in tracks[:4]:  # more would cost time and add little
             whole, _ = track.whole_sightings(self._config)
+            if track in leaving and self._config.belt.encoder:
+                self.scale.add(whole)
             fresh = [sighting for sighting in whole if sighting[0] > track.timed_until]
             fit = fit_speed(fresh, self._config.camera.position_noise)
             if fit and (track.timed_until == -math.inf or len(fresh) * 2 > min(len(whole), 30)):

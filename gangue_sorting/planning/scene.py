@@ -56,13 +56,14 @@ class Scene:
             self.map.disturb(np.array([position, 0.0]), np.array([position, width]), AROUND_STOP)
         self._unfinished = {}
 
-    def forget_past(self, belt: BeltState) -> None:
-        """Whatever has left the cell, or was placed by an earlier count of the belt's travel."""
+    def forget_past(self, belt: BeltState) -> bool:
+        """Whatever has left the cell, or was misplaced by the encoder. True if that is news."""
         self.map.count_from(belt.counting_since)
         position = self._config.rail.x_max - belt.travel + 2 * AROUND_STOP
         for key, (pick, _) in list(self._unfinished.items()):
             if pick.lump.position > position:
                 del self._unfinished[key]
+        return self.map.forget_from(belt.unknown_from)
 
     def _begun(self, time: float) -> dict[int, tuple[Pick, Plan]]:
         start = self._timing.descent_start

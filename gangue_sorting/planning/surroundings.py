@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gangue_sorting.model.bodies import Tool, in_frame
+from gangue_sorting.model.conveyor import fixed_height
 from gangue_sorting.model.height_map import MILLIMETRE, NOBODY, HeightMap
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import Grasp, Lump
@@ -26,8 +27,11 @@ class Surroundings(NamedTuple):
         return Surroundings._make(column[kept] for column in self)
 
 
-def surroundings(config: Config, height_map: HeightMap, lump: Lump, reach: float) -> Surroundings:
-    """What lies beneath the lump has entries of its own, as it is in the way of the fingers."""
+def surroundings(config: Config, height_map: HeightMap, lump: Lump, reach: float, drift: float = 0.0) -> Surroundings:
+    """What lies beneath the lump has entries of its own, as it is in the way of the fingers.
+
+    `drift` is how far all of it may be from where the encoder places it.
+    """
     positions, cells = height_map.window(lump.position - reach, lump.position + reach)
     dx, dy = positions - lump.position, height_map.ys - lump.y
     rows, columns = np.nonzero((cells["top"] > 0) & (dx[:, None] ** 2 + dy**2 < reach**2))
@@ -38,11 +42,13 @@ def surroundings(config: Config, height_map: HeightMap, lump: Lump, reach: float
     uncertainty, gripper = near["uncertainty"][entries] * MILLIMETRE, config.gripper
     # The tool's error and the map's are independent.
     above = np.sqrt(gripper.height_tolerance**2 + uncertainty**2)
-    beside = np.sqrt((gripper.plane_tolerance / 2) ** 2 + uncertainty**2)
+    beside = np.sqrt((gripper.plane_tolerance / 2) ** 2 + uncertainty**2 + drift**2)
+    # The fingertips stay as far above the belt's wings as above its lowest point.
+    floor = fixed_height(config, height_map.ys)[columns[entries]] + gripper.tip_clearance
     return Surroundings(
         dx[rows[entries]],
         dy[columns[entries]],
-        np.append(top, near["beneath"][under]) * MILLIMETRE + above,
+        np.maximum(np.append(top, near["beneath"][under]) * MILLIMETRE + above, floor),
         solid_top[entries] * MILLIMETRE,
         config.camera.calibration_error + beside,
         np.append(owner, np.full(len(under), NOBODY, np.int32)),

@@ -14,6 +14,7 @@ from gangue_sorting.planning.surroundings import ToolAtGrasp, surroundings
 from gangue_sorting.schema.config import Config
 
 MOST_PUSH = 0.1  # m by which the closing jaws may move a lump, to centre it
+MOST_DRIFT = 0.02  # m of doubt in a lump's place, beyond which it is not picked
 SPARE_REACH = 0.02  # m, for the room round a cell
 ROUNDING = 1e-6
 
@@ -44,9 +45,11 @@ class ToolCheck:
         tool, grasp = self._tool, lump.grasp
         if not (0 <= grasp.load_radius <= self.largest_load and grasp.span <= tool.opening):
             return "the lump is too large"
+        if not 0 <= grasp.drift <= MOST_DRIFT:
+            return "the encoder is too doubtful"
         here = Lump(lump.id, lump.grasp_position, lump.grasp_y, 0.0, 0.0, lump.grasp_yaw)
         reach = self.reach(here, 0.0) + max(grasp.load_radius + MOST_PUSH - tool.diameter / 2, 0.0)
-        around = surroundings(self._config, height_map, here, reach)
+        around = surroundings(self._config, height_map, here, reach + grasp.drift, grasp.drift)
         at = ToolAtGrasp(tool, here, Grasp(z=grasp.z), around)
         half, inner = tool.finger_width / 2, tool.opening / 2
         back, low = inner + tool.finger_thickness, around.top > at.tips + ROUNDING

@@ -49,6 +49,12 @@ class Config(Section):
         fake = self.mock.camera
         return fake.draws_images if mock and fake.enabled else bool(self.images.source)
 
+    def camera_ratio(self, mock: bool) -> float | None:
+        """The fake camera reports true metres, so it needs no commissioning."""
+        fake = self.mock.camera
+        exact = mock and fake.enabled and not (fake.draws_images or fake.cut_boxes)
+        return self.belt.camera_ratio or (1.0 if exact else None)
+
     @property
     def solid(self) -> bool:
         """Whether the gripper and the lumps have bodies."""

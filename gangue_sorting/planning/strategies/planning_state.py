@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from gangue_sorting.model.geometry import load_overhang, spacing
+from gangue_sorting.model.geometry import drift_at, load_overhang, spacing
 from gangue_sorting.model.plan import Pick, Plan
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump
@@ -91,6 +91,9 @@ class PlanningState:
             - timing.rail_needed(belt, lump.grasp)
             - belt.uncertainty(1.0)
         )
+        if belt.doubt and lump.settled and self.config.solid:
+            furthest = (lump.grasp.drift - drift_at(self.config, belt.doubt, 0.0)) / belt.doubt
+            high = min(high, furthest - timing.tracking_time * belt.speed)
         x, speed = lump.grasp_position + self.travel, max(belt.speed, 1e-3)
         margin = belt.uncertainty(min(max((low - x) / speed, 0.0) + timing.commit_time + 0.5, 1.5))
         first = self.time + (low + margin - x) / speed

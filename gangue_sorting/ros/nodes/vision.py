@@ -11,7 +11,7 @@ from gangue_sorting.ros.vision_sources import Sources
 def run(node: CellNode) -> None:
     with closing(Sources(node)) as sources:
         node.reporters.append(sources.health)
-        node.run(VisionComponent(node, sources.frames), sources.wait)
+        node.run(VisionComponent(node, sources.frames, node.manifest.mock), sources.wait)
 
 
 def main() -> None:

@@ -146,7 +146,7 @@ class SteppedCell:
             case "belt":
                 component = BeltComponent(node, CellPorts(config, opener))
             case "vision":
-                component = VisionComponent(node, self._arrived_frames)
+                component = VisionComponent(node, self._arrived_frames, mock=True)
             case _:
                 self.plc = component = PlcComponent(node, memory)
         self._scheduler.start(node.run(component, time))
