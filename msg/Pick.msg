@@ -6,3 +6,5 @@ float64 strip_y           # where y turns round, m
 float64 release_x         # a fixed placement point, or NaN
 float64 previous_strip_y  # a new strip for the arm's previous lump, or NaN
 float64 release_time      # the valve opens; NaN until committed
+int32 chute               # its index, in a solid cell; -1 until committed
+float64 chute_delay       # s for which y waits for x to reach that chute

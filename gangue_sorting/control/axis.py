@@ -57,6 +57,9 @@ class AxisLoop:
         outer.p, outer.i, outer.d = gains.position_p, gains.position_i, gains.position_d
         inner.p, inner.i, inner.d = gains.velocity_p, gains.velocity_i, gains.velocity_d
 
+    def set_lower_bound(self, bound: float) -> None:
+        self._bounds = bound, self._bounds[1]
+
     def reset(self) -> None:
         """Forget the integrators, the commands under way and the last target."""
         self._position_loop.reset()

@@ -20,6 +20,8 @@ class Pick:
     release_x: float = math.nan  # a fixed placement point; NaN lets go wherever the arm is
     previous_strip_y: float = math.nan  # asks to take the arm's previous lump to this strip
     release_time: float = math.nan  # the valve opens; set by the coordinator
+    chute: int = -1  # of `chutes_of`, in a solid cell; set by the coordinator
+    chute_delay: float = 0.0  # s for which y waits for x to reach that chute
 
 
 @dataclass(frozen=True, slots=True)

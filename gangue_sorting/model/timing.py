@@ -9,6 +9,7 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import NamedTuple
 
+from gangue_sorting.model.conveyor import chutes_of
 from gangue_sorting.model.geometry import (
     YAW,
     X,
@@ -107,6 +108,8 @@ class Timing:
         else:
             room = RELEASE_SHARE * config.placement.tolerance
             self.open_late = math.sqrt(2 * room / self.y.acceleration)
+        self.chutes = chutes_of(config)
+        self.sides = sorted({chute.side for chute in self.chutes})  # those that have any
         self.releases = lru_cache(512)(self._releases)
 
     def _times_of(self, grasp: Grasp) -> PickTimes:

@@ -35,7 +35,7 @@ class Allocator:
         self.scene = Scene(config, self._timing) if tool else None
         self.grasps = tool and self.scene and Graspable(config, tool, self._timing, self.scene.map)
         self._tracked: tuple[Lump, ...] = ()  # `_lumps` are those of them that have a grasp
-        self._changed = False
+        self._changed, self._doubt = False, 0.0
         self._plan: Plan | None = None
         self._attempts: Counter[int] = Counter()
         self._not_before: dict[tuple[int, int], float] = {}
@@ -93,7 +93,8 @@ class Allocator:
 
     def step(self, now: float, belt: BeltState, status: CellStatus) -> Proposal | None:
         if self.scene:
-            self.scene.forget_past(belt)
+            self._changed |= self.scene.forget_past(belt) or belt.doubt > self._doubt
+            self._doubt = belt.doubt
             if status.fault:
                 self.scene.on_stop(now)
         if self._changed and now >= self._next_update:
@@ -135,7 +136,7 @@ class Allocator:
         self._lumps = self._tracked
         if self.grasps:
             untouched = (lump for lump in self._tracked if self._attempts[lump.id] < MAX_ATTEMPTS)
-            self._lumps = self.grasps.update(untouched)
+            self._lumps = self.grasps.update(untouched, self._doubt)
             if not self.grasps.up_to_date:
                 self._changed, self._next_update = True, now
         known = hash(tuple(lump.id for lump in self._lumps if lump.settled))

@@ -14,7 +14,7 @@ from gangue_sorting.model.values import BeltState
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning import tool_path
 from gangue_sorting.planning.chase import Chaser
-from gangue_sorting.planning.landing import release_times
+from gangue_sorting.planning.landing import landings, unloadings
 from gangue_sorting.planning.loads import overhangs_of
 from gangue_sorting.planning.rail_path import AxisTask, RailPlanner, TrackingConstraint
 from gangue_sorting.planning.rules import broken_rule
@@ -91,8 +91,11 @@ class PlanBuilder:
             candidate, plan=plan, earlier=earlier, guides=guides, unsteadiness=belt.unsteadiness
         )
 
-    def with_pick(self, candidate: CandidatePlan, pick: Pick) -> CandidatePlan | None:
-        """None if the lump is taken, or if y, z or the wrist cannot be there in time."""
+    def with_pick(self, candidate: CandidatePlan, pick: Pick, rank: int = 0) -> CandidatePlan | None:
+        """None if the lump is taken, or if y, z or the wrist cannot be there in time.
+
+        The lump goes to the best chute on its side, or to the one of that `rank`.
+        """
         timing, plan = self._timing, candidate.plan
         attempts = [other for other in plan.picks if other.lump.id == pick.lump.id]
         if any(other.release_time + timing.opening > plan.start_time for other in attempts):
@@ -104,10 +107,14 @@ class PlanBuilder:
             and not math.isnan(pick.previous_strip_y)
             and timing.tracking_span(previous)[1] >= plan.start_time
         ):
-            revised = self._timed(plan, replace(previous, strip_y=pick.previous_strip_y))
+            revised = self._timed(candidate, replace(previous, strip_y=pick.previous_strip_y), 0)
+            if revised is None:
+                return None
             picks = tuple(revised if other is previous else other for other in picks)
             arm, previous = tool_path.to_other_strip(timing, arm, revised), revised
-        pick = self._timed(plan, pick)
+        if (timed := self._timed(candidate, pick, rank)) is None:
+            return None
+        pick = timed
         y_free = timing.strip_free(previous) if previous else -math.inf
         y_move = self._chaser.across(arm.y.final, pick.lump.grasp_y) if self._chaser else None
         longer = tool_path.with_pick(timing, arm, pick, plan.start_time, y_free, y_move)
@@ -218,11 +225,20 @@ class PlanBuilder:
     def not_begun(self, plan: Plan) -> list[Pick]:
         return [pick for pick in plan.picks if self._timing.descent_start(pick) >= plan.start_time]
 
-    def _timed(self, plan: Plan, pick: Pick) -> Pick:
-        tracking_end_x = pick.lump.grasp_position + plan.travel_at(
-            self._timing.tracking_span(pick)[1]
-        )
-        release = tool_path.release_time(self._timing, pick, tracking_end_x, plan.belt_speed)
+    def _timed(self, candidate: CandidatePlan, pick: Pick, rank: int) -> Pick | None:
+        """With its chute and its release. None if its arm reaches no such chute on that side."""
+        plan, timing, arm = candidate.plan, self._timing, pick.arm
+        x = pick.lump.grasp_position + plan.travel_at(timing.tracking_span(pick)[1])
+        segment = next(segment for segment in candidate.segments if arm in segment.arms)
+        low, high = segment.range_of(arm, spacing(self._config))
+        zone = candidate.zones[2 * arm : 2 * arm + 2] or (low, high)
+        reach, free = (max(low, zone[0]), min(high, zone[1])), math.isnan(pick.release_x)
+        reach = reach if free else (pick.release_x, pick.release_x)
+        ways = unloadings(self._config, timing, pick.lump, x, plan.belt_speed, reach)
+        if rank >= len(ways := [way for way in ways if way.strip_y == pick.strip_y]):
+            return None
+        pick = replace(pick, chute=ways[rank].chute, chute_delay=ways[rank].delay * free)
+        release = tool_path.release_time(timing, pick, x, plan.belt_speed)
         return replace(pick, release_time=release, previous_strip_y=math.nan)
 
     def _axis_task(self, candidate: CandidatePlan, arm: int) -> AxisTask:
@@ -245,10 +261,13 @@ class PlanBuilder:
         constraints = [
             constraint for constraint in constraints if constraint.end > plan.start_time + 1e-3
         ]
-        guide, releases = candidate.guides.get(arm), release_times(timing, plan, arm).tolist()
-        loads, waiting_x = overhangs_of(self._config, timing, plan, arm), candidate.waiting_x[arm]
         task = AxisTask(
-            motion, constraints, waiting_x, guide=guide, releases=releases, overhangs=loads
+            motion,
+            constraints,
+            candidate.waiting_x[arm],
+            guide=candidate.guides.get(arm),
+            landings=landings(timing, plan, arm),
+            overhangs=overhangs_of(self._config, timing, plan, arm),
         )
         if not candidate.zones:
             return task

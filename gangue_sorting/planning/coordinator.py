@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import product
 
 from gangue_sorting.model.bodies import tool_of
-from gangue_sorting.model.geometry import highest_grasp
+from gangue_sorting.model.geometry import drift_at, highest_grasp
 from gangue_sorting.model.plan import FADE_TIME, Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.status import ArmState, CellStatus, HomingStep, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
@@ -20,6 +21,7 @@ from gangue_sorting.planning.tool_check import ToolCheck
 from gangue_sorting.schema.config import Config
 
 RETIMINGS = (0.0, 0.05, 0.15)  # s by which a pick that does not fit is put off
+CHUTES_TRIED = 2
 BELT_DRIFT = 0.002  # m off the plan's belt line at which the plan is laid on a new one
 REBASE_INTERVAL = 0.08
 Z_HANDOVER = 0.08  # s in which an arm that has kept its tool up goes back to following the plan
@@ -36,7 +38,7 @@ class Coordinator:
         self._timing = timing or Timing(config)
         self._builder = PlanBuilder(config, self._timing)
         self._committed: CandidatePlan | None = None  # the one in force
-        self._number, self._derating = 0, 0.0
+        self._number, self._derating, self._doubt = 0, 0.0, 0.0
         self._next_rebase = self._next_service_change = -math.inf
         self._belt_disturbed = False
         self._retried: dict[int, tuple[int, float]] = {}  # each arm's latest skip: lump, time
@@ -54,8 +56,9 @@ class Coordinator:
         self, now: float, belt: BeltState, status: CellStatus, arms: Sequence[ArmState | None]
     ) -> Plan | None:
         """Park after homing, and keep the plan true to the belt."""
+        self._doubt = belt.doubt
         if self._scene:
-            self._scene.forget_past(belt)
+            self._belt_disturbed |= self._scene.forget_past(belt)
             if status.fault:
                 self._scene.on_stop(now)
         if self.plan and (self.plan.epoch != status.epoch or status.fault):
@@ -186,11 +189,11 @@ class Coordinator:
         for pick in sorted(
             filter(lambda p: self._is_valid(base, p), picks), key=lambda p: p.grasp_time
         ):
-            for delay in RETIMINGS:
+            for delay, rank in product(RETIMINGS, range(CHUTES_TRIED)):
                 if self._too_late(base):
                     return fitted
                 candidate = builder.with_pick(
-                    base, replace(pick, grasp_time=pick.grasp_time + delay)
+                    base, replace(pick, grasp_time=pick.grasp_time + delay), rank
                 )
                 if candidate and (candidate := builder.finished(candidate)):
                     self.counts["retimed"] += delay > 0
@@ -201,6 +204,7 @@ class Coordinator:
     def _is_valid(self, candidate: CandidatePlan, pick: Pick) -> bool:
         config, lump, points = self._config, pick.lump, self._timing.release_points
         last = candidate.last_pick(pick.arm)
+        grasp_x = lump.grasp_position + candidate.plan.travel_at(pick.grasp_time)
         return (
             any(pick.arm in segment.arms for segment in candidate.segments)
             and math.isfinite(lump.grasp_position + lump.grasp_yaw)
@@ -216,6 +220,7 @@ class Coordinator:
                 or not last
                 or pick.previous_strip_y in points(last.lump)
             )
+            and not (config.solid and lump.grasp.drift < drift_at(config, self._doubt, grasp_x))
             and not self._hits_something(pick)
         )
 

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from itertools import pairwise
 
-from gangue_sorting.model.geometry import Z, carrying_height, nearer_strip, spacing, strip_centres
+from gangue_sorting.model.conveyor import chutes_of
+from gangue_sorting.model.geometry import Z, carrying_height, load_overhang, spacing, strip_centres
+from gangue_sorting.model.landing import LANDING_MARGIN, landing_range
 from gangue_sorting.model.plan import ArmPlan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import ArmState, CellStatus, State
@@ -24,21 +26,17 @@ def parking_limits(config: Config, timing: Timing) -> TrapezoidalProfile:
 
 def parked_tool(
     config: Config, timing: Timing, limits: TrapezoidalProfile, start: float, state: ArmState
-) -> tuple[Profile, Profile, float]:
-    """The moves of y and the wrist, and when a held lump is let go; NaN if there is none."""
+) -> tuple[Profile, Profile]:
+    """The moves of y and the wrist."""
     y, (near, far) = state.y.position, strip_centres(config)
-    target = nearer_strip(config, y) if state.valve_closed else min(max(y, near), far)
-    across, unload = limits.move(start, y, target), math.nan
-    if state.valve_closed:
-        unload = across.end + timing.smoothing + 0.1
-        across = across.then(Profile.still(unload + timing.opening + 0.1, target))
-    return across, timing.wrist.move(start, state.yaw.position, 0.0), unload
+    across = limits.move(start, y, min(max(y, near), far))
+    return across, timing.wrist.move(start, state.yaw.position, 0.0)
 
 
 def parking_moves(
     config: Config, timing: Timing, start: float, status: CellStatus, arms: Mapping[int, ArmState]
 ) -> tuple[ArmPlan, ...]:
-    """Tools up first; then arms apart, and held lumps to a strip."""
+    """Tools up first; then arms apart, and each held lump to a chute."""
     slow = parking_limits(config, timing)
     # After a pause the stop's cause is known to be harmless, so z and y need not creep.
     resuming = status.state is State.PAUSED
@@ -54,28 +52,53 @@ def parking_moves(
         lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
     plans = {}
     for segment in rail_segments(config, status.out_of_service):
-        rail = _spread(config, timing, slow, segment, lifted, arms)
-        for arm, x in zip(segment.arms, rail, strict=True):
-            across, turn, unload = parked_tool(config, timing, across_belt, lifted, arms[arm])
-            plans[arm] = ArmPlan(x, across, lifts[arm], turn, unload)
+        states = [arms[arm] for arm in segment.arms]
+        overhangs = sorted(load_overhang(config, state.load_radius) for state in states)
+        pitch = spacing(config) + 0.002 + sum(overhangs[-2:])
+        rail = [Profile.still(lifted, state.x.position) for state in states]
+        places = _nearest_legal(segment, pitch, [x.final for x in rail])
+        rail, unloaded, tools = _together(config, timing, rail, lifted, places), lifted, []
+        for index, state in enumerate(states):
+            across, turn = parked_tool(config, timing, across_belt, lifted, state)
+            reach, unload = segment.range_of(state.arm, pitch), math.nan
+            if state.valve_closed and (to := _nearest_chute(config, reach, places[index], state)):
+                if to[0] != places[index]:  # the others make way, once they have let go
+                    pushed = (to[0] + (other - index) * pitch for other in range(len(states)))
+                    places = [
+                        (min if other < index else max)(x, limit) if other != index else limit
+                        for other, (x, limit) in enumerate(zip(places, pushed, strict=True))
+                    ]
+                    rail = _together(config, timing, rail, max(rail[0].end, unloaded), places)
+                across = across_belt.move(lifted, state.y.position, to[1])
+                unload = max(across.end, rail[index].end) + timing.smoothing + 0.1
+                across = across.then(Profile.still(unload + timing.opening + 0.1, to[1]))
+                unloaded = max(unloaded, across.end)
+            tools.append((across, lifts[state.arm], turn, unload))
+        plans |= {a: ArmPlan(x, *t) for a, x, t in zip(segment.arms, rail, tools, strict=True)}
     for block in status.out_of_service:
         still = Profile.still(start, 0.0)
         plans[block.arm] = ArmPlan(Profile.still(start, block.low), still, still, still)
     return tuple(plans[arm] for arm in range(config.arms.count))
 
 
-def _spread(
-    config: Config,
-    timing: Timing,
-    slow: TrapezoidalProfile,
-    segment: RailSegment,
-    start: float,
-    arms: Mapping[int, ArmState],
+def _nearest_chute(
+    config: Config, reach: tuple[float, float], x: float, state: ArmState
+) -> tuple[float, float] | None:
+    """Where to stand, in x and y. None if arms that are out of service bar the way to all."""
+    places = []
+    for chute in chutes_of(config):
+        low, high = landing_range(config, chute, LANDING_MARGIN)
+        low, high = max(low, min(reach[0], x)), min(high, max(reach[1], x))
+        if low <= high:
+            places.append((min(max(x, low), high), strip_centres(config)[chute.side]))
+    return min(places, key=lambda place: math.dist(place, (x, state.y.position)), default=None)
+
+
+def _together(
+    config: Config, timing: Timing, rail: list[Profile], start: float, targets: list[float]
 ) -> list[Profile]:
-    places = [arms[arm].x.position for arm in segment.arms]
-    pitch = spacing(config) + 0.002
-    targets = _nearest_legal(segment, pitch, places)
-    # All start and end together, so each gap passes straight from its old to its new value.
+    """All start and end together, so each gap passes straight from its old to its new value."""
+    places, slow = [profile.final for profile in rail], parking_limits(config, timing)
     # Arms that a fault left close creep, so that a second fault cannot make them touch.
     closest = min((down - up for up, down in pairwise(places)), default=math.inf)
     closest -= config.arms.width
@@ -83,11 +106,11 @@ def _spread(
     longest = max(1e-6, *(abs(b - a) for a, b in zip(places, targets, strict=True)))
     lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(start, 0.0, longest)
     profiles = []
-    for origin, target in zip(places, targets, strict=True):
-        share = (target - origin) / longest
-        positions = tuple(origin + share * position for position in lead.positions)
+    for before, target in zip(rail, targets, strict=True):
+        share = (target - before.final) / longest
+        positions = tuple(before.final + share * position for position in lead.positions)
         speeds = tuple(share * velocity for velocity in lead.velocities)
-        profiles.append(Profile(lead.times, positions, speeds))
+        profiles.append(before.then(Profile(lead.times, positions, speeds)))
     return profiles
 
 

@@ -13,13 +13,13 @@ import daqp
 import numpy as np
 
 from gangue_sorting.model.geometry import END_MARGIN, X, axis_limits, spacing
-from gangue_sorting.model.landing import landing_point, landing_range
+from gangue_sorting.model.landing import LANDING_MARGIN, landing_point, landing_range
 from gangue_sorting.model.profile import Floats, Profile
 from gangue_sorting.model.stopping import stopping_distance
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import LEAST_CLEARANCE, Braking, braking_margin
-from gangue_sorting.planning.landing import LANDING_GIVE, LANDING_MARGIN
+from gangue_sorting.planning.landing import LANDING_GIVE, Landing
 from gangue_sorting.planning.loads import Overhang, overhang_at
 from gangue_sorting.planning.spline import Spline
 from gangue_sorting.schema.config import Config
@@ -55,7 +55,7 @@ class AxisTask:
     waiting_x: float
     zone: tuple[float, float] = (-math.inf, math.inf)
     guide: Profile | None = None  # a path to keep to where the rules allow
-    releases: Sequence[float] = ()  # times at which a lump may fall from it
+    landings: Sequence[Landing] = ()
     overhangs: Sequence[Overhang] = ()
 
 
@@ -65,7 +65,7 @@ class RailPlanner:
             axis_limits(config)[X].acceleration, timing.reaction, config.arms.width
         )
         self.spacing, self.fall_time = spacing(config), timing.fall_time
-        self.chute = landing_range(config, LANDING_MARGIN)
+        self.chutes = {each: landing_range(config, each, LANDING_MARGIN) for each in timing.chutes}
         self.speed = timing.x.forward_speed * LIMIT_SLACK
         self.acceleration = timing.x.acceleration * LIMIT_SLACK
         self.return_time = 1.0 + timing.x.time(config.rail.x_max - config.rail.x_min)
@@ -155,7 +155,8 @@ class _Problem:
             self._add_range(arm, task)
         for arm in range(len(tasks)):
             self._add_limits(arm, reserve)
-            self._add_landings(arm, np.array(tasks[arm].releases) - start)
+            for times, chute in tasks[arm].landings:
+                self._add_landing(arm, times - start, *planner.chutes[chute])
         identity, apart = np.eye(spline.size), np.full(spline.size, planner.spacing)
         apart -= 0.008 * (1 - _tightening(spline.point_times))
         for arm in range(1, len(tasks)):
@@ -266,11 +267,11 @@ class _Problem:
         change = max(planner.acceleration - reserve, planner.acceleration / 2) * spline.spans + 1e-5
         self._require({arm: spline.speed_change}, -change, change)
 
-    def _add_landings(self, arm: int, times: Floats) -> None:
+    def _add_landing(self, arm: int, times: Floats, low: float, high: float) -> None:
         """A lump keeps the arm's speed as it falls, and must not fly past the chute's end."""
         if len(times := times[times > self._planner.braking.step]):
             position, speed = self.spline.rows_at(times)
-            (low, high), give = self._planner.chute, LANDING_GIVE * (1 - _tightening(times))
+            give = LANDING_GIVE * (1 - _tightening(times))
             self._require(
                 {arm: landing_point(position, speed, self._planner.fall_time)},
                 low - give,

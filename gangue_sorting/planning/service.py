@@ -54,7 +54,7 @@ def joining(
     arm, start, x = state.arm, candidate.plan.start_time, state.x.position
     limits = parking_limits(config, timing)
     lift = limits.move(start, state.z.position, timing.height)
-    y, yaw, _ = parked_tool(config, timing, limits, lift.end + timing.smoothing, state)
+    y, yaw = parked_tool(config, timing, limits, lift.end + timing.smoothing, state)
     own = ArmPlan(Profile.still(start, x), y, lift, yaw)
     earlier = tuple(
         replace(plan, arms=(*plan.arms[:arm], own, *plan.arms[arm + 1 :]))

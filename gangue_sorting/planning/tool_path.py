@@ -21,11 +21,11 @@ def release_time(timing: Timing, pick: Pick, tracking_end_x: float, belt_speed: 
     """The earliest moment to open the valve."""
     tracking_end = timing.tracking_span(pick)[1]
     lead = timing.releases(pick.lump)[pick.strip_y > 0].lead
-    release = tracking_end + timing.y.time(pick.strip_y - pick.lump.grasp_y) - lead
+    earliest = release = tracking_end + timing.y.time(pick.strip_y - pick.lump.grasp_y) - lead
     if timing.fall_time:  # a lump is thrown only from above the coal
         release = max(release, pick.grasp_time + timing.tracking_after)
     if math.isnan(pick.release_x):
-        return release
+        return max(release, earliest + pick.chute_delay)
     return max(release, tracking_end + timing.x.time(pick.release_x - tracking_end_x, belt_speed))
 
 
@@ -58,7 +58,7 @@ def with_pick(
     down, up = timing.stroke(lump.grasp.z)
     down = down.starting_at(max(descent, arm.z.end))
     up = up.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
-    across = timing.y.move(tracking_end, lump.grasp_y, pick.strip_y)
+    across = timing.y.move(tracking_end + pick.chute_delay, lump.grasp_y, pick.strip_y)
     return replace(
         arm,
         y=arm.y.then(approach).then(across),
@@ -70,19 +70,19 @@ def with_pick(
 def to_other_strip(timing: Timing, arm: ArmPlan, pick: Pick) -> ArmPlan:
     """Redo the crossing of the arm's last pick, whose strip has changed."""
     tracking_end = timing.tracking_span(pick)[1]
-    across = timing.y.move(tracking_end, pick.lump.grasp_y, pick.strip_y)
+    across = timing.y.move(tracking_end + pick.chute_delay, pick.lump.grasp_y, pick.strip_y)
     return replace(arm, y=arm.y.until_rest(tracking_end).then(across))
 
 
 def without_later_picks(timing: Timing, arm: ArmPlan, kept: Pick | None, start: float) -> ArmPlan:
     """Finish `kept` and the moves under way at `start`, and drop the rest."""
-    tracking_end = timing.tracking_span(kept)[1] if kept else -math.inf
+    crossing = timing.tracking_span(kept)[1] + kept.chute_delay if kept else -math.inf
     lifting = kept.grasp_time + timing.bottom_after if kept else -math.inf
     lifted = kept.grasp_time + timing.tracking_after if kept else -math.inf
     begun = 1e-3
     return replace(
         arm,
-        y=arm.y.until_rest(max(start, tracking_end + begun)),
+        y=arm.y.until_rest(max(start, crossing + begun)),
         z=arm.z.until_rest(max(start, lifting + begun)),
         yaw=arm.yaw.until_rest(max(start, lifted)),
     )

@@ -18,6 +18,8 @@ from gangue_sorting.control.arm.pick import Picker
 from gangue_sorting.control.arm.set_points import SetPoints
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.faults import arm_alarm, arm_node, as_timeout, restart_alarm
+from gangue_sorting.model.bodies import tool_of
+from gangue_sorting.model.conveyor import Floor, highest_edge
 from gangue_sorting.model.geometry import (
     AXES,
     YAW,
@@ -77,6 +79,8 @@ class ArmController:
     def __init__(self, config: Config, arm: int, timing: Timing) -> None:
         self._config, self._arm, self._timing = config, arm, timing
         self._limits, self._loops = axis_limits(config), _axis_loops(config, timing)
+        tool, self._lowest_z = tool_of(config), stop_bounds(config)[Z][0]
+        self._floor = Floor(config, tool) if tool and highest_edge(config) else None
         self._set_points = SetPoints(arm, timing.smoothing, config.period)
         self._picker = Picker(config, timing, arm, self._loops, self._set_points)
         self._interruptions = Interruptions(config)
@@ -199,6 +203,9 @@ class ArmController:
 
     def _run_machine(self, cycle: Cycle) -> Axes:
         now, status = cycle.now, cycle.status
+        if self._floor:  # on a wing or at a guard, z's position limit is higher
+            y, z, yaw = self._loops[Y:]
+            z.set_lower_bound(self._lowest_z + self._floor.under(y.stop_point, yaw.stop_point))
         self._follow_counters(now, status)
         self._check_inputs(cycle)
         self._fire(cycle, self._demand(cycle))

@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.chase import Chaser
-from gangue_sorting.planning.strategies.planning_state import PlanningState, TrackingInterval
+from gangue_sorting.planning.strategies.planning_state import ANYWHERE, PlanningState, TrackingInterval, Zone
 from gangue_sorting.planning.tool_path import release_time
-
-Zone = tuple[float, float]
-ANYWHERE: Zone = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,10 @@ def task_for(
         start = max(start, along.end, available.y_free + across.end)
         if start > last:
             return None
-    pick = replace(state.pick(arm, lump, start), release_x=release_x)
+    pick = state.pick(arm, lump, start, zone if math.isnan(release_x) else (release_x, release_x))
+    if pick is None:
+        return None
+    pick = replace(pick, release_x=release_x)
     tracking = state.interval(arm, lump, start)
     tracking_end_x = lump.grasp_position + belt.travel_at(start + tracking.duration)
     done = release_time(timing, pick, tracking_end_x, belt.speed) + state.config.gripper.open_time

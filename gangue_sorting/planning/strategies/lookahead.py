@@ -85,9 +85,9 @@ class Lookahead:
             lump, start = lumps[index], state.time + float(starts[index])
             tool_ready = state.tool_ready(arm, lump)[0]
             ready = max(state.x_ready(arm, lump), tool_ready, state.way_clear(arm, lump))
-            if lump.settled and start - ready < SLACK:
+            if lump.settled and start - ready < SLACK and (pick := state.pick(arm, lump, start)):
                 strip = state.tool_ready(arm, lump, True)[1] if tool_ready > start else math.nan
-                picks.append(replace(state.pick(arm, lump, start), previous_strip_y=strip))
+                picks.append(replace(pick, previous_strip_y=strip))
             else:
                 low, high = state.ranges[arm]
                 waiting[arm] = min(

@@ -9,19 +9,20 @@ from itertools import combinations
 
 import numpy as np
 
+from gangue_sorting.model.landing import LANDING_MARGIN, landing_range
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.planning.chase import Chaser
 from gangue_sorting.planning.strategies.assignment import priority_lists
-from gangue_sorting.planning.strategies.benefit import ANYWHERE, Task, Zone, screened, task_for
+from gangue_sorting.planning.strategies.benefit import Task, screened, task_for
 from gangue_sorting.planning.strategies.conflicts import (
     Conflict,
     Course,
     classify,
     upstream_gives_way,
 )
-from gangue_sorting.planning.strategies.planning_state import PlanningState
+from gangue_sorting.planning.strategies.planning_state import ANYWHERE, PlanningState, Zone
 from gangue_sorting.planning.strategies.strategy import Choice, waiting_places
 from gangue_sorting.schema.config import Config
 
@@ -139,12 +140,14 @@ class FixedZones(Hungarian):
 
 
 class FixedPoint(FixedZones):
-    """Fixed zones, and each arm lets go at one x, on the nearer side."""
+    """Fixed zones, and each arm lets go at one x: over a chute, on the nearer side."""
 
     def _release_x(self, state: PlanningState, arm: int) -> float:
         low, high = self._zone(state, arm)
         first, last = state.ranges[arm]
-        return min(max(low + FIXED_POINT * (high - low), first), last)
+        x = min(max(low + FIXED_POINT * (high - low), first), last)
+        chutes = (landing_range(self._config, each, LANDING_MARGIN) for each in state.timing.chutes)
+        return min((min(max(x, a), b) for a, b in chutes), key=lambda over: abs(over - x))
 
 
 class Fifo(Hungarian):

@@ -14,9 +14,12 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump
 from gangue_sorting.model.workspace import RailSegment
 from gangue_sorting.planning.braking import braking_margin
+from gangue_sorting.planning.landing import Unloading, unloadings
 from gangue_sorting.planning.tool_path import wrist_target
 from gangue_sorting.schema.config import Config
 
+Zone = tuple[float, float]
+ANYWHERE: Zone = (-math.inf, math.inf)
 SPARE = 0.012  # m that strategies leave, so that the coordinator's margins can be met
 
 
@@ -77,9 +80,14 @@ class PlanningState:
             for arm in segment.arms
         }
         self.ranges = {arm: self._range(self.arms[arm].segment, arm) for arm in self.arms}
+        self._last_unloadings = {
+            arm: self._unloadings(arm, last.lump, timing.tracking_span(last)[1])
+            for arm, available in self.arms.items()
+            if (last := available.last)
+        }
 
     def window(
-        self, arm: int, lump: Lump, zone: tuple[float, float] = (-math.inf, math.inf)
+        self, arm: int, lump: Lump, zone: Zone = ANYWHERE
     ) -> tuple[float, float]:
         """The first and last start of tracking that stays inside the arm's stretch of rail."""
         belt, timing = self.belt, self.timing
@@ -110,10 +118,9 @@ class PlanningState:
         across, last = timing.y, available.last
         y_ready, strip = available.y_free + across.time(lump.grasp_y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
-            for other in timing.releases(last.lump):
-                there = (
-                    tracking_end + across.time(other.y - last.lump.grasp_y) + timing.dwell(other)
-                )
+            for way in self._last_unloadings[arm]:
+                other = timing.releases(last.lump)[way.strip_y > 0]
+                there = tracking_end + way.time + timing.dwell(other)
                 if (ready := there + across.time(lump.grasp_y - other.y)) < y_ready - 0.01:
                     y_ready, strip = ready, other.y
         turn = wrist_target(moves.yaw.final, lump.grasp_yaw) - moves.yaw.final
@@ -161,10 +168,22 @@ class PlanningState:
                 start = closes
         return start
 
-    def pick(self, arm: int, lump: Lump, start: float) -> Pick:
-        """To the nearer strip, which is the paper's dynamic placement point."""
-        strip = self.timing.release_points(lump)[lump.grasp_y >= self.config.belt.width / 2]
-        return Pick(arm, lump, start + self.timing.of(lump.grasp).before, strip)
+    def pick(self, arm: int, lump: Lump, start: float, zone: Zone = ANYWHERE) -> Pick | None:
+        """To the chute that is soonest reached: the paper's dynamic placement point.
+
+        None if the arm reaches none within the zone.
+        """
+        times = self.timing.of(lump.grasp)
+        if not (ways := self._unloadings(arm, lump, start + times.tracking, zone)):
+            return None
+        return Pick(arm, lump, start + times.before, ways[0].strip_y, chute_delay=ways[0].delay)
+
+    def _unloadings(
+        self, arm: int, lump: Lump, tracking_end: float, zone: Zone = ANYWHERE
+    ) -> list[Unloading]:
+        x, (low, high) = lump.grasp_position + self.belt.travel_at(tracking_end), self.ranges[arm]
+        reach = max(low, zone[0]), min(high, zone[1])
+        return unloadings(self.config, self.timing, lump, x, self.belt.speed, reach)
 
     def interval(self, arm: int, lump: Lump, start: float) -> TrackingInterval:
         duration = self.timing.of(lump.grasp).tracking

@@ -17,6 +17,7 @@ Ints = NDArray[np.int64]
 SKIP = -1
 FEW_LUMPS = 10
 SAME_TIME = 0.08  # s: schedules whose arms end on the same lumps this close in time are twins
+DETOUR_STEP = 0.25  # s
 TIE_BREAK = 0.02  # share of the price charged for lateness that delays no later lump
 
 
@@ -35,6 +36,7 @@ class Tables(NamedTuple):
     committed_start: Floats  # [c]
     backlog: Floats  # [n + N, n] how late an arm would be for the lump after b, less its last start
     time_cost: float  # kg for a second of backlog
+    detour: Floats = np.zeros((0, 1))  # [n, step of its start] what the way to a chute adds to `follow`
 
 
 @njit(cache=True, _nrt=False)
@@ -59,7 +61,16 @@ def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: 
 def _earliest(tables: Tables, starts: Floats, arm: int, previous: int, lump: int) -> float:
     if previous == SKIP:
         return float(tables.first[arm, lump])
-    return float(starts[previous] + tables.follow[previous, lump])
+    return _following(tables, previous, starts[previous], lump)
+
+
+@njit(cache=True, _nrt=False)
+def _following(tables: Tables, lump: int, start: float, next_lump: int) -> float:
+    """The earliest start on the same arm's next lump."""
+    earliest, steps = start + tables.follow[lump, next_lump], tables.detour.shape[1]
+    if len(tables.detour):
+        earliest += tables.detour[lump, int(min(max(start / DETOUR_STEP, 0), steps - 1))]
+    return float(earliest)
 
 
 @njit(cache=True, _nrt=False)
@@ -121,7 +132,7 @@ def beam_search(tables: Tables, seed: Ints, width: int) -> tuple[Ints, Floats, f
                     continue
                 start = fit(tables, own_arms, own_starts, arm, lump, start)
                 moved = fit(
-                    tables, own_arms, own_starts, arm, tail, start + tables.follow[lump, tail]
+                    tables, own_arms, own_starts, arm, tail, _following(tables, lump, start, tail)
                 )
                 if moved < np.inf:
                     parents[found], movers[found], new_starts[found] = state, arm, start

@@ -8,8 +8,11 @@ from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import Lump
+from gangue_sorting.planning.landing import travel_to_chute
 from gangue_sorting.planning.strategies.planning_state import PlanningState
-from gangue_sorting.planning.strategies.search import Tables
+from gangue_sorting.planning.strategies.search import DETOUR_STEP, Tables
+
+DETOUR_HORIZON = 30.0  # s
 
 
 def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) -> Tables:
@@ -19,7 +22,7 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
     segment = np.full(arm_count, -1)
     for arm, available in state.arms.items():
         segment[arm] = available.segment.arms[0]
-        for index, lump in enumerate(lumps):
+        for index, lump in enumerate(lumps if state.pick(arm, lumps[0], now) else ()):
             enters, leaves = state.window(arm, lump)
             if leaves >= max(enters, available.x_free):
                 tool_ready = state.tool_ready(arm, lump, change_strip=True)[0]
@@ -52,6 +55,7 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
         np.array([interval.start - now for interval in state.intervals], dtype=np.float64),
         _backlog(state, lumps, positions, durations),
         time_cost,
+        _detours(state, lumps, positions + durations * state.belt.speed),
     )
 
 
@@ -64,15 +68,16 @@ def typical_cycle(state: PlanningState) -> float:
 
 def _typical_crossing(state: PlanningState) -> float:
     """With half of any wait at the strip."""
-    timing, y = state.timing, state.config.belt.width / 4
+    timing = state.timing
+    y = state.config.belt.width / 2 / len(timing.sides)
     release = timing.releases(Lump(0, 0.0, y, size=0.16, mass=0.0, angle=0.0, width=0.12))[0]
     return timing.y.time(y - release.y) + timing.dwell(release) / 2
 
 
 def _unloading(timing: Timing, lumps: Sequence[Lump]) -> tuple[Floats, Floats]:
-    """By [side, lump]: where y turns round, and how long after the tracking it is free again."""
+    """By [side with a chute, lump]: where y turns round, and how long after the tracking it is free again."""
     releases = [[(each.y, timing.dwell(each)) for each in timing.releases(lump)] for lump in lumps]
-    points, dwells = np.array(releases).T
+    points, dwells = np.array(releases).T[:, timing.sides]
     return points, timing.y.times(points - np.array([lump.grasp_y for lump in lumps])) + dwells
 
 
@@ -90,6 +95,21 @@ def follow_times(timing: Timing, along: TrapezoidalProfile, lumps: Sequence[Lump
         np.maximum(moved, timing.tracking_time + turn), lift[:, None] + descent
     )
     return np.asarray(before[:, None] + between_grasps - before)
+
+
+def _detours(state: PlanningState, lumps: Sequence[Lump], tracking_ends: Floats) -> Floats:
+    """By [lump, start]: y waits while x goes to a chute, and x takes as long again to come back."""
+    config, timing, speed = state.config, state.timing, state.belt.speed
+    if not config.placement.chutes:
+        return np.zeros((0, 1))
+    starts = np.arange(DETOUR_STEP / 2, DETOUR_HORIZON, DETOUR_STEP)
+    x = tracking_ends[:, None] + state.travel + speed * starts
+    crossings = dict(zip(timing.sides, _unloading(timing, lumps)[1][:, :, None], strict=True))
+    ways = [
+        np.maximum(crossings[chute.side], travel_to_chute(config, timing, chute, x, speed)[1])
+        for chute in timing.chutes
+    ]
+    return np.asarray(2 * (np.min(ways, axis=0) - np.min([*crossings.values()], axis=0)))
 
 
 def _backlog(
