@@ -10,3 +10,7 @@ bool stream_passed            # a mock run has nothing left to sort
 int64 pauses                  # stops for a stall of the computer, after which it resumed by itself
 float64 sorted_mass           # kg
 float64 missed_mass           # kg
+int64 tramp                   # pieces of tramp material between the camera and the end of the rail
+int64 too_heavy               # the same for rocks over the payload
+int64 tramp_passed            # those that have gone past it in this run
+int64 too_heavy_passed

@@ -131,7 +131,9 @@ class PlcComponent(Component):
         totals = last.lumps_sorted, missed, last.sorted_mass, last.missed_mass
         alarm_bits = sum({1 << NUMBERS[alarm.code] - 1 for alarm in status.alarms})
         pairs = (divmod(round(total) % 2**32, 65536) for total in (*totals, alarm_bits))
-        return [min(round(word), 65535) for word in words] + [w for pair in pairs for w in pair]
+        words += [word for pair in pairs for word in pair]
+        words += [last.tramp, last.too_heavy, last.tramp_passed % 65536, last.too_heavy_passed % 65536]
+        return [min(round(word), 65535) for word in words]
 
     def _has_work(self, command: Command) -> bool:
         """A halting command that is written again acts again, if the cell has set off since."""

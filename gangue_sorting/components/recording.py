@@ -41,6 +41,7 @@ class Recording:
                 summary["pauses"],
                 summary["sorted_mass_kg"],
                 summary["missed_mass_kg"],
+                *self.recorder.going_past.passing,
             )
             self._host.publish(topics.SCORE, score)
 

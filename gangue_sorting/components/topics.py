@@ -7,7 +7,14 @@ from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import Answer, ArmState, CellStatus, ParameterChange, PickEvent
 from gangue_sorting.model.truth import Scene
-from gangue_sorting.model.values import BeltState, EncoderScale, LumpList, MapStrip, Obstacles, Ungraspable
+from gangue_sorting.model.values import (
+    BeltState,
+    EncoderScale,
+    LumpList,
+    MapStrip,
+    Obstacles,
+    Ungraspable,
+)
 
 Value = TypeVar("Value")
 
@@ -44,7 +51,7 @@ class PlcHeartbeat:
 class CameraSpeed:
     time: float
     speed: float
-    encoder: EncoderScale = EncoderScale()
+    encoder: EncoderScale
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +65,10 @@ class Score:
     pauses: int = 0
     sorted_mass: float = 0.0
     missed_mass: float = 0.0
+    tramp: int = 0  # pieces between the camera and the end of the rail
+    too_heavy: int = 0  # the same for rocks over the payload
+    tramp_passed: int = 0
+    too_heavy_passed: int = 0
 
 
 def arm_name(arm: int) -> str:

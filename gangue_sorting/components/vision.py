@@ -19,7 +19,10 @@ class VisionComponent(Component):
     def __init__(self, host: Host, frames: Callable[[float], Iterable[Frame]], mock: bool) -> None:
         """`frames(now)` gives those that have arrived since the last call."""
         super().__init__(host)
-        self._frames, self._tracker = frames, Tracker(host.config, camera_ratio=host.config.camera_ratio(mock))
+        self._frames, self._tracker = (
+            frames,
+            Tracker(host.config, camera_ratio=host.config.camera_ratio(mock)),
+        )
         self.listeners.append(self._tracker)
         self._sent = LumpList(-math.inf)
         self._obstacles_due = -math.inf
@@ -42,7 +45,9 @@ class VisionComponent(Component):
             publish(topics.HEIGHT_MAP, strip)
         if tracker.camera_speed and tracker.camera_speed != self._sent_speed:
             self._sent_speed = tracker.camera_speed
-            publish(topics.CAMERA_SPEED, topics.CameraSpeed(*tracker.camera_speed, tracker.scale.result))
+            publish(
+                topics.CAMERA_SPEED, topics.CameraSpeed(*tracker.camera_speed, tracker.scale.result)
+            )
 
     def health(self, now: float) -> Iterator[Health]:
         warnings, lumps = self._tracker.warnings(now), self._sent.lumps

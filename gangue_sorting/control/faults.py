@@ -34,6 +34,7 @@ REMEDIES = {
     "aborted": "Give the command Clear, or reset",
     "plc-silent": "Check the PLC and its cable, then reset",
     "commands-interrupted": "Check the computer's load, and the cables and adapters; then reset",
+    "tramp": "Take it off the belt, then reset",
 }
 # For a PLC. The numbers are public: add to the end.
 NUMBERS = {code: number for number, code in enumerate(REMEDIES, start=1)}
@@ -45,6 +46,7 @@ REACTIONS = {  # any other code: Reaction.LIFT
     "soft-limit": Reaction.BRAKE_AXIS,
     "emergency-stop": Reaction.BRAKE_ALL,
     "oversize": Reaction.STOP_BELT,
+    "tramp": Reaction.STOP_BELT,
 }
 # Reaction times for which the belt may go unheard. All arms extrapolate alike, so the gaps hold.
 BELT_SILENCE = 2.5

@@ -82,7 +82,7 @@ class Alarm:
     @property
     def identity(self) -> Identity:
         """Equal for two reports of the same thing, whoever raised them."""
-        one_per_cause = self.code in ("drive-alarm", "oversize")  # each alarm code; each body
+        one_per_cause = self.code in ("drive-alarm", "oversize", "tramp")  # each code or body
         return self.code, self.source, self.cause if one_per_cause else self.timeout > 0
 
     @property

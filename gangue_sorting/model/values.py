@@ -152,8 +152,8 @@ class Obstacles:
             tramp=tuple(body.tramp for body in bodies),
         )
 
-    def coal(self) -> list[Lump]:
-        """And all else that is not to be picked, without masses."""
+    def bodies(self) -> list[Lump]:
+        """Without masses."""
         columns = self.position, self.y, self.length, self.angle, self.width, self.height
         ends = accumulate(self.outline_corners or [0] * len(self.id), initial=0)
         outlines = (self.outlines[2 * first : 2 * last] for first, last in pairwise(ends))
@@ -163,8 +163,11 @@ class Obstacles:
             for key, outline, label, x, y, length, angle, width, height in zip(
                 self.id, outlines, labels, *columns, strict=True
             )
-            if key < 0
         ]
+
+    def coal(self) -> list[Lump]:
+        """And all else that is not to be picked."""
+        return [body for body in self.bodies() if body.id < 0]
 
 
 @dataclass(frozen=True, slots=True)

@@ -89,7 +89,9 @@ class BeltEstimator:
             self._recent_peak(now, abs(acceleration)),
             reading.emergency_stop,
             reading.air_ok,
-            self._silence(now, reading) or source.fault or wheel_fault * (now < found_at + JUMP_HOLD),
+            self._silence(now, reading)
+            or source.fault
+            or wheel_fault * (now < found_at + JUMP_HOLD),
             self._since,
             scale,
             encoder.doubt + abs(encoder.scale - scale),

@@ -94,5 +94,5 @@ class ScaleEstimator:
         # A scale that creeps has moved on from the mean of its run.
         recent = max(best - 2, 0)
         creep = max(abs(means[recent] - scale) - errors[recent], 0.0) * (best < len(ends))
-        doubt = float(2 * errors[best] + creep + misplaced / self._length)
+        doubt = round(float(2 * errors[best] + creep + misplaced / self._length), 5)
         self.result = EncoderScale(scale, doubt, unknown_from, measured)

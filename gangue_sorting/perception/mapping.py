@@ -67,7 +67,9 @@ class Mapper:
         self._config, self._ys = config, column_ys(config)
         self._on_belt = (self._ys > 0) & (self._ys < config.belt.width)
         self._fixed = fixed_height(config, self._ys).astype(np.float32)
-        self._least_uncertainty = np.where(self._on_belt, 0.0, GUARD_UNCERTAINTY) * (self._fixed > 0)
+        self._least_uncertainty = np.where(self._on_belt, 0.0, GUARD_UNCERTAINTY) * (
+            self._fixed > 0
+        )
         self.depth, self._drawn_from = DepthFusion(config), math.inf
 
     def restart(self) -> None:

@@ -148,7 +148,8 @@ class Projection:
         for _ in range(1 if seen.height > 0 else 3):
             height = seen.height if seen.height > 0 else base + detector.height_ratio * min(sides)
             foot, top = (
-                (lens_height - h) / (lens_height - plane) for h in (base, min(height, lens_height / 2))
+                (lens_height - h) / (lens_height - plane)
+                for h in (base, min(height, lens_height / 2))
             )
             ends = []
             for centre, side in zip(

@@ -43,7 +43,12 @@ class Tracker:
     also of the coal, whose ids are negative.
     """
 
-    def __init__(self, config: Config, on_leave: Callable[[Lump], None] | None = None, camera_ratio: float | None = None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        on_leave: Callable[[Lump], None] | None = None,
+        camera_ratio: float | None = None,
+    ) -> None:
         self.scale = ScaleEstimator(config, camera_ratio)
         self._tramp = TrampTracker(config, self._new_coal_id)
         self.camera_speed: tuple[float, float] | None = None  # time, speed

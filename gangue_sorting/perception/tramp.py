@@ -87,7 +87,9 @@ def _joins(piece: _Piece, label: str, reaches: Floats) -> bool:
 
 def _as_body(config: Config, seen: Detection, travel: float) -> Lump:
     """Unmeasured, it is as thick as it is wide."""
-    length = next(side for side in (seen.length, seen.size, config.detector.default_size) if side > 0)
+    length = next(
+        side for side in (seen.length, seen.size, config.detector.default_size) if side > 0
+    )
     width = seen.width if seen.width > 0 else length
     assumed = float(belt_height(config, seen.y)) + min(length, width)
     height = seen.height if seen.height > 0 else min(assumed, config.gripper.clear_height)

@@ -91,7 +91,9 @@ class PlanBuilder:
             candidate, plan=plan, earlier=earlier, guides=guides, unsteadiness=belt.unsteadiness
         )
 
-    def with_pick(self, candidate: CandidatePlan, pick: Pick, rank: int = 0) -> CandidatePlan | None:
+    def with_pick(
+        self, candidate: CandidatePlan, pick: Pick, rank: int = 0
+    ) -> CandidatePlan | None:
         """None if the lump is taken, or if y, z or the wrist cannot be there in time.
 
         The lump goes to the best chute on its side, or to the one of that `rank`.

@@ -45,10 +45,12 @@ class Graspable:
         """Each with its grasp. One that is still to be planned is given as not yet settled."""
         ranked = sorted(lumps, key=lambda lump: -lump.mass - self._priority(lump))
         least = self._config.detector.least_size
-        small = {each.id: NoGrasp.TOO_SMALL for each in ranked if each.width < least and not each.tramp}
+        small = {
+            each.id: NoGrasp.TOO_SMALL for each in ranked if each.width < least and not each.tramp
+        }
         listed = {lump.id: lump for lump in [e for e in ranked if e.id not in small][:MOST_LUMPS]}
         # It falls only when the grasps have grown clearly too careful.
-        if not doubt <= self._doubt <= 2 * doubt + DOUBT_STEP:
+        if not doubt <= self._doubt < 2 * doubt + DOUBT_STEP:
             self._doubt = math.ceil(doubt / DOUBT_STEP) * DOUBT_STEP
         found: dict[int, _Finding] = {}
         searches, self.up_to_date = SEARCHES, True

@@ -38,7 +38,7 @@ class Landing(NamedTuple):
 def travel_to_chute(
     config: Config, timing: Timing, chute: Chute, x: Floats, belt_speed: float
 ) -> tuple[Floats, Floats]:
-    """From `x` at the belt's speed: how far the lump's landing point must move, and for how long."""
+    """From `x` at the belt's speed: how far the landing point must move, and for how long."""
     low, high = landing_range(config, chute, LANDING_MARGIN)
     landing, fall = landing_point(x, np.asarray(belt_speed), timing.fall_time), timing.fall_time
     distance = np.abs(np.clip(landing, low, high) - landing)

@@ -50,7 +50,7 @@ def parking_moves(
         clear = carrying_height(config) + CLEAR_MARGIN
         low = [lift for lift in lifts.values() if lift.positions[0] < clear]
         lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
-    plans = {}
+    plans: dict[int, ArmPlan] = {}
     for segment in rail_segments(config, status.out_of_service):
         states = [arms[arm] for arm in segment.arms]
         overhangs = sorted(load_overhang(config, state.load_radius) for state in states)

@@ -27,7 +27,9 @@ class Surroundings(NamedTuple):
         return Surroundings._make(column[kept] for column in self)
 
 
-def surroundings(config: Config, height_map: HeightMap, lump: Lump, reach: float, drift: float = 0.0) -> Surroundings:
+def surroundings(
+    config: Config, height_map: HeightMap, lump: Lump, reach: float, drift: float = 0.0
+) -> Surroundings:
     """What lies beneath the lump has entries of its own, as it is in the way of the fingers.
 
     `drift` is how far all of it may be from where the encoder places it.

@@ -23,6 +23,7 @@ PICK_EVENTS = "pick_events.csv"
 PARAMETERS = "parameters.csv"
 ALARMS = "alarms.csv"
 REQUESTS = "requests.csv"
+TRAMP = "tramp.csv"
 
 HEADERS = {
     PICKS: "id,time_s,y_m,size_m,mass_kg,angle_rad,outcome,reason,arm,"
@@ -37,6 +38,7 @@ HEADERS = {
     PARAMETERS: "time_s,node,name,value",
     ALARMS: "time_s,stop,change,alarm,source,cause,remedy",
     REQUESTS: "time_s,sender,request,arm,accepted,reply",
+    TRAMP: "time_s,label,outcome,y_m,length_m,width_m",
 }
 # A solid cell's files have these columns too, after the others.
 SOLID_COLUMNS = {

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -26,6 +27,7 @@ from gangue_sorting.runs import folder as names
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
 from gangue_sorting.runs.disk import Disk, LogFile
 from gangue_sorting.runs.event_log import EventRow, StopCount, request_row, status_rows
+from gangue_sorting.runs.going_past import GoingPast
 from gangue_sorting.runs.lump_outcomes import LumpOutcomes
 from gangue_sorting.runs.motion_log import FaultTraces, TrackingLog
 from gangue_sorting.runs.picks import LumpRecord
@@ -44,7 +46,7 @@ SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and chang
 RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS, names.ALARMS, names.REQUESTS)
 REMEMBERED = (
     *("_begun", "_started", "_origin", "_now", "_sorting_time", "_travel", "_start_travel"),
-    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "_strategy", "_early_events"),
+    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "going_past", "_strategy", "_early_events"),
 )
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 
@@ -85,7 +87,7 @@ class Recorder:
         self._early_events: deque[EventRow] = deque(maxlen=1000)
         self._early_parameters: deque[ParameterChange] = deque(maxlen=1000)
         self._failed_grasps = self._crashes = 0
-        self._stops = StopCount()
+        self._stops, self.going_past = StopCount(), GoingPast(config)
         self._disk = Disk(folder, live=mode != "simulate") if folder else None
         self._files = self._open(self._disk) if self._disk else {}
         self._trace = self._files.get(names.TRACE)
@@ -135,8 +137,10 @@ class Recorder:
     def on_lumps(self, lumps: LumpList) -> None:
         if self._begun:
             self._outcomes.on_lumps(lumps)
+            self.going_past.on_lumps(lumps)
 
     def on_obstacles(self, obstacles: Obstacles) -> None:
+        self.going_past.on_obstacles(obstacles)
         if self._begun and self._disk:
             self._outcomes.on_obstacles(obstacles)
 
@@ -169,11 +173,14 @@ class Recorder:
             self._write(names.PICK_EVENTS, line)
         self._failed_grasps += event.outcome is Outcome.EMPTY
         self._outcomes.on_pick_event(event)
+        self.going_past.on_pick_event(event.time - self._origin, event)
 
     def add_status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
         self._outcomes.sorting = status.state is State.SORTING
+        if any(alarm.code == "tramp" and alarm.acknowledged for alarm in status.alarms):
+            self.going_past.on_alarm_acknowledged(status.time - self._origin)
         if self._stops.add(status) and self._fault_traces:
             self._fault_traces.keep(self._stops.counts.total())
         if rows := list(status_rows(previous, status)):
@@ -245,6 +252,7 @@ class Recorder:
             **self._tally.indices(self._sorting_time),
             "failed_grasps": self._failed_grasps,
             **({"crashes": self._crashes, **self._tally.losses()} if judged else {}),
+            **({"tramp": tramp} if (tramp := self.going_past.summary()) else {}),
             "faults": self._stops.counts[State.FAULT],
             "pauses": self._stops.counts[State.PAUSED],
             "last_fault": str(self._stops.last_fault),
@@ -289,6 +297,8 @@ class Recorder:
         if now >= self._outcomes_due:
             self._outcomes_due = now + OUTCOMES_PERIOD
             self._outcomes.advance(now)
+            write = partial(self._write, names.TRAMP)
+            self.going_past.advance(now - self._origin, self._belt.travel_at(now), write)
         if now >= self._summary_due:
             self._save_summary()
 

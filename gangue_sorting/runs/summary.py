@@ -74,6 +74,8 @@ class Tally:
         lumps, mass, error, slip = self._lumps, self._mass, self._error, self._slip
         treated = mass["sorted"] + mass["missed"]
         raw_coal = self._config.belt.feed_rate / 3.6 * self._last_arrival
+        if self._coal:  # a simulated belt says what it carries
+            raw_coal = self._coal + treated + mass["unfinished"] * (1 + self._coal / (treated or 1))
         return {
             "sorting_rate_percent": _ratio(100 * mass["sorted"], treated),
             "gangue_content_percent": _ratio(100 * sum(mass.values()), raw_coal),
@@ -132,6 +134,11 @@ def format_summary(summary: Mapping[str, Any]) -> str:
         "Missed": ", ".join(
             f"{missed['lumps']} {reason.replace('_', ' ')} ({missed['mass_kg']:.1f} kg)"
             for reason, missed in s["missed_by_reason"].items()
+        ),
+        "Tramp": ", ".join(
+            f"{count} {label} {outcome}"
+            for label, outcomes in s.get("tramp", {}).items()
+            for outcome, count in outcomes.items()
         ),
         "Not counted": s["unfinished"] and f"{s['unfinished']} still on their way at the end",
         "Faults": s["faults"] and f"{s['faults']}, the last being {s['last_fault']}",

@@ -10,7 +10,7 @@ from gangue_sorting.components.recording import Recording
 from gangue_sorting.control.cell.watch import tallest_passable
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.geometry import AXES
-from gangue_sorting.model.status import CellStatus, State
+from gangue_sorting.model.status import CellStatus, Reaction, State
 from gangue_sorting.model.truth import Scene, TrueFate
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.runs.recorder import Recorder
@@ -79,8 +79,8 @@ class FakeHardwareComponent(Component):
         return 0.0
 
     def on_status(self, status: CellStatus) -> None:
-        if self.status and _has_oversize(self.status) and not _has_oversize(status):
-            self._take_off_oversize()
+        if self.status and _awaits_removal(self.status) and not _awaits_removal(status):
+            self._take_off_bodies()
         self.status = status
         if self._recording.add_status(self.world.time, status):
             self.world.begin()
@@ -104,11 +104,12 @@ class FakeHardwareComponent(Component):
         self.world.finish()
         self._recording.recorder.close(self.world.time, self.world.failed_grasps)
 
-    def _take_off_oversize(self) -> None:
+    def _take_off_bodies(self) -> None:
         """What an operator does before acknowledging that alarm, and cannot do in a simulation."""
         world, config = self.world, self.config
         for rock in list(world.rocks):
-            if rock.lump.height > tallest_passable(config) - MEASURING_ERROR:
+            stops_belt = config.detector.tramp.get(rock.lump.tramp) == "stop-belt"
+            if stops_belt or rock.lump.height > tallest_passable(config) - MEASURING_ERROR:
                 world.rocks.remove(rock)
                 if not rock.reported:
                     run_time = world.time - world.start_time
@@ -128,5 +129,5 @@ class FakeHardwareComponent(Component):
         return abandoned or (self._stream_end < math.inf and world.stream_passed)
 
 
-def _has_oversize(status: CellStatus) -> bool:
-    return any(alarm.code == "oversize" for alarm in status.alarms)
+def _awaits_removal(status: CellStatus) -> bool:
+    return any(alarm.reaction is Reaction.STOP_BELT for alarm in status.alarms)

@@ -60,7 +60,7 @@ class Memory:
     service: Service = field(default_factory=Service)
     alarms: tuple[Alarm, ...] = ()
     stalls: tuple[Stall, ...] = ()
-    tall_bodies: frozenset[int] = frozenset()
+    reported_bodies: frozenset[int] = frozenset()
 
 
 class Supervisor:
@@ -79,15 +79,15 @@ class Supervisor:
 
     def memory(self) -> Memory:
         """To be saved at once: it shares parts with the live state."""
-        alarms, tall_bodies = self._alarms.reports, self.watch.tall_bodies
+        alarms, reported_bodies = self._alarms.reports, self.watch.reported_bodies
         stalls = tuple(self.stalls.reported) if alarms else ()
-        return replace(self._state, alarms=alarms, stalls=stalls, tall_bodies=tall_bodies)
+        return replace(self._state, alarms=alarms, stalls=stalls, reported_bodies=reported_bodies)
 
     def take_over(self, memory: Memory, last_ran: float, now: float) -> None:
         """From a supervisor that has ended. Call `on_restart` too, once every node is heard."""
         self._state, self._alarms = memory, AlarmList("supervisor", memory.alarms)
         memory.epoch += 1  # it may have begun a homing after it last saved
-        self.watch.tall_bodies = memory.tall_bodies
+        self.watch.reported_bodies = memory.reported_bodies
         self.stalls.reported.extend(memory.stalls)
         self._alarms.withdraw_acknowledgement()
         self.on_restart("supervisor", last_ran, now)
@@ -107,7 +107,7 @@ class Supervisor:
         self.watch.plan = plan
 
     def on_obstacles(self, obstacles: Obstacles) -> None:
-        self._alarms.report(self.watch.newly_oversize(obstacles))
+        self._alarms.report(self.watch.bodies_to_remove(obstacles))
 
     def on_arm_state(self, arm: ArmState) -> None:
         if arm.time == -math.inf and not arm.alarms:

@@ -10,13 +10,15 @@ from gangue_sorting.control.faults import (
     node_alarm,
     silence_alarm,
 )
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.geometry import cruise_height, highest_grasp
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import Alarm, ArmState
-from gangue_sorting.model.values import BeltState, Obstacles
+from gangue_sorting.model.values import BeltState, Lump, Obstacles
 from gangue_sorting.schema.config import Config
 
 NODES = ("vision", "allocator", "coordinator")  # heard only through their heartbeats
+SETTLING_TIME = 0.4  # s after which a body that has left the view has its final estimate
 WAKING_TIME = 0.15  # s in which every node is heard again, after the supervisor itself has stalled
 
 
@@ -32,7 +34,7 @@ class CellWatch:
         self.arms: dict[int, ArmState] = {}
         self.belt: BeltState | None = None
         self.plan: Plan | None = None
-        self.tall_bodies: frozenset[int] = frozenset()  # the ids that have had their alarm
+        self.reported_bodies: frozenset[int] = frozenset()  # the ids that have had their alarm
         self._heard: dict[str, float] = {}
         self._plc_heard = self._woke = -math.inf
         self._last_cycle = math.inf
@@ -82,16 +84,27 @@ class CellWatch:
         alarm = node_alarm("plc-silent", "plc", "its heartbeat has ceased", now)
         return [as_timeout(alarm, timeout, self._plc_heard)]
 
-    def newly_oversize(self, obstacles: Obstacles) -> list[Alarm]:
-        """One alarm for each body that a travelling tool, or its lump, would hit."""
-        limit = tallest_passable(self._config)
-        bodies = zip(obstacles.id, obstacles.position, obstacles.y, obstacles.height, strict=True)
-        tall = {key: (place, y, height) for key, place, y, height in bodies if height > limit}
-        found, travel = [], self.belt.travel if self.belt else 0.0
-        for key in sorted(tall.keys() - self.tall_bodies):
-            place, y, height = tall[key]
-            where = f"x = {place + travel:.1f} m, y = {y:.1f} m"
-            cause = f"something {height:.2f} m tall at {where}; the arms clear {limit:.2f} m"
-            found.append(new_alarm("oversize", "belt", cause, obstacles.time))
-        self.tall_bodies = frozenset(tall)
+    def bodies_to_remove(self, obstacles: Obstacles) -> list[Alarm]:
+        """One alarm for each body that an arm may hit as it travels, or that must not go on."""
+        travel, found, ids = self.belt.travel if self.belt else 0.0, [], set()
+        for body in obstacles.bodies():
+            if objection := self._objection(body, body.position + travel):
+                ids.add(body.id)
+                if body.id not in self.reported_bodies:
+                    found.append(new_alarm(objection[0], "belt", objection[1], obstacles.time))
+        self.reported_bodies = frozenset(ids)
         return found
+
+    def _objection(self, body: Lump, x: float) -> tuple[str, str] | None:
+        config, limit = self._config, tallest_passable(self._config)
+        where, clears = f"at x = {x:.1f} m, y = {body.y:.1f} m", f"the arms clear {limit:.2f} m"
+        if config.detector.tramp.get(body.tramp) == "stop-belt":
+            return "tramp", f"{body.tramp} {where}"
+        if body.height > limit:
+            return "oversize", f"something {body.height:.2f} m tall {where}; {clears}"
+        # Depth may yet measure a body that is still in view.
+        if not body.height and x > config.camera.x_max + SETTLING_TIME * config.belt.speed:
+            possible = config.detector.tallest_ratio * math.sqrt(body.size * body.width)
+            if (possible := possible + float(belt_height(config, body.y))) > limit:
+                return "oversize", f"something {where} may be {possible:.2f} m tall; {clears}"
+        return None

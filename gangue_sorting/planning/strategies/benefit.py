@@ -6,7 +6,12 @@ from dataclasses import dataclass, replace
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.chase import Chaser
-from gangue_sorting.planning.strategies.planning_state import ANYWHERE, PlanningState, TrackingInterval, Zone
+from gangue_sorting.planning.strategies.planning_state import (
+    ANYWHERE,
+    PlanningState,
+    TrackingInterval,
+    Zone,
+)
 from gangue_sorting.planning.tool_path import release_time
 
 

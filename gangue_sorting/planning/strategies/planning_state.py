@@ -86,9 +86,7 @@ class PlanningState:
             if (last := available.last)
         }
 
-    def window(
-        self, arm: int, lump: Lump, zone: Zone = ANYWHERE
-    ) -> tuple[float, float]:
+    def window(self, arm: int, lump: Lump, zone: Zone = ANYWHERE) -> tuple[float, float]:
         """The first and last start of tracking that stays inside the arm's stretch of rail."""
         belt, timing = self.belt, self.timing
         (low, high), overhang = self.ranges[arm], self.overhang(lump)

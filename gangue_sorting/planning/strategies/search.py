@@ -36,7 +36,9 @@ class Tables(NamedTuple):
     committed_start: Floats  # [c]
     backlog: Floats  # [n + N, n] how late an arm would be for the lump after b, less its last start
     time_cost: float  # kg for a second of backlog
-    detour: Floats = np.zeros((0, 1))  # [n, step of its start] what the way to a chute adds to `follow`
+    detour: Floats = np.zeros(
+        (0, 1)
+    )  # [n, step of its start] what the way to a chute adds to `follow`
 
 
 @njit(cache=True, _nrt=False)
@@ -61,7 +63,7 @@ def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: 
 def _earliest(tables: Tables, starts: Floats, arm: int, previous: int, lump: int) -> float:
     if previous == SKIP:
         return float(tables.first[arm, lump])
-    return _following(tables, previous, starts[previous], lump)
+    return float(_following(tables, previous, starts[previous], lump))
 
 
 @njit(cache=True, _nrt=False)

@@ -75,7 +75,7 @@ def _typical_crossing(state: PlanningState) -> float:
 
 
 def _unloading(timing: Timing, lumps: Sequence[Lump]) -> tuple[Floats, Floats]:
-    """By [side with a chute, lump]: where y turns round, and how long after the tracking it is free again."""
+    """By [side with a chute, lump]: where y turns round, and how soon after tracking it is free."""
     releases = [[(each.y, timing.dwell(each)) for each in timing.releases(lump)] for lump in lumps]
     points, dwells = np.array(releases).T[:, timing.sides]
     return points, timing.y.times(points - np.array([lump.grasp_y for lump in lumps])) + dwells
