@@ -1,3 +1,3 @@
-# The feed of stones-short.csv, so that a run's summary gives the true gangue content.
+# The feed that stones-short.csv was made for.
 format_version: 1
 belt: {feed_rate: 36.0}

@@ -132,7 +132,12 @@ class PlcComponent(Component):
         alarm_bits = sum({1 << NUMBERS[alarm.code] - 1 for alarm in status.alarms})
         pairs = (divmod(round(total) % 2**32, 65536) for total in (*totals, alarm_bits))
         words += [word for pair in pairs for word in pair]
-        words += [last.tramp, last.too_heavy, last.tramp_passed % 65536, last.too_heavy_passed % 65536]
+        words += [
+            last.tramp,
+            last.too_heavy,
+            last.tramp_passed % 65536,
+            last.too_heavy_passed % 65536,
+        ]
         return [min(round(word), 65535) for word in words]
 
     def _has_work(self, command: Command) -> bool:

@@ -52,9 +52,8 @@ class Screen:
         tramp = config.detector.tramp if config.solid else {}
         self._tramp = {_plain(label): label for label in tramp if _plain(label) not in self._gangue}
         self._gangue |= {_plain(label) for label, action in tramp.items() if action in PICKED}
-        self.tramp = lru_cache(MOST_LABELS)(self._tramp_label)
 
-    def _tramp_label(self, label: str) -> str:
+    def tramp(self, label: str) -> str:
         """As `detector.tramp` spells it. Empty for anything else."""
         plain = _plain(label)
         return self._tramp.get(plain) or self._tramp.get(_plain(self._names.get(plain, plain)), "")
@@ -132,6 +131,7 @@ class Screen:
         return self._shares[cause] > least_share
 
 
+@lru_cache(MOST_LABELS)
 def _plain(label: str) -> str:
     """Also takes the `.0` off a class id that passed through a float."""
     return unicodedata.normalize("NFKC", label).strip().casefold().removesuffix(".0")

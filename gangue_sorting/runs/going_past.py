@@ -82,4 +82,6 @@ class GoingPast:
         self.outcomes[body.tramp, outcome] += 1
         if body.tramp:
             sizes = map(number_cell, (body.y, body.size, body.width))
-            self._rows.append(",".join((f"{time:.3f}", text_cell(body.tramp), outcome, *sizes)) + "\n")
+            self._rows.append(
+                ",".join((f"{time:.3f}", text_cell(body.tramp), outcome, *sizes)) + "\n"
+            )

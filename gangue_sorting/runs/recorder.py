@@ -46,7 +46,16 @@ SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and chang
 RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS, names.ALARMS, names.REQUESTS)
 REMEMBERED = (
     *("_begun", "_started", "_origin", "_now", "_sorting_time", "_travel", "_start_travel"),
-    *("_belt", "_tally", "_status", "_failed_grasps", "_stops", "going_past", "_strategy", "_early_events"),
+    *(
+        "_belt",
+        "_tally",
+        "_status",
+        "_failed_grasps",
+        "_stops",
+        "going_past",
+        "_strategy",
+        "_early_events",
+    ),
 )
 TRACE_BUFFER = 4000  # rows that `simulate` collects before it writes
 

@@ -113,4 +113,4 @@ def test_a_drop_takes_back_only_the_picks_that_it_endangers():
         cell.coordinator.on_pick_event(PickEvent(1.7, 0, 1, Outcome.GRASPED))
         cell.coordinator.on_pick_event(PickEvent(1.98, 0, 1, Outcome.DROPPED))
         plan = cell.coordinator.step(2.0, cell.belt, SORTING, [None, None])
-        assert [pick.lump.id for pick in plan.picks[1:]] == kept
+        assert [pick.lump.id for pick in plan.picks[1:]] == kept, cell.coordinator.counts
