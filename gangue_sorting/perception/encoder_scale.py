@@ -16,10 +16,11 @@ from gangue_sorting.perception.track import LEAST_NOISE, Sighting
 from gangue_sorting.schema.config import Config
 
 RUNS = 2 ** np.arange(1, 10)  # measurements
-SIGMAS = 4.5  # by which two runs may differ
+SIGMAS = 4.5  # by which a longer run may differ from a shorter one
+FEWER_SIGMAS, LONG_RUN = 2.0, 16  # the same for long runs, where a false alarm does little harm
 CAMERA_ERROR = 0.0003  # of the camera's own scale, however many lumps it sees
 LEAST_SIGHTINGS, LEAST_TRAVEL = 6, 0.15  # of one measurement; m
-MISPLACED = 0.008  # m of error in what has left the view, at which it counts as unknown
+MISPLACED = 0.014  # m of error in what has left the view, at which it counts as unknown
 
 
 class ScaleEstimator:
@@ -75,7 +76,10 @@ class ScaleEstimator:
         totals = np.cumsum(weights)[ends]
         means = np.append(np.cumsum(weights * scales)[ends] / totals, 1.0)
         errors = np.append(totals**-0.5, 0.0)
-        allowed = SIGMAS * errors + CAMERA_ERROR
+        sigmas = np.full((len(means), len(means)), SIGMAS)
+        if self.result.scale != 1:
+            sigmas[:, :-1][:, ends >= LONG_RUN - 1] = FEWER_SIGMAS
+        allowed = sigmas * errors + CAMERA_ERROR
         agrees = np.tril(np.abs(means[:, None] - means) <= allowed, -1).sum(axis=1)
         best = int(np.cumprod(agrees == np.arange(len(means))).sum()) - 1
         measured = float(weights @ ratios / weights.sum())
@@ -94,5 +98,5 @@ class ScaleEstimator:
         # A scale that creeps has moved on from the mean of its run.
         recent = max(best - 2, 0)
         creep = max(abs(means[recent] - scale) - errors[recent], 0.0) * (best < len(ends))
-        doubt = round(float(2 * errors[best] + creep + misplaced / self._length), 5)
+        doubt = round(float(2 * errors[best] + creep + 2 * misplaced / self._length), 5)
         self.result = EncoderScale(scale, doubt, unknown_from, measured)

@@ -105,12 +105,12 @@ def test_a_dropped_lump_disturbs_the_belt_where_it_may_land():
 
 
 def test_a_drop_takes_back_only_the_picks_that_it_endangers():
-    for y, kept in ((0.15, []), (0.78, [2])):
+    for y, kept in ((0.3, []), (0.78, [2])):
         cell, lumps = cell_with([ROCK, body(2, X - 0.28, y)], arm_x=(3.0, 4.0))
         cell.propose(pick_of(cell, lumps[0]))
         plan, verdict = cell.propose(pick_of(cell, lumps[1], time=4.0), now=0.1)
         assert verdict.refused == ()
         cell.coordinator.on_pick_event(PickEvent(1.7, 0, 1, Outcome.GRASPED))
-        cell.coordinator.on_pick_event(PickEvent(1.98, 0, 1, Outcome.DROPPED))
-        plan = cell.coordinator.step(2.0, cell.belt, SORTING, [None, None])
-        assert [pick.lump.id for pick in plan.picks[1:]] == kept, cell.coordinator.counts
+        cell.coordinator.on_pick_event(PickEvent(1.9, 0, 1, Outcome.DROPPED))
+        plan = cell.coordinator.step(1.92, cell.belt, SORTING, [None, None])
+        assert [pick.lump.id for pick in plan.picks[1:]] == kept
