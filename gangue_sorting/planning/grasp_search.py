@@ -9,10 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.planning.compiling import compiled, compiled_inner
 
 YAWS = 36  # in half a turn
 SLICE, LEVEL = 0.006, 0.01  # m
@@ -66,7 +66,7 @@ class Points(NamedTuple):
     own: NDArray[np.bool_]
 
 
-@njit(cache=True)
+@compiled
 def search(points: Points, limits: Limits, first_yaw: float, radius: float) -> Floats:
     """The outcome; and if one is found, the best grasp's x, y, z and yaw."""
     half = int((radius + limits.finger_width) / SLICE) + 4
@@ -126,7 +126,7 @@ def search(points: Points, limits: Limits, first_yaw: float, radius: float) -> F
     return best
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _sort_cells(
     points: Points,
     limits: Limits,
@@ -181,7 +181,7 @@ def _sort_cells(
     return math.ceil((highest - limits.finger_length - limits.tip_clearance) / LEVEL)
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _free_travel(outer: Floats, other: Floats, side: int) -> float:
     """How far the lump can be moved towards that side before it touches something."""
     free = FAR
@@ -195,7 +195,7 @@ def _free_travel(outer: Floats, other: Floats, side: int) -> float:
     return max(free, 0.0)
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _risk(solid: Floats, limits: Limits, half: int, first: int, last: int, level: int) -> float:
     """Infinite unless the contacts oppose each other within their friction cones, and hold."""
     reach_a, start_a, end_a, slope_a, height_a = _contact(solid[0], first, last, level)
@@ -221,7 +221,7 @@ def _risk(solid: Floats, limits: Limits, half: int, first: int, last: int, level
     return risk if risk <= MOST_RISK and max(cone, slip, pry) <= 1 else np.inf
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _shoulder(solid: Floats, first: int, last: int, lower: int, upper: int) -> float:
     """How far the lump recedes from a finger between two levels, on its worse side."""
     most = 0.0
@@ -234,7 +234,7 @@ def _shoulder(solid: Floats, first: int, last: int, lower: int, upper: int) -> f
     return most
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _contact(
     side: Floats, first: int, last: int, level: int
 ) -> tuple[float, int, int, float, float]:
@@ -259,7 +259,7 @@ def _contact(
     return reach, start, end, slope, height / count
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _rise(side: Floats, edge: int, way: int, level: int) -> float:
     """The slope of the lump's side across a finger's edge, outwards."""
     beyond = side[edge + way, level] + side[edge + 2 * way, level] + side[edge + 3 * way, level]

@@ -1,17 +1,15 @@
 """Beam search over "skip this lump, or give it to arm i", compiled with Numba.
 
 It works on tables alone, so it knows nothing of any cell. Lumps are numbered in order of arrival.
-The inner functions allocate nothing, so `_nrt=False` spares them counting references to each table
-at each call, which would take two thirds of the search's time.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.planning.compiling import compiled, compiled_inner
 
 Ints = NDArray[np.int64]
 SKIP = -1
@@ -41,7 +39,7 @@ class Tables(NamedTuple):
     )  # [n, step of its start] what the way to a chute adds to `follow`
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: float) -> float:
     """The first start from `start` on that is clear of all other arms' picks; inf if too late."""
     own = len(tables.segment) - 1 + arm
@@ -59,14 +57,14 @@ def fit(tables: Tables, arms: Ints, starts: Floats, arm: int, lump: int, start: 
     return start if start <= tables.closes[arm, lump] else np.inf
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _earliest(tables: Tables, starts: Floats, arm: int, previous: int, lump: int) -> float:
     if previous == SKIP:
         return float(tables.first[arm, lump])
     return float(_following(tables, previous, starts[previous], lump))
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _following(tables: Tables, lump: int, start: float, next_lump: int) -> float:
     """The earliest start on the same arm's next lump."""
     earliest, steps = start + tables.follow[lump, next_lump], tables.detour.shape[1]
@@ -75,7 +73,7 @@ def _following(tables: Tables, lump: int, start: float, next_lump: int) -> float
     return float(earliest)
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _charge(tables: Tables, arm: int, last: int, start: float, layer: int) -> float:
     """What the arm's backlog is expected to cost the lumps after `layer`."""
     if last == SKIP:
@@ -85,7 +83,7 @@ def _charge(tables: Tables, arm: int, last: int, start: float, layer: int) -> fl
     return float(tables.time_cost * (max(late, 0.0) + TIE_BREAK * late))
 
 
-@njit(cache=True)
+@compiled
 def beam_search(tables: Tables, seed: Ints, width: int) -> tuple[Ints, Floats, float]:
     """Each lump's arm (or SKIP) and start, and the schedule's score.
 
@@ -167,7 +165,7 @@ def beam_search(tables: Tables, seed: Ints, width: int) -> tuple[Ints, Floats, f
     return arms[count % 2, best, :count], starts[count % 2, best, :count], best_score
 
 
-@njit(cache=True, _nrt=False)
+@compiled_inner
 def _is_new(seen: Ints, last: Ints, starts: Floats) -> bool:
     """Of twins only the best goes on, which keeps the beam varied."""
     key = 0
@@ -184,7 +182,7 @@ def _is_new(seen: Ints, last: Ints, starts: Floats) -> bool:
     return True
 
 
-@njit(cache=True)
+@compiled
 def refine(tables: Tables, score: float, budget: int) -> tuple[Ints, Floats, float]:
     """Look for a schedule above `score` in any order of picks, by branch and bound.
 
