@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
-from sim.bench_run import config_with, lump, unattended
+from sim.bench_run import Bench, config_with, lump, unattended
 
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.resources import share_dir
+from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.model.geometry import X, Y, Z
+from gangue_sorting.model.status import State
 from gangue_sorting.runs.rules import drag
 
 
@@ -61,3 +65,16 @@ def test_an_emergency_stop_lifts_nothing():
     bench.wait(2.2)  # the button has been released
     assert bench.status.fault.code == "emergency-stop" and not bench.status.belt_permit
     assert bench.pose(0)[Z] <= height
+
+
+def test_a_drive_that_is_quicker_than_its_model_is_not_taken_for_jammed():
+    keys = {"mock": {"drives": {"velocity_lag": 0.0039, "latency": 0.0023}}}
+    config = load_config([share_dir() / "config/kinco.yaml"], keys)
+    bench, codes = Bench(config, generate_stream(config, "lab", 20, 90, 1)), set()
+    for after in (0.3, 0.5, 0.7, 0.9, 1.1, 1.3):
+        bench.until_state(State.SORTING)
+        bench.wait(2 + after)
+        bench.inject("lost-air")
+        bench.wait(1.5)
+        codes |= {alarm.code for alarm in bench.status.alarms}
+    assert codes - {"neighbour"} == {"air"} and drag(config, bench.seen.rows) < 0.1

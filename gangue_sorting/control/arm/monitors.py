@@ -189,8 +189,12 @@ class Monitors:
         return as_timeout(alarm, self.timeout, *gap)
 
     def jammed(self, axis: int, loop: AxisLoop) -> bool:
-        """Whether the axis ignores commands that reach it."""
-        return abs(loop.model.velocity_residual) > 0.04 * self._limits[axis].acceleration
+        """Whether the axis ignores commands that reach it.
+
+        Its position must bear that out: a speed that was read a little early or late does not.
+        """
+        speed, position = loop.model.velocity_residual, loop.model.position_residual
+        return abs(speed) > 0.04 * self._limits[axis].acceleration and speed * position > 0
 
     def _off_track(self, now: float, axis: int, loop: AxisLoop) -> bool:
         limits, reaction = self._limits[axis], self._config.arms.reaction_time

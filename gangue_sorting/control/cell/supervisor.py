@@ -55,7 +55,7 @@ class Memory:
     stop_number: int = 0
     fault: Fault = field(default_factory=Fault)
     no_pause_because: str = ""
-    jammed: bool = False  # the last stop was a jam, and no lump has been gripped since
+    jammed: str = ""  # the axis that jammed in the last stop, until a lump has been gripped
     pauses: dict[int, float] = field(default_factory=dict)  # when each began, by stop number
     service: Service = field(default_factory=Service)
     alarms: tuple[Alarm, ...] = ()
@@ -114,7 +114,7 @@ class Supervisor:
             return
         before, self.watch.arms[arm.arm] = self.watch.arms.get(arm.arm, arm), arm
         if arm.valve_closed and not before.valve_closed and self.mode is Mode.SORTING:
-            self._state.jammed = False
+            self._state.jammed = ""
 
     # Requests
 
@@ -268,8 +268,9 @@ class Supervisor:
             state.fault, state.no_pause_because = Fault(), ""
         elif before not in STOPPED_BY_ALARMS:
             # A jam that is met again before the cell has gripped a lump is still the same stop.
-            codes = {alarm.code for alarm in self._stopping_alarms()}
-            state.stop_number += not (state.jammed and codes <= JAM_ALARMS)
+            others = {a.code for a in self._stopping_alarms() if a.source != state.jammed}
+            if not (state.jammed and others <= JAM_ALARMS):
+                state.stop_number, state.jammed = state.stop_number + 1, ""
         if state.mode not in ON_A_PLAN:
             state.service.joining = -1
         match state.mode:
@@ -338,7 +339,8 @@ class Supervisor:
         listed = any((each.code, each.source) == (named.code, named.source) for each in alarms)
         if named.transient or not listed or now < named.time + 2 * ECHO_TIME:
             state.fault = diagnose(now, alarms, list(self.stalls.reported), state.no_pause_because)
-            state.jammed = state.fault.code == "following-error"
+        jams = (alarm.source for alarm in alarms if alarm.code == "following-error")
+        state.jammed = next(jams, state.jammed)
 
     def _go_on_after_clearing(self, now: float) -> None:
         state = self._state
