@@ -15,7 +15,7 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.solids import TOUCH, UP, Convex, Overlap, Solid, reshaped
 
 PLATE = 0.02  # m: a guard's thickness
-PRISM = 5.0  # m of wing or guard that is judged, either side of a body
+PRISM = 5.0  # m to which a wing or guard is judged either side of a body, and a wing below it
 THINNEST = 0.01  # m, of a stone whose top is given as no higher than the wing under it
 
 Place = Literal["belt", "chute", "floor"]
@@ -119,7 +119,7 @@ class Trough:
     def _prisms(self) -> list[tuple[Convex, Floats, Floats]]:
         """Each wing and guard, with its bounds."""
         sections = [
-            [(y0, z0), (y1, z1), (y1, z1 - PLATE), (y0, z0 - PLATE)]
+            [(y0, z0), (y1, z1), (y1, -PRISM), (y0, -PRISM)]
             for (y0, z0), (y1, z1) in pairwise(self.section.tolist())
             if z0 or z1
         ]
