@@ -47,7 +47,7 @@ class Tally:
 
     def add_fate(self, fate: TrueFate) -> None:
         self._spilled += fate.left_belt and fate.outcome == "dropped"
-        if fate.lump.coal and fate.outcome != "unfinished":
+        if fate.lump.coal and not fate.lump.tramp and fate.outcome != "unfinished":
             self._coal += fate.lump.mass
             self._coal_lost += fate.left_belt * fate.lump.mass
 

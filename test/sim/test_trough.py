@@ -10,7 +10,9 @@ from gangue_sorting.cell.urdf import robot_description
 from gangue_sorting.inputs.stone_generator import StoneFeed, generate_stones
 from gangue_sorting.inputs.stone_stream import stone_lumps
 from gangue_sorting.inputs.streams import read_stream, write_stream
+from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.model.values import StreamLump
+from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
@@ -208,3 +210,11 @@ def test_made_up_stones_stay_where_they_are_laid_on_the_wings():
         engine.step(drives, drives, np.zeros(2))
     moved = [math.dist(body.pose[:3], at) for body, at in zip(engine.bodies, starts, strict=True)]
     assert max(moved) < 0.003
+
+
+def test_picked_tramp_is_neither_gangue_sorted_nor_coal_lost():
+    recorder = Recorder(troughed(), None, "simulate")
+    recorder.fate(TrueFate(BOLT, 0.0, "sorted", 5.0, left_belt=True))
+    recorder.fate(TrueFate(replace(BLOCK, coal=True), 0.0, "passed", 6.0))
+    summary = recorder.summary()
+    assert (summary["sorted"], summary["coal_lost_percent"]) == (0, 0)
