@@ -4,12 +4,12 @@ import math
 from collections import Counter
 
 from gangue_sorting.model.bodies import tool_of
-from gangue_sorting.model.plan import Pick, Plan, Proposal, Verdict
+from gangue_sorting.model.plan import Plan, Proposal, Verdict
 from gangue_sorting.model.status import CellStatus, Outcome, PickEvent, State
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip
 from gangue_sorting.model.workspace import rail_segments
-from gangue_sorting.planning.graspable import Graspable
+from gangue_sorting.planning.graspable import SEARCHES, Graspable
 from gangue_sorting.planning.scene import Scene
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.registry import create_strategy
@@ -43,7 +43,7 @@ class Allocator:
         self._asked_at = -math.inf
         self._needed_plan = self._number = self._known = 0
         self._waiting_x: tuple[float, ...] = ()
-        self._next_round = self._next_update = self._updated_at = -math.inf
+        self._next_round = self._next_update = -math.inf
         self._wanting: list[int] = []
         self.rounds = 0
 
@@ -97,28 +97,20 @@ class Allocator:
             self._doubt = belt.doubt
             if status.fault:
                 self.scene.on_stop(now)
-        if self._changed and now >= self._next_update:
-            self._update_lumps(now)
-        plan = self._plan
-        if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
-            return None
-        unanswered = self._asked is not None or plan.number < self._needed_plan
-        if unanswered and now < self._asked_at + VERDICT_TIMEOUT:
-            return None
         time = now + self._config.planning.allocation_time + self._timing.commit_time
-        strategy = self._strategy(self._name)
-        last: dict[int, Pick] = {pick.arm: pick for pick in plan.picks}
-        out = {block.arm for block in status.kept_free}
-        wanting = [
-            arm
-            for arm in range(self._config.arms.count)
-            if arm not in out and (arm not in last or strategy.needs_work_at(last[arm]) <= time)
-        ]
-        unchanged, self._wanting = wanting == self._wanting, wanting
-        if wanting and self._changed and self._updated_at < now:
-            self._update_lumps(now)
-        if not wanting or (unchanged and now < self._next_round):
+        plan, wanting = self._plan, self._arms_wanting_work(now, time, status)
+        if wanting is not None and wanting != self._wanting:
+            self._wanting, self._next_round = wanting, -math.inf
+        # A tick has time for a round or for grasp searches, but not for both.
+        searches = 0 if wanting and now >= self._next_round else SEARCHES
+        searched = (
+            self._changed
+            and (wanting or now >= self._next_update)
+            and self._update_lumps(now, searches)
+        )
+        if searched or not (plan and wanting) or now < self._next_round:
             return None
+        strategy = self._strategy(self._name)
         self.rounds += 1
         choice = strategy.choose(self._planning_state(now, time, plan, belt, status))
         self._next_round = now + choice.next_round_in - 1e-3
@@ -131,13 +123,32 @@ class Allocator:
         )
         return self._asked
 
-    def _update_lumps(self, now: float) -> None:
-        self._changed, self._updated_at, self._next_update = False, now, now + UPDATE_PERIOD
-        self._lumps = self._tracked
-        if self.grasps:
+    def _arms_wanting_work(self, now: float, time: float, status: CellStatus) -> list[int] | None:
+        """None while nothing may be proposed."""
+        plan = self._plan
+        if status.state is not State.SORTING or plan is None or plan.epoch != status.epoch:
+            return None
+        unanswered = self._asked is not None or plan.number < self._needed_plan
+        if unanswered and now < self._asked_at + VERDICT_TIMEOUT:
+            return None
+        needs_work_at = self._strategy(self._name).needs_work_at
+        last = {pick.arm: pick for pick in plan.picks}
+        out = {block.arm for block in status.kept_free}
+        return [
+            arm
+            for arm in range(self._config.arms.count)
+            if arm not in out and (arm not in last or needs_work_at(last[arm]) <= time)
+        ]
+
+    def _update_lumps(self, now: float, searches: int) -> bool:
+        """True if a grasp was searched for."""
+        self._changed, self._next_update = False, now + UPDATE_PERIOD
+        self._lumps, searched = self._tracked, False
+        if grasps := self.grasps:
             untouched = (lump for lump in self._tracked if self._attempts[lump.id] < MAX_ATTEMPTS)
-            self._lumps = self.grasps.update(untouched, self._doubt)
-            if not self.grasps.up_to_date:
+            self._lumps = grasps.update(untouched, self._doubt, searches)
+            searched = grasps.searches > 0
+            if not grasps.up_to_date:
                 self._changed, self._next_update = True, now
         known = hash(tuple(lump.id for lump in self._lumps if lump.settled))
         if known != self._known:
@@ -145,6 +156,7 @@ class Allocator:
             ids = {lump.id for lump in self._tracked}
             self._attempts = Counter({k: n for k, n in self._attempts.items() if k in ids})
             self._not_before = {k: time for k, time in self._not_before.items() if k[1] in ids}
+        return searched
 
     def _moves_free_arm(self, choice: Choice, wanting: list[int]) -> bool:
         old, new = self._waiting_x, choice.waiting_x

@@ -217,6 +217,8 @@ def _risk(solid: Floats, limits: Limits, half: int, first: int, last: int, level
     slopes = RISK_SHOULDER * shoulder + RISK_SHOULDER_ABOVE * above
     slopes += RISK_WEDGE * abs(slope_a + slope_b)
     lengths = RISK_SPAN * span + RISK_OFFSET * offset
+    if max(start_a, start_b) == first and min(end_a, end_b) == last:
+        lengths /= 2  # two flat faces, as of a block, cannot roll on the fingers
     risk = RISK_BASE + slopes / limits.friction + lengths / limits.finger_width
     return risk if risk <= MOST_RISK and max(cone, slip, pry) <= 1 else np.inf
 

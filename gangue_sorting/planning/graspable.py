@@ -39,9 +39,12 @@ class Graspable:
         self.planner = GraspPlanner(config, tool, timing)
         self._found: dict[int, _Finding] = {}
         self.ungraspable = Ungraspable()
+        self.searches = 0  # in the latest update
         self.up_to_date, self._doubt = True, 0.0
 
-    def update(self, lumps: Iterable[Lump], doubt: float = 0.0) -> tuple[Lump, ...]:
+    def update(
+        self, lumps: Iterable[Lump], doubt: float = 0.0, most_searches: int = SEARCHES
+    ) -> tuple[Lump, ...]:
         """Each with its grasp. One that is still to be planned is given as not yet settled."""
         ranked = sorted(lumps, key=lambda lump: -lump.mass - self._priority(lump))
         least = self._config.detector.least_size
@@ -53,7 +56,7 @@ class Graspable:
         if not doubt <= self._doubt < 2 * doubt + DOUBT_STEP:
             self._doubt = math.ceil(doubt / DOUBT_STEP) * DOUBT_STEP
         found: dict[int, _Finding] = {}
-        searches, self.up_to_date = SEARCHES, True
+        searches, self.up_to_date = most_searches, True
         for lump in listed.values():
             reach = self.planner.reach(lump)
             if not lump.settled or lump.position - reach < self._map.seen_from:
@@ -86,7 +89,7 @@ class Graspable:
             for other in frees.keys() & finding.blockers:
                 frees[other] += lump.mass * (lump.mass <= self._config.gripper.payload)
         left = {key: f.result for key, f in found.items() if isinstance(f.result, NoGrasp)}
-        left |= small
+        left, self.searches = left | small, most_searches - searches
         self.ungraspable = Ungraspable(tuple(left), tuple(left.values()))
         return tuple(
             replace(lump, settled=False, grasp=UNHINDERED)
