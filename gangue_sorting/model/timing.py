@@ -96,9 +96,9 @@ class Timing:
         self.tracking_time = self.tracking_before + self.tracking_after
         self.z_cycle = self.bottom_before + self.bottom_after + self.descent.end + self.lift.end
         # The most by which x and y may still, or already, move below the clear height.
-        self.overlap = 0.0
+        self.lateral_blend_time = 0.0
         if config.solid and config.detector.sees_all_lumps and not {X, Y, Z} & {*velocity_only}:
-            self.overlap = math.sqrt(2 * MOST_SLIP / limits[X].acceleration)
+            self.lateral_blend_time = math.sqrt(2 * MOST_SLIP / limits[X].acceleration)
         self.of = lru_cache(512)(self._times_of)
 
         # From the valve until the lump is surely gone. A point may leave as y has turned round.
@@ -117,9 +117,11 @@ class Timing:
         entering = down.end - down.time_at(self.clear) if grasp.z < self.clear else 0.0
         leaving = up.time_at(self.clear + grasp.z)
         entering = min(
-            entering, max(grasp.approach_time, entering - self.overlap, self.close_early)
+            entering, max(grasp.approach_time, entering - self.lateral_blend_time, self.close_early)
         )
-        leaving = min(leaving, max(grasp.retreat_time, leaving - self.overlap, self.close_early))
+        leaving = min(
+            leaving, max(grasp.retreat_time, leaving - self.lateral_blend_time, self.close_early)
+        )
         return PickTimes(
             self.bottom_before + down.end,
             self.bottom_before + entering + self.smoothing + self._config.planning.settle_time,

@@ -32,11 +32,11 @@ class ApproachPlanner:
         self._times = np.linspace(0.0, lift.end, 64)
         self._rises = lift.sample(self._times)[0] - lift.positions[0]
         # Nothing further from the tool or its load can be reached below the clear height.
-        self.reach = self._level * timing.overlap**2 / 2
+        self.reach = self._level * timing.lateral_blend_time**2 / 2
 
     def times(self, at: ToolAtGrasp) -> tuple[float, float]:
         """Down, and up. Infinite where the belt is tracked all the way from the clear height."""
-        if not self._timing.overlap:
+        if not self._timing.lateral_blend_time:
             return math.inf, math.inf
         tool, others = self._tool, ~at.own
         half, thickness = tool.finger_width / 2, tool.finger_thickness

@@ -45,7 +45,7 @@ def broken_rule(
                 return f"arm {index + 1} {axis} workspace"
         (x, x_speed), (y, y_speed), (z, _), _ = sampled
         among_coal = (z < config.gripper.clear_height) & (y > 0) & (y < config.belt.width)
-        if timing.overlap:
+        if timing.lateral_blend_time:
             among_coal &= ~_above_neighbours(timing, plan, index, nodes[before:])
         slip = np.maximum(np.abs(x_speed - plan.belt_speed), np.abs(y_speed))
         if (slip[among_coal] > SLIP).any():

@@ -29,7 +29,7 @@ class ToolCheck:
         limits = axis_limits(config)
         level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         rising = max(timing.descent.end, timing.lift.end) - timing.lift.time_at(timing.clear)
-        rising += timing.overlap
+        rising += timing.lateral_blend_time
         self._sweep = level * rising**2 / 2 + max(tool.diameter, config.arms.width) / 2
 
     def reach(self, lump: Lump, off_centre: float) -> float:

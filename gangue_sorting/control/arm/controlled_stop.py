@@ -67,7 +67,7 @@ class ControlledStop:
         """A tool that can no longer stop above the coal goes on to its free place."""
         timing, z = self._timing, self._loops[Z]
         lowest = z.stop_point + 2 * self._config.period * min(z.expected_velocity, 0.0)
-        for pick in plan.picks if timing.overlap and lowest < timing.clear else ():
+        for pick in plan.picks if timing.lateral_blend_time and lowest < timing.clear else ():
             lag = set_points.lag(Z, now)
             if pick.arm == self._arm and timing.descent_start(pick) < now - lag < pick.grasp_time:
                 self._approach = set_points, pick.grasp_time + lag

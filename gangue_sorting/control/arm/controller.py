@@ -388,7 +388,9 @@ class ArmController:
 
     def _most_correction(self, time: float) -> float:
         """For x and y: little among the coal, and just before it what can be shed in time."""
-        if self._timing.overlap:  # nearby obstacles are mapped, so feedback is not limited
+        if (
+            self._timing.lateral_blend_time
+        ):  # nearby obstacles are mapped, so feedback is not limited
             return math.inf
         period, clear = self._config.period, self._config.gripper.clear_height
         height, z = self._set_points.axes[Z], self._loops[Z]

@@ -304,7 +304,7 @@ class Picker:
     def _fallen_behind(self, attempt: Attempt) -> bool:
         """In a solid cell x and y may still be on their way, and a break may now delay them."""
         on_their_way = self._time < self._timing.tracking_span(attempt.pick)[0]
-        checks = self._catching_up and self._timing.overlap and on_their_way
+        checks = self._catching_up and self._timing.lateral_blend_time and on_their_way
         return bool(checks) and self._is_late(attempt)
 
     def _is_late(self, attempt: Attempt) -> bool:

@@ -62,7 +62,7 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
 def typical_cycle(state: PlanningState) -> float:
     """From grasp to grasp, for lumps midway between the belt's edge and its middle."""
     timing = state.timing
-    tracking = timing.tracking_time - 2 * timing.overlap
+    tracking = timing.tracking_time - 2 * timing.lateral_blend_time
     return max(tracking + 2 * _typical_crossing(state), timing.z_cycle)
 
 
