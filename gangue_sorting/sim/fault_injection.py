@@ -9,6 +9,7 @@ from gangue_sorting.model.geometry import AXES
 from gangue_sorting.sim.world import World
 
 OVERLOAD_ALARM, OVERVOLTAGE_ALARM = 0x30, 0x22
+SLIP = 0.1  # m of belt that a slipping encoder does not count
 
 # kind: how long it lasts, s. A single frame's fault strikes once instead.
 DURATIONS = {
@@ -25,6 +26,7 @@ DURATIONS = {
     "emergency-stop": 2.0,
     "freewheel": 0.0,
     "dead-stop": 2.0,
+    "encoder-slip": 0.3,
 }
 FRAME_FAULTS = ("corrupt-frame", "late-frame", "echoed-frame")
 
@@ -114,6 +116,9 @@ class FaultInjector:
                     motor.stop_dead()
             case "frozen-encoder":
                 world.encoder_frozen = on
+            case "encoder-slip":
+                if on:
+                    world.slip_encoder(SLIP, DURATIONS[fault.kind])
             case "lost-air":
                 world.air_ok = not on
             case "emergency-stop":

@@ -22,11 +22,13 @@ NEEDS_HARDWARE = {
     "freewheel": "a brake on each axis, a regeneration clamp, and buffers at every end",
 }
 STALLS = ("short-stall", "long-stall", "frozen-node")  # the first is half the reaction time
-KINDS = (*(kind for kind in DURATIONS if kind not in NEEDS_HARDWARE), *STALLS)
+SOLID_KINDS = ("encoder-slip",)  # a tool without a body has nothing to hit
+KINDS = (*(kind for kind in DURATIONS if kind not in (*NEEDS_HARDWARE, *SOLID_KINDS)), *STALLS)
 RIDDEN_THROUGH = (*FRAME_FAULTS, "dropped-lump", "short-stall")
 PAIR_SHARE = 0.3
 REQUEST_SHARE = 0.3  # of the faults: an operator makes requests at odd moments around them
 HARDWARE_SHARE = 0.01  # further faults of each such kind
+ENCODER_ERROR, CREEP_TIME = 0.03, 120.0  # the most, either way; s
 LAGS, WEAKEST, MOST_LATENCY = (0.002, 0.02), 0.93, 0.005
 
 
@@ -54,12 +56,13 @@ def plan_trials(
 ) -> list[Trial]:
     """Each takes every kind once, with its own stream, arm count, belt speed and model error."""
     rng, trials = random.Random(seed), []
+    kinds = KINDS + SOLID_KINDS * config.solid
     batches = [
         [
-            (kind, rng.choice(KINDS)) if rng.random() < PAIR_SHARE else (kind,)
-            for kind in rng.sample(KINDS, min(len(KINDS), faults - first))
+            (kind, rng.choice(kinds)) if rng.random() < PAIR_SHARE else (kind,)
+            for kind in rng.sample(kinds, min(len(kinds), faults - first))
         ]
-        for first in range(0, faults, len(KINDS))
+        for first in range(0, faults, len(kinds))
     ]
     batches += [[(kind,)] for kind in NEEDS_HARDWARE for _ in range(int(HARDWARE_SHARE * faults))]
     for number, batch in enumerate(batches, start=1):
@@ -69,7 +72,10 @@ def plan_trials(
             arms={"count": arms[number % len(arms)]},
             belt={"speed": round(speed, 2)},
             safety={"auto_resume": True},
-            mock={"drives": _model_error(config, rng) if rng.random() < 0.5 else {}},
+            mock={
+                "drives": _model_error(config, rng) if rng.random() < 0.5 else {},
+                "belt": _encoder_error(config, rng),
+            },
         )
         name = "hardware" if batch[0][0] in NEEDS_HARDWARE else "run"
         folder = keep_in / f"{name}-{number:03}" if keep_in else None
@@ -92,6 +98,16 @@ def _model_error(config: Config, rng: random.Random) -> dict[str, float]:
     }
 
 
+def _encoder_error(config: Config, rng: random.Random) -> dict[str, float]:
+    """There from the start, or creeping in. An error that the config gives the mock stays."""
+    if not config.solid or config.mock.belt.encoder_error:
+        return {}
+    return {
+        "encoder_error": round(rng.uniform(-ENCODER_ERROR, ENCODER_ERROR), 4),
+        "encoder_error_time": rng.choice((0.0, CREEP_TIME)),
+    }
+
+
 def failed(row: Row) -> bool:
     return row["kind"] not in NEEDS_HARDWARE and bool(row["violations"] or not row["resumed"])
 
@@ -99,7 +115,7 @@ def failed(row: Row) -> bool:
 def by_kind(rows: Sequence[Row]) -> list[Row]:
     """Pairs are counted together."""
     table = []
-    for kind in (*KINDS, "pair", *NEEDS_HARDWARE):
+    for kind in (*KINDS, *SOLID_KINDS, "pair", *NEEDS_HARDWARE):
         if own := [row for row in rows if ("pair" if row["second_kind"] else row["kind"]) == kind]:
             causes = Counter(row["stopped_by"].partition(" ")[0] or "no stop" for row in own)
             gaps = [row["least_gap_m"] for row in own if row["least_gap_m"] is not None]

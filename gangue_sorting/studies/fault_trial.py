@@ -122,6 +122,7 @@ class _TrialRun:
             "requests": " ".join(self._requests),
             "alarms": " ".join(sorted(self._shown)),
             **{f"true_{key}": value for key, value in config.mock.drives},
+            **{f"true_{key}": value for key, value in config.mock.belt if config.solid},
             "fastest_x_m_s": round(speed, 2),
             "stopped_by": " ".join(self._stops),
             "faults": faults,

@@ -16,10 +16,12 @@ from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
+from gangue_sorting.sim.fault_injection import FaultInjector, parse_injection
 from gangue_sorting.sim.physics.engine import Body, Engine
 from gangue_sorting.sim.physics.shapes import link_boxes
 from gangue_sorting.sim.solids import Solid
 from gangue_sorting.sim.world import World
+from gangue_sorting.studies.campaign import plan_trials
 
 BLOCK = StreamLump("1", 0.5, 0.14, 0.2, 8.0, 0.0, 0.15, 0.1)
 BOLT = StreamLump("2", 2.0, 0.6, 1.8, 4.0, 0.1, 0.025, 0.025, coal=True, tramp="bolt")
@@ -218,3 +220,23 @@ def test_picked_tramp_is_neither_gangue_sorted_nor_coal_lost():
     recorder.fate(TrueFate(replace(BLOCK, coal=True), 0.0, "passed", 6.0))
     summary = recorder.summary()
     assert (summary["sorted"], summary["coal_lost_percent"]) == (0, 0)
+
+
+def test_the_fault_encoder_slip_loses_100_mm_once():
+    world = World(troughed(), 0.0)
+    injector = FaultInjector(world, [parse_injection("encoder-slip@0.5", 2)])
+    world.begin()
+    lost = []
+    for time in np.arange(0.01, 2, 0.01):
+        world.advance(time)
+        injector.update()
+        lost.append(world.belt.travel - world.encoder_travel)
+    assert [lost[45], lost[64], lost[85], lost[-1]] == pytest.approx([0, 0.05, 0.1, 0.1], abs=0.004)
+
+
+def test_a_campaign_draws_the_encoders_faults_in_solid_cells_only():
+    solid, points = (plan_trials(cell, 90, (2,), 0, None) for cell in (troughed(), Config()))
+    errors = [trial.config.mock.belt.encoder_error for trial in solid]
+    assert -0.03 <= min(errors) < 0 < max(errors) <= 0.03
+    assert "encoder-slip" in [kinds[0] for kinds in solid[0].faults]
+    assert not any(t.config.mock.belt.encoder_error or "slip" in str(t.faults) for t in points)
