@@ -35,7 +35,7 @@ class DriveModel:
         self._due = self._speed_change = 0.0
         self._disturbed_until = -math.inf
         self.velocity_residual = 0.0  # m/s by which the axis has lately departed from its commands
-        self.position_residual = 0.0  # m by which the latest position differed from the model's
+        self.position_residual = self._corrections = 0.0  # the same for its position, m
 
     def send(self, arrival: float, velocity: float, limit: float) -> None:
         """`arrival` is when the command should reach the drive."""
@@ -75,8 +75,10 @@ class DriveModel:
         )
         # A lag longer by d leaves the axis behind by d × its change of speed.
         self._speed_change = (1 - OBSERVER_GAIN) * self._speed_change + speed - before
-        self.velocity_residual *= 1 - self._period / RESIDUAL_MEMORY
-        self.position_residual = innovation
+        kept = 1 - self._period / RESIDUAL_MEMORY
+        self.velocity_residual *= kept
+        self.position_residual = kept * self._corrections + innovation
+        self._corrections = kept * self._corrections + weight * innovation
         # A lost command or a jam shows in the speed first. Small differences are the lag's shape.
         if abs(speed_innovation) > self._ramp * (self.lag + reading.jitter + 0.008):
             self._velocity = reading.velocity

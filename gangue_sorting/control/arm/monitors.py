@@ -194,7 +194,8 @@ class Monitors:
         Its position must bear that out: a speed that was read a little early or late does not.
         """
         speed, position = loop.model.velocity_residual, loop.model.position_residual
-        return abs(speed) > 0.04 * self._limits[axis].acceleration and speed * position > 0
+        borne_out = position / speed > self._config.period / 4 if speed else False
+        return abs(speed) > 0.05 * self._limits[axis].acceleration and borne_out
 
     def _off_track(self, now: float, axis: int, loop: AxisLoop) -> bool:
         limits, reaction = self._limits[axis], self._config.arms.reaction_time
