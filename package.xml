@@ -34,7 +34,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
-  <!-- Ubuntu 24.04's pydantic and pymodbus are too old, and daqp has no key: docs/install.md. -->
+  <!-- Ubuntu 24.04's pydantic and pymodbus are too old, and daqp and canopen have no key: docs/install.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

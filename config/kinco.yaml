@@ -3,5 +3,6 @@
 drives: {control_rate: 40}
 arms: {reaction_time: 0.13} # with less, a stall of half of it would drop the heartbeat relay
 hardware:
-  drives: {profile: kinco-fd, baud_rate: 115200}
+  drives: {profile: kinco-fd, baud_rate: 115200, first_device_id: 1} # ids 1, 2, … by arm and axis
   heartbeat_relay: true # these drives have no watchdog
+  arm_io: {first_device_id: 101}

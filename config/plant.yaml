@@ -1,5 +1,5 @@
 # A starting point for a real plant: copy it, and put in your own figures.
-# See docs/commissioning.md. The geometry is that of solid.yaml and the wiring is the default, but
+# See docs/commissioning.md. The geometry is that of solid.yaml and the ports are the default, but
 # z is geared down to hold the payload, which halves its speed. No such machine has been built: the
 # gripper, masses, inertias and efficiency are assumptions, and the torques are a 750 W BLV-R's.
 format_version: 1
@@ -34,7 +34,7 @@ hardware:
   drives: # every drive
     profile: blv-r
     port: "/dev/gangue/arm{arm}_{axis}"
-    device_id: 1
+    first_device_id: 1 # each drive has its own id, so that swapped adapters are noticed: 1, 2, …
     latency: 0.0 # s; `gangue-sorting check` measures it
     travel_per_turn: 0.04 # m
     rated_torque: 2.4 # N·m
@@ -50,11 +50,13 @@ hardware:
     yaw: {travel_per_turn: 0.3141592653589793} # rad, through a 20:1 gear
   arm_io:
     port: "/dev/gangue/arm{arm}_io"
+    first_device_id: 101
     valve: {channel: 0}
     grip: {channel: 0}
     home_switch: {channel: 1}
   cell_io:
     port: /dev/gangue/cell_io
+    device_id: 100
     belt_permit: {channel: 0}
     emergency_stop: {channel: 0, inverted: true} # the wire is live while all is well
     air_pressure: {channel: 1}

@@ -2,9 +2,5 @@
 drives: {control_rate: 20}
 arms: {reaction_time: 0.2}
 hardware:
-  drives: {port: "/dev/gangue/arm{arm}_drives"}
-  overrides:
-    x: {device_id: 1}
-    y: {device_id: 2}
-    z: {device_id: 3}
-    yaw: {device_id: 4}
+  drives: {port: "/dev/gangue/arm{arm}_drives", first_device_id: 1} # 1 to 4, 5 to 8, …
+  arm_io: {first_device_id: 101}

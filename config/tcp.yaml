@@ -2,7 +2,7 @@
 # Put your own addresses in place of 127.0.0.1. For a transparent gateway, write rtu+tcp://.
 drives: {control_rate: 50}
 hardware:
-  drives: {latency: 0.0005}
+  drives: {latency: 0.0005, first_device_id: 1} # ids 1, 2, … by arm and axis
   overrides:
     x: {port: "tcp://127.0.0.1:150{arm}1"}
     y: {port: "tcp://127.0.0.1:150{arm}2"}

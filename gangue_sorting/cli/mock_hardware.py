@@ -22,7 +22,7 @@ from gangue_sorting.model.geometry import AXES
 from gangue_sorting.ros.runtime.real_time import ask_for_real_time
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.camera import FakeCamera
-from gangue_sorting.sim.devices.plant import MISWIRINGS, FakePlant
+from gangue_sorting.sim.devices.plant import MISWIRINGS, FakePlant, fake_notes
 from gangue_sorting.sim.devices.ports import LOOPBACK
 from gangue_sorting.sim.devices.server import DeviceServer, mock_overlay
 from gangue_sorting.sim.fault_injection import FaultInjector, parse_injection
@@ -60,6 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"make a drive differ from the config ({', '.join(MISWIRINGS)}); may be repeated",
     )
     add(
+        "--swap",
+        action="append",
+        default=[],
+        metavar="DEVICE:DEVICE",
+        help="make the ports of two devices trade names, such as arm_1_x:arm_2_x",
+    )
+    add(
         "--fault",
         action="append",
         default=[],
@@ -74,11 +81,13 @@ def run(arguments: argparse.Namespace) -> int:
     profile = read_belt_profile(arguments.belt_profile, config) if arguments.belt_profile else []
     injections = [parse_injection(text, config.arms.count) for text in arguments.fault]
     miswired = {_parse_miswiring(text, config.arms.count) for text in arguments.miswire}
+    swapped = [text.partition(":")[::2] for text in arguments.swap]
     _refuse_others_file(arguments.out)
     with _stop_signals() as stopped, tempfile.TemporaryDirectory(prefix="gangue-mock-") as folder:
         overlay = mock_overlay(config, Path(folder))
         with socket.create_server((LOOPBACK, 0)) as free:
             port = free.getsockname()[1]
+        overlay["hardware"]["rehearsal"] = True
         overlay["detector"] = {"tcp_address": LOOPBACK, "tcp_port": port}
         # It sends detections, so the rehearsal needs no camera.
         overlay["images"] = dict.fromkeys(("topic", "device", "video", "depth_topic"))
@@ -88,12 +97,14 @@ def run(arguments: argparse.Namespace) -> int:
         camera, truth_log = FakeCamera(config, world, arguments.seed), TruthLog(world, len(stream))
         plant = FakePlant(config, world, FaultInjector(world, injections), miswired)
         with (
-            closing(DeviceServer(config, plant)) as server,
+            closing(DeviceServer(config, plant, swapped)) as server,
             closing(DetectorFeed(port)) as feed,
             _published(arguments.out, HEADER + yaml.safe_dump(overlay)),
         ):
             print(
                 f"Serving fake devices until Ctrl-C. Give --config {arguments.out} last.",
+                *fake_notes(config),
+                sep="\n",
                 flush=True,
             )
             gc.freeze()

@@ -18,7 +18,7 @@ def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
 
 
 @contextmanager
-def writing(out: Path) -> Iterator[Path]:
+def writing(out: Path, option: str = "--out") -> Iterator[Path]:
     """A path to write to. It takes the place of `out` only once it is complete."""
     in_place = out.is_symlink() or (out.exists() and not out.is_file())  # such as /dev/stdout
     draft = out.with_name(f".{out.name}.{os.getpid()}")
@@ -28,7 +28,7 @@ def writing(out: Path) -> Iterator[Path]:
         if not in_place:
             draft.replace(out)
     except OSError as error:
-        raise InputError(f"--out {out}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{option} {out}: cannot be written: {error.strerror}") from None
     finally:
         with suppress(OSError):
             draft.unlink()

@@ -11,6 +11,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.jog import add_axis_options, take_axis
 from gangue_sorting.cli.options import config_from
 from gangue_sorting.cli.output import refuse_to_overwrite, writing
+from gangue_sorting.cli.tuning_overlay import read_tuning, write_tuning
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.hardware.commissioning.jog import JogAxis, MotionError
 from gangue_sorting.hardware.commissioning.step_response import (
@@ -21,6 +22,7 @@ from gangue_sorting.hardware.commissioning.step_response import (
     modelled_velocity,
     record_steps,
 )
+from gangue_sorting.hardware.drive_keys import has_position_limit
 from gangue_sorting.report.plotting import COLOURS, INK, SOFT, new_figure, tidy
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import Gains
@@ -36,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="the plot, a PNG (default: tune-arm_N_AXIS.png)"
     )
+    parser.add_argument(
+        "--overlay",
+        type=Path,
+        metavar="FILE",
+        help="write the result as a config overlay; one that tune wrote before is added to",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -44,11 +52,16 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_to_overwrite(out, arguments.config)
     if out.suffix.lower() != ".png":
         raise InputError(f"--out {out}: the plot's name must end in .png")
+    if arguments.overlay:
+        read_tuning(arguments.overlay)  # refuse another's file before anything moves
     with take_axis(config, arguments) as axis:
         direction = _prepare(axis)
         reach = f"{direction * STROKE * axis.scale:+g} {axis.unit}"
         print(*axis.notes, f"Moving {axis.name} within {reach}. Ctrl-C stops it.", flush=True)
-        if axis.wiring.profile.has_position_limit and not axis.reading.homed:
+        if (
+            has_position_limit(config, axis.wiring.arm, axis.wiring.index)
+            and not axis.reading.homed
+        ):
             print(
                 "It is not homed, so this measures its speed mode. It sorts in its positioning "
                 "mode, whose lag differs: home the cell, and tune again."
@@ -80,6 +93,9 @@ def run(arguments: argparse.Namespace) -> int:
         f"{{position_p: {gains.position_p:g}, position_i: {gains.position_i:g}}}\n"
         f"drives: {{velocity_lag: {drives.velocity_lag:g}}}"
     )
+    if arguments.overlay:
+        write_tuning(arguments.overlay, axis.name, gains, drives.velocity_lag)
+        print(f"\n# Added to {arguments.overlay}; give that as a further --config.")
     return 0
 
 

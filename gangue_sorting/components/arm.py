@@ -72,7 +72,7 @@ class ArmComponent(Component):
         reading, (since, before) = self._ports.reading(), self._counted_from
         counts = zip(self._ports.samples(), before, strict=True)
         for name, axis, (count, earlier) in zip(AXES, reading.axes, counts, strict=True):
-            problem = f"alarm 0x{axis.alarm:02X}" if axis.alarm else axis.problem
+            problem = axis.alarm_text or axis.problem
             values: dict[str, object] = {
                 "rate_hz": (count - earlier) / max(now - since, 0.1),
                 "enabled": axis.running,

@@ -1,10 +1,10 @@
-"""Each Modbus line's counters, as diagnostics."""
+"""Each bus's counters, as diagnostics."""
 
 from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 
 from gangue_sorting.components.health import ERROR, OK, WARN, Health
-from gangue_sorting.hardware.modbus.bus import BusHealth
+from gangue_sorting.hardware.fieldbus import BusHealth
 
 TROUBLES = ("timeouts", "corrupt", "late", "exceptions", "disconnects")
 COUNTERS = ("requests", "replies", *TROUBLES, "echoes", "skipped")

@@ -2,11 +2,17 @@
 
 import math
 import time
+from contextlib import ExitStack
 from functools import partial
 
 from gangue_sorting.hardware import budget, io_map, wiring
+from gangue_sorting.hardware.canopen.addressing import CanAxis, by_can_bus, sync_id
+from gangue_sorting.hardware.canopen.link import OpenLink, open_can_link
+from gangue_sorting.hardware.canopen.master import CanMaster
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.drive import Drive
-from gangue_sorting.hardware.modbus.bus import BusHealth, Response
+from gangue_sorting.hardware.fieldbus import BusHealth, Master, Servo
+from gangue_sorting.hardware.modbus.bus import Response
 from gangue_sorting.hardware.modbus.master import (
     MasterBus,
     ModbusDevice,
@@ -20,6 +26,7 @@ from gangue_sorting.model.signals import ArmCommand, ArmReading, AxisCommand, Ax
 from gangue_sorting.schema.config import Config
 
 LONGEST_STOP = 1.5  # s that closing waits for the drives to stand
+FIRST_WAIT = 0.4  # of a period, for CANopen before Modbus is served
 SILENT_AFTER = 0.3  # s; closing does not wait for a drive that has been silent this long
 
 
@@ -75,13 +82,58 @@ class ArmIo(ModbusDevice):
             self._time, self._input_levels = response.time, self._inputs.levels(response.values)
 
 
+class TwoBuses:
+    """CANopen and Modbus in one thread. Both are on the wire before either is waited for."""
+
+    def __init__(self, can: list[CanMaster], modbus: ModbusMaster, period: float) -> None:
+        self._can, self._modbus, self._period = can, modbus, period
+        self._all: list[Master] = [*can, modbus]
+
+    def start(self, now: float) -> None:
+        for master in self._all:
+            master.start(now)
+
+    def run(self, deadline: float) -> None:
+        self._modbus.run(now := time.monotonic())
+        # A silent drive must leave the I/O module its time.
+        for master in self._can:
+            master.run(min(deadline, now + FIRST_WAIT * self._period))
+        self._modbus.run(deadline)
+        for master in self._can:
+            master.run(deadline)
+
+    def health(self) -> list[BusHealth]:
+        return [bus for master in self._all for bus in master.health()]
+
+    def close(self) -> None:
+        for master in self._all:
+            master.close()
+
+
 class ArmPorts:
-    def __init__(self, config: Config, arm: int, opener: OpenBus = open_bus) -> None:
+    def __init__(
+        self,
+        config: Config,
+        arm: int,
+        opener: OpenBus = open_bus,
+        can_opener: OpenLink = open_can_link,
+    ) -> None:
         self.command_delays = budget.command_delays(config, arm)
         self._period = config.period
-        self._drives = [Drive(config, axis) for axis in wiring.arm_axes(config, arm)]
-        self._io = ArmIo(config, arm)
-        self.master = ModbusMaster(config, [*self._drives, self._io], opener)
+        axes, self._io = wiring.arm_axes(config, arm), ArmIo(config, arm)
+        on_modbus = {axis.index: Drive(config, axis) for axis in axes if isinstance(axis, Axis)}
+        with ExitStack() as undo:
+            modbus, can = ModbusMaster(config, [*on_modbus.values(), self._io], opener), []
+            undo.callback(modbus.close)
+            for bus in by_can_bus([axis for axis in axes if isinstance(axis, CanAxis)]):
+                sync = sync_id(bus[0], wiring.can_axes(config))
+                can.append(CanMaster(config, bus, sync, can_opener))
+                undo.callback(can[-1].close)
+            undo.pop_all()
+        drives: dict[int, Servo] = {d.axis.index: d for master in can for d in master.drives}
+        drives.update(on_modbus)
+        self._drives = [drives[axis.index] for axis in axes]
+        self.master: Master = TwoBuses(can, modbus, config.period) if can else modbus
         self._closed = False
 
     def start(self, command: ArmCommand, now: float) -> None:
@@ -104,7 +156,7 @@ class ArmPorts:
 
     def samples(self) -> list[int]:
         """How many positions each drive has given."""
-        return [drive.feedback.samples for drive in self._drives]
+        return [drive.samples for drive in self._drives]
 
     def health(self) -> list[BusHealth]:
         return self.master.health()

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware import io_map, wiring
+from gangue_sorting.hardware.canopen import master as can_master
+from gangue_sorting.hardware.canopen.addressing import CanAxis, by_can_bus
+from gangue_sorting.hardware.canopen.set_up import unfit
+from gangue_sorting.hardware.drives import eds as od
 from gangue_sorting.hardware.drives.advice import omissions
+from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.addressing import Device, by_bus
 from gangue_sorting.hardware.modbus.master import poll_interval
@@ -14,6 +19,7 @@ from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
 
 USABLE_SHARE = 0.85  # of a period; the rest absorbs the host's lateness
+USABLE_CAN_SHARE = 0.6  # of a period; the rest is for SDOs, and for answers to come in time
 TOGGLE_JITTER = 0.005  # s by which the heartbeat may be late
 
 
@@ -56,6 +62,41 @@ class BusBudget:
         return f"{' + '.join(terms)} = {1000 * self.needed(period):.1f} ms"
 
 
+@dataclass(frozen=True)
+class CanBudget:
+    axes: list[CanAxis]
+
+    @property
+    def bits(self) -> dict[str, int]:
+        """In each arm's cycle."""
+        owners = dict.fromkeys(axis.device.owner for axis in self.axes)
+        return {
+            owner: can_master.cycle_bits([a for a in self.axes if a.device.owner == owner])
+            for owner in owners
+        }
+
+    @property
+    def needed(self) -> float:
+        wire_time = sum(self.bits.values()) / self.axes[0].device.bit_rate
+        return wire_time + max(axis.device.latency for axis in self.axes)
+
+    @property
+    def reachable_rate(self) -> int:
+        return math.floor(USABLE_CAN_SHARE / self.needed)
+
+    def __str__(self) -> str:
+        node, terms = self.axes[0].device, (f"{name} {n}" for name, n in self.bits.items())
+        return (
+            f"{node.port} carries {' + '.join(terms)} bits a cycle, which at {node.settings} and "
+            f"with its latency take {1000 * self.needed:.1f} ms. "
+            f"It reaches {self.reachable_rate} Hz"
+        )
+
+
+def can_budgets(config: Config) -> list[CanBudget]:
+    return [CanBudget(axes) for axes in by_can_bus(wiring.can_axes(config))]
+
+
 def bus_budgets(config: Config) -> list[BusBudget]:
     loads = [load for arm in range(config.arms.count) for load in _arm_loads(config, arm)]
     inputs, outputs = io_map.cell_banks(config)
@@ -65,7 +106,18 @@ def bus_budgets(config: Config) -> list[BusBudget]:
 
 def check_budget(config: Config) -> None:
     """Refuse wiring that cannot hold the control rate or stop its drives. Opens no port."""
-    for axis in wiring.all_axes(config):
+    for bus in can_budgets(config):
+        for drive in bus.axes:
+            if problem := unfit(drive, len(bus.bits) > 1):
+                raise InputError(f"hardware: {drive.device.name}: {problem}")
+        if bus.needed > USABLE_CAN_SHARE * config.period:
+            raise InputError(
+                f"drives.control_rate: {config.drives.control_rate:g} Hz is too fast, as "
+                f"{100 * USABLE_CAN_SHARE:.0f}% of a period may be used. {bus}: lower the rate, "
+                "raise the bit rate or give each arm its own bus"
+            )
+    _refuse_shared_serial_numbers(config)
+    for axis in wiring.modbus_axes(config):
         RegisterMap(config, axis).refuse_unfit_scaling()
         if not axis.profile.has_watchdog and not config.hardware.heartbeat_relay:
             raise InputError(
@@ -88,11 +140,34 @@ def check_budget(config: Config) -> None:
         raise InputError("hardware.cell_io.watchdog_time must span three control periods")
 
 
+def _refuse_shared_serial_numbers(config: Config) -> None:
+    owners: dict[int, str] = {}
+    for axis in wiring.all_axes(config):
+        name, number = axis.device.name, axis.serial_number
+        if number is not None and (other := owners.setdefault(number, name)) != name:
+            raise InputError(
+                f"hardware: {other} and {name} both have serial_number {number}; give each its "
+                f"own, as under hardware.overrides.{name}"
+            )
+
+
+def _eds_omissions(axis: CanAxis) -> list[str]:
+    return [
+        f"has no object {od.show_key(key)}, so how the drive {what} cannot be set. See in its "
+        "manual that it brakes at the quick stop rate, and prove it (docs/commissioning.md)."
+        for key, what in (
+            (od.FAULT_STOP_MODE, "stops in a fault, a lost heartbeat included,"),
+            (od.QUICK_STOP_MODE, "stops on its stop input"),
+        )
+        if key not in axis.profile.entries
+    ]
+
+
 def drive_warnings(config: Config) -> list[str]:
     """What the drives' set-up lacks, with what to add. Each may span several lines."""
     users: dict[str, list[str]] = {}
     for axis in wiring.all_axes(config):
-        for text in omissions(axis.profile):
+        for text in omissions(axis.profile) if isinstance(axis, Axis) else _eds_omissions(axis):
             users.setdefault(text, []).append(axis.device.name)
     return [
         f"The drive profile of {first}{f' and {len(others)} more' if others else ''} {text}"
@@ -115,15 +190,19 @@ def _relay_warnings(config: Config) -> list[str]:
 
 def command_delays(config: Config, arm: int) -> tuple[float, ...]:
     """For each axis, from the tick until its velocity takes effect."""
-    loads, delays = _arm_loads(config, arm), {}
+    loads, delays = _arm_loads(config, arm), dict[str, float]()
+    axes = wiring.arm_axes(config, arm)
+    for on_can in by_can_bus([axis for axis in axes if isinstance(axis, CanAxis)]):
+        names = [axis.device.name for axis in on_can]
+        delays |= dict(zip(names, can_master.command_delays(on_can), strict=True))
     for bus in _budgets(loads):
         start = 0.0
         for load in bus.loads:
             timing = load.device.timing
             *earlier, last = [request for request in load.cycle if request.values]
-            delays[load.device] = start + sum(map(timing.cost, earlier)) + timing.effect(last)
+            delays[load.device.name] = start + sum(map(timing.cost, earlier)) + timing.effect(last)
             start += load.cycle_time
-    return tuple(delays[load.device] for load in loads[:-1])
+    return tuple(delays[axis.device.name] for axis in axes)
 
 
 def needs_relay(config: Config) -> bool:
@@ -143,8 +222,9 @@ def relay_timeout(config: Config) -> float:
 def _arm_loads(config: Config, arm: int) -> list[Load]:
     loads = []
     for axis in wiring.arm_axes(config, arm):
-        drive = RegisterMap(config, axis)
-        loads.append(Load(axis.device, drive.cycle(), [block.request for block in drive.status]))
+        if isinstance(axis, Axis):
+            drive = RegisterMap(config, axis)
+            loads.append(Load(axis.device, drive.cycle(), [each.request for each in drive.status]))
     inputs, outputs = io_map.arm_banks(config)
     module = wiring.arm_io_device(config, arm)
     return [*loads, Load(module, [outputs.write(0), inputs.read], [outputs.read])]

@@ -5,7 +5,8 @@ import time
 from functools import partial
 
 from gangue_sorting.hardware import io_map, wiring
-from gangue_sorting.hardware.modbus.bus import BusHealth, Response
+from gangue_sorting.hardware.fieldbus import BusHealth
+from gangue_sorting.hardware.modbus.bus import Response
 from gangue_sorting.hardware.modbus.master import (
     MasterBus,
     ModbusDevice,

@@ -47,6 +47,12 @@ class AxisReading(NamedTuple):
     problem: str = ""  # why the latest exchange failed, naming the port and the device id
     watchdog_alarm: bool = False  # `alarm` only says that the commands stopped coming
     overloaded: bool = False
+    alarm_name: str = ""  # where the bus has a standard for it
+
+    @property
+    def alarm_text(self) -> str:
+        name = f" ({self.alarm_name})" if self.alarm_name else ""
+        return f"alarm 0x{self.alarm:02X}{name}" if self.alarm else ""
 
 
 class ArmReading(NamedTuple):

@@ -38,7 +38,7 @@ class _Summary(BaseModel):
 
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
-    mode: Literal["simulate", "mock", "plant"]
+    mode: Literal["simulate", "mock", "plant", "rehearsal"]
     simulated: bool
     closed: bool
     started: str | None

@@ -247,7 +247,9 @@ class Recorder:
         moved, judged = self._begun and belt_time > 0, config.solid and self._mode != "plant"
         return {
             "format_version": names.FORMAT_VERSION,
-            "mode": self._mode,
+            "mode": "rehearsal"
+            if self._mode == "plant" and config.hardware.rehearsal
+            else self._mode,
             "simulated": self._mode != "plant",
             **({"physics": self._physics} if self._physics else {}),
             "closed": self._closed,

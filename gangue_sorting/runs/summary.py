@@ -10,7 +10,12 @@ from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.runs.picks import LumpRecord, Reason
 from gangue_sorting.schema.config import Config
 
-MODE_NAMES = {"simulate": "simulated", "mock": "live on mock hardware", "plant": "real plant"}
+MODE_NAMES = {
+    "simulate": "simulated",
+    "mock": "live on mock hardware",
+    "plant": "real plant",
+    "rehearsal": "rehearsal on mock hardware",
+}
 
 
 @dataclass

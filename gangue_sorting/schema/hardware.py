@@ -14,23 +14,35 @@ _OVERRIDE = re.compile(r"x|y|z|yaw|arm_[1-8](_(x|y|z|yaw|io))?")
 
 
 class Connection(Section):
-    """How a Modbus device is reached. A key left at None takes the default that it names."""
+    """How a device is reached. A key left at None takes the default that it names."""
 
     port: str | None = Field(
         None,
         min_length=1,
-        description="A serial port, `tcp://HOST:PORT` or `rtu+tcp://HOST:PORT`. `{arm}` and "
-        "`{axis}` are filled in. None: /dev/gangue/arm{arm}_{axis}, arm{arm}_io or cell_io.",
+        description="A serial port, `tcp://HOST:PORT` or `rtu+tcp://HOST:PORT`; for a CANopen "
+        "drive, `can+INTERFACE://CHANNEL`. `{arm}` and `{axis}` are filled in. "
+        "None: /dev/gangue/arm{arm}_{axis}, arm{arm}_io or cell_io.",
     )
     device_id: int | None = Field(
-        None, ge=0, le=255, description="Modbus address: 1 to 247, or on tcp:// any. None: 1."
+        None,
+        ge=0,
+        le=255,
+        description="Modbus address: 1 to 247, or on tcp:// any. CANopen node id: 1 to 63. "
+        "None: by `first_device_id`, or else 1.",
+    )
+    first_device_id: int | None = Field(
+        None,
+        ge=1,
+        le=247,
+        description="Gives each its own id, counting from this: drives in the order x, y, z, yaw "
+        "of arm 1, then of arm 2; arms' modules by arm. `device_id` wins over it.",
     )
     baud_rate: int | None = Field(
         None,
         ge=0,
         le=4_000_000,
         description="Of the serial line, also behind a gateway; 0 for a device with its own "
-        "Ethernet port. None: the profile's, or 115200 for I/O.",
+        "Ethernet port; or the CAN bit rate. None: the profile's, 115200 for I/O, 1000000 for CAN.",
     )
     parity: Parity | None = Field(None, description="None: the profile's, or even for I/O.")
     stop_bits: int | None = Field(None, ge=1, le=2, description="None: the profile's, or 1.")
@@ -69,11 +81,27 @@ class Mechanics(Section):
     )
 
 
+class DriveObject(Section):
+    """A vendor's object in a CANopen drive, written and read back at start-up."""
+
+    index: int = Field(ge=0x2000, le=0x5FFF, description="In the vendor's range, such as 0x4163.")
+    subindex: int = Field(0, ge=0, le=255, description="Within that object.")
+    value: int = Field(description="In the drive's own unit.")
+
+
 class DriveWiring(Mechanics, Connection):
     """A drive, and the mechanism between it and its axis."""
 
     profile: str | None = Field(
-        None, description="`blv-r`, `kinco-fd`, or the path of your own YAML. None: blv-r."
+        None,
+        description="Modbus: `blv-r`, `kinco-fd`, or the path of your own YAML. CANopen: the path "
+        "of the vendor's EDS file, or `cia402` for a mock. None: blv-r.",
+    )
+    serial_number: int | None = Field(
+        None,
+        ge=0,
+        lt=2**32,
+        description="Of one drive, which moves only if it reports this. `check` shows it.",
     )
     travel_per_turn: float | None = Field(
         None,
@@ -93,6 +121,26 @@ class DriveWiring(Mechanics, Connection):
         None,
         description="The side of home on which the switch is on, along the axis. Homing sets off "
         "towards it. None: positive for z, and otherwise negative, as x's must be.",
+    )
+    position_limit: bool | None = Field(
+        None,
+        description="CANopen: stream in profile position mode, each command with its limit. False "
+        "streams velocities, with the slower approach. None: if the EDS allows it.",
+    )
+    velocity_unit: Literal["counts/s", "r/min", "0.1 r/min", "r/s"] | None = Field(
+        None, description="CANopen. None: by object 0x60A9, or else counts/s."
+    )
+    acceleration_unit: Literal["counts/s2", "r/min/s", "r/s2"] | None = Field(
+        None, description="CANopen. None: by object 0x60AA, or else the velocity's unit a second."
+    )
+    homing_method: int | None = Field(
+        None,
+        ge=-128,
+        le=127,
+        description="CANopen: object 0x6098. None: one that the EDS lists, to suit `home_cam`.",
+    )
+    objects: tuple[DriveObject, ...] | None = Field(
+        None, description="CANopen: further settings, each `{index, subindex, value}`."
     )
 
 
@@ -187,6 +235,10 @@ class Hardware(Section):
     )
     reply_timeout: float = Field(
         0.01, ge=0.001, le=0.2, description="How long an overdue reply is waited for, s."
+    )
+
+    rehearsal: bool = Field(
+        False, description="Set by `mock-hardware`: a run is recorded as a rehearsal."
     )
 
     @field_validator("overrides")

@@ -27,6 +27,7 @@ DURATIONS = {
     "freewheel": 0.0,
     "dead-stop": 2.0,
     "encoder-slip": 0.3,
+    "drive-reboot": 0.0,
 }
 FRAME_FAULTS = ("corrupt-frame", "late-frame", "echoed-frame")
 

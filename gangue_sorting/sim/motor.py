@@ -30,7 +30,8 @@ class Motor:
         self.timeout_at = math.inf  # a second watchdog, which the drive renews itself
         self.time = -math.inf
         self.braking_since = math.nan  # when it was first told, or forced, to stop for good
-        self._lag, self._gain = max(lag, 1e-6), gain
+        self._lag = self._full_lag = max(lag, 1e-6)
+        self._gain = gain
         self._demand = self._target = 0.0
         self._ramp = max_acceleration
         self._expiry = math.inf
@@ -73,6 +74,10 @@ class Motor:
         else:
             self._end, self._speed = end, abs(velocity * self._gain)
             self._plan(ramp if ramp < math.inf else most)
+
+    def shorten_lag(self, by: float) -> None:
+        """For a mode that answers sooner than the one in which the cell sorts."""
+        self._lag = max(self._full_lag - by, self._full_lag / 4)
 
     def stop(self, ramp: float | None = None) -> None:
         """Brake at `ramp`, or at the last command's, and disarm the watchdog. At 0 it coasts."""

@@ -20,6 +20,7 @@ from gangue_sorting.studies.trials import varied
 NEEDS_HARDWARE = {
     "dead-stop": "buffers between the carriages",
     "freewheel": "a brake on each axis, a regeneration clamp, and buffers at every end",
+    "drive-reboot": "the same, as a drive that restarts has no current meanwhile",
 }
 STALLS = ("short-stall", "long-stall", "frozen-node")  # the first is half the reaction time
 SOLID_KINDS = ("encoder-slip",)  # a tool without a body has nothing to hit
@@ -87,7 +88,7 @@ def plan_trials(
 
 def _model_error(config: Config, rng: random.Random) -> dict[str, float]:
     """A value that the config gives the mock stays."""
-    latency = max(axis.device.timing.latency for axis in all_axes(config))
+    latency = max(axis.device.latency for axis in all_axes(config))
     drawn = {
         "velocity_lag": rng.uniform(*LAGS),
         "max_acceleration": config.arms.max_acceleration * rng.uniform(WEAKEST, 1),

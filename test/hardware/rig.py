@@ -6,11 +6,13 @@ Whenever the master waits, the fake plant runs and the clock moves on.
 import math
 import select
 import time
+from functools import partial
 from pathlib import Path
 
 from gangue_sorting.cell.loading import dump_config, load_config, merged
 from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.hardware.budget import check_budget
+from gangue_sorting.hardware.canopen import link
 from gangue_sorting.hardware.cell_ports import CellPorts
 from gangue_sorting.hardware.modbus.master import wait_for_tick
 from gangue_sorting.model.signals import ArmCommand, AxisCommand, DriveMode
@@ -25,10 +27,38 @@ WAKING = 0.0001  # s by which a waiting master notices a reply late
 WATCH, RESET, RUN, HOME = DriveMode.WATCH, DriveMode.RESET, DriveMode.RUN, DriveMode.HOME
 
 
+class DirectCanLink:
+    """python-can keeps its own clock, so here the frames go straight to the fake bus's port."""
+
+    problem = ""
+
+    def __init__(self, rig, node, identifiers, listener):
+        self._rig, self._identifiers, self._listener = rig, identifiers, listener
+        self._port = next(each for each in rig.server._can_ports if each._node.port == node.port)
+        self._heard = []
+        self._port.taps.append(self._heard.extend)
+
+    def send(self, frame):
+        self._port.transmit(frame, self._rig.now)
+
+    def poll(self, timeout):
+        end = self._rig.now + timeout
+        while not self._heard and self._rig.now < end:
+            self._rig.sleep(min(2 * WAKING, end - self._rig.now))
+        while self._heard:
+            if (frame := self._heard.pop(0)).identifier in self._identifiers:
+                self._listener(frame, self._rig.now)
+
+    def close(self):
+        self._port.taps.remove(self._heard.extend)
+
+
 class Rig:
     """`host` holds config keys that only the master is given, so that it can be wrong."""
 
-    def __init__(self, monkeypatch, folder, overlay=None, keys=None, host=None, miswired=()):
+    def __init__(
+        self, monkeypatch, folder, overlay=None, keys=None, host=None, miswired=(), swapped=()
+    ):
         self.now, self.frozen_until, self._serving = 1000.0, 0.0, False
         self._select = select.select
         monkeypatch.setattr(time, "monotonic", lambda: self.now)
@@ -44,7 +74,8 @@ class Rig:
         self.world.begin()
         self.injector = FaultInjector(self.world)
         self.plant = FakePlant(truth, self.world, self.injector, miswired)
-        self.server = DeviceServer(truth, self.plant)
+        self.server = DeviceServer(truth, self.plant, swapped)
+        monkeypatch.setattr(link, "CanLink", partial(DirectCanLink, self))
         self.arm = self.world.arms[0]
         self.motors = self.arm.motors
         self.ports = self.cell = None

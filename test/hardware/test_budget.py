@@ -8,7 +8,6 @@ from gangue_sorting.hardware import budget, wiring
 from gangue_sorting.hardware.drives.profile import load_profile
 from gangue_sorting.hardware.modbus.request import Request, Timing
 from gangue_sorting.model.geometry import command_lifetime
-from gangue_sorting.schema.config import Config
 
 
 @pytest.mark.parametrize("overlay", ["plant", "kinco", "tcp", "shared-bus"])
@@ -30,11 +29,13 @@ def test_a_relay_that_would_drop_in_a_short_stall_gets_a_warning_with_the_remedy
     assert warnings(reaction_time=0.13) == []
 
 
-def test_the_plant_template_has_the_default_wiring_but_for_the_gearing_of_z():
+def test_the_plant_template_has_the_default_wiring_but_for_its_ids_and_the_gearing_of_z():
     plant = load_config([CONFIGS / "plant.yaml"])
-    geared = load_config([], {"hardware": {"overrides": {"z": {"travel_per_turn": 0.02}}}})
+    ids = {"drives": {"first_device_id": 1}, "arm_io": {"first_device_id": 101}}
+    ids["cell_io"] = {"device_id": 100}
+    geared = load_config([], {"hardware": ids | {"overrides": {"z": {"travel_per_turn": 0.02}}}})
     assert wiring.all_axes(plant) == wiring.all_axes(geared)
-    assert wiring.all_devices(plant) == wiring.all_devices(Config())
+    assert wiring.all_devices(plant) == wiring.all_devices(geared)
 
 
 def test_a_transaction_costs_its_bytes_and_two_gaps():

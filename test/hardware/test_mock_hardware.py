@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 
+import canopen
 import pytest
 from hardware.rig import CONFIGS
 
@@ -44,7 +45,7 @@ def serve(tmp_path):
     yield start
     for process in started:
         process.send_signal(signal.SIGINT)
-        assert process.communicate(timeout=30)[0] == ""
+        assert all("fake of" in line for line in process.communicate(timeout=30)[0].splitlines())
         assert process.returncode == 0
     assert not overlay.exists()
 
@@ -97,10 +98,33 @@ def test_no_fake_is_put_in_the_place_of_a_real_port(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "words", ["--miswire reversed:3:x", "--fault rust@1", "--out {folder}/own"]
+    "words", ["--swap arm_1_x", "--miswire reversed:3:x", "--fault rust@1", "--out {folder}/own"]
 )
 def test_bad_options_are_refused_and_harm_no_file(tmp_path, capsys, words):
     (tmp_path / "own").write_text("arms: {count: 3}")
     assert main(["mock-hardware", *words.format(folder=tmp_path).split()]) == 2
     assert words.split()[0] in capsys.readouterr().err
     assert (tmp_path / "own").read_text() == "arms: {count: 3}"
+
+
+def test_the_canopen_librarys_own_master_drives_a_fake(serve):
+    config = serve(CONFIGS / "canopen.yaml")
+    assert config.hardware.rehearsal
+    address, channel = wiring.axis_wiring(config, 0, 0).device.channel.split("/")
+    host, port = address.split(":")
+    network = canopen.Network()
+    network.NOTIFIER_CYCLE = 0.05
+    with network.connect(interface="socketcand", channel=channel, host=host, port=int(port)):
+        node = network.add_node(canopen.BaseNode402(1, str(CONFIGS / "drives" / "cia402.eds")))
+        node.sdo.RESPONSE_TIMEOUT = 10
+        assert node.sdo[0x6064].raw == round((3.0 - 2.03) / 0.04 * 131072)
+        assert node.state == "SWITCH ON DISABLED"
+        for word, state in (
+            (6, "READY TO SWITCH ON"),
+            (7, "SWITCHED ON"),
+            (15, "OPERATION ENABLED"),
+        ):
+            node.sdo[0x6040].raw = word
+            assert node.state == state
+        with pytest.raises(canopen.SdoAbortedError, match="read only"):
+            node.sdo.download(0x6064, 0, bytes(4))

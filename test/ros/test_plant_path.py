@@ -47,6 +47,6 @@ def test_a_plant_waits_to_be_asked_and_admits_no_second_stack(tmp_path, wiring, 
         run.wait_for(lambda: run.client.request("reset")[0], "a reset", poll=0.3)
         assert run.client.call(Trigger, "start").success
         assert run.wait() == 0, run.output
-    assert (run.summary()["mode"], run.summary()["closed"]) == ("plant", True)
+    assert (run.summary()["mode"], run.summary()["closed"]) == ("rehearsal", True)
     assert run.summary()["faults"] == 1 and not (folder / "restarted").exists()
     assert set(run.trace()[:, 2]) == {1, 2}

@@ -4,16 +4,18 @@ import statistics
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.hardware import io_map, wiring
+from gangue_sorting.hardware import identity, io_map, wiring
 from gangue_sorting.hardware.budget import BusBudget, bus_budgets
-from gangue_sorting.hardware.commissioning.probe import Probe, is_present
+from gangue_sorting.hardware.commissioning.check_canopen import examine_can
+from gangue_sorting.hardware.commissioning.finding import Finding
 from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.hardware.modbus.links import open_link
+from gangue_sorting.hardware.modbus.probe import Probe, is_present
 from gangue_sorting.hardware.modbus.request import READ_HOLDING, Request, from_words, shortest_step
 from gangue_sorting.model.geometry import YAW
 from gangue_sorting.schema.config import Config
@@ -24,26 +26,24 @@ ADAPTER_TIMER = 0.008  # s of extra delay that point to a USB adapter's latency 
 FASTEST_BELT = 10.0  # m/s
 
 
-@dataclass
-class Finding:
-    device: Device
-    summary: str = ""
-    in_alarm: bool = False
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
 def examine(config: Config, time_writes: bool = False) -> Iterator[Finding]:
-    axes = {axis.device: axis for axis in wiring.all_axes(config)}
+    yield from examine_can(config)
+    axes = {axis.device: axis for axis in wiring.modbus_axes(config)}
     for bus in bus_budgets(config):
         devices = [load.device for load in bus.loads]
         try:
             link = open_link(devices[0])
         except InputError as error:
-            yield from (Finding(device, problems=[str(error)]) for device in devices)
+            yield from (_finding(device, str(error)) for device in devices)
             continue
         with closing(link):
+            mix_ups = dict(identity.modbus_mix_ups(config, devices, link))
             for device in devices:
+                if device.name in mix_ups:
+                    mix_up = _finding(device, mix_ups[device.name])
+                    mix_up.notes.append(identity.REMEDY)
+                    yield mix_up
+                    continue
                 checkup = _Checkup(config, bus, Probe(link, device))
                 try:
                     checkup.run(axes.get(device), time_writes)
@@ -53,6 +53,10 @@ def examine(config: Config, time_writes: bool = False) -> Iterator[Finding]:
                 yield checkup.finding
 
 
+def _finding(device: Device, *problems: str) -> Finding:
+    return Finding(device.name, f"{device}, {device.line.settings}", problems=list(problems))
+
+
 class _NoAnswerError(Exception):
     pass
 
@@ -60,7 +64,7 @@ class _NoAnswerError(Exception):
 class _Checkup:
     def __init__(self, config: Config, bus: BusBudget, probe: Probe) -> None:
         self._config, self._bus, self._probe, self._device = config, bus, probe, probe.device
-        self.finding = Finding(probe.device)
+        self.finding = _finding(probe.device)
         name = self._device.name
         self._key = "hardware.cell_io" if name == wiring.CELL_IO else f"hardware.overrides.{name}"
         self._known_wait = 0.0  # s of the round trip that enabling the drive will remove
@@ -124,8 +128,8 @@ class _Checkup:
     def _examine_drive(self, drive: RegisterMap) -> None:
         profile, finding = drive.profile, self.finding
         values: dict[str, int] = {}
-        waits = drive.blocks({profile.reply_wait}) if profile.reply_wait else []
-        for block in (*drive.feedback, *drive.status, *waits):
+        facts = drive.blocks({name for name in (profile.reply_wait, profile.serial_number) if name})
+        for block in (*drive.feedback, *drive.status, *facts):
             values |= drive.decode(block, self._read(block.request))
         if profile.reply_wait:
             wait = values[profile.reply_wait] / profile.registers[profile.reply_wait].scale
@@ -135,6 +139,8 @@ class _Checkup:
         count, unit = values[profile.position], "rad" if drive.axis.index == YAW else "m"
         place = f"at {drive.position(count):.4f} {unit}"
         finding.summary = place if homed else "not homed"
+        if profile.serial_number:
+            finding.notes.append(f"serial number {values[profile.serial_number]}")
         if alarm := values[profile.alarm]:
             finding.in_alarm = True
             finding.notes.append(f"alarm 0x{alarm:02X}; `jog` and `reset` try to clear it")

@@ -12,7 +12,6 @@ from gangue_sorting.hardware.arm_ports import ArmPorts
 from gangue_sorting.hardware.budget import check_budget
 from gangue_sorting.hardware.cell_ports import CellPorts
 from gangue_sorting.hardware.commissioning.speed_monitor import REST, SpeedMonitor
-from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.hardware.modbus.master import wait_for_tick
 from gangue_sorting.hardware.preflight import check_ports
@@ -59,7 +58,7 @@ class JogAxis:
         self.reading, self.tick = AxisReading(), 0.0
         self._monitor = self._new_monitor()
         self.notes: list[str] = []
-        self._home = RegisterMap(config, self.wiring).origin
+        self._home = self.wiring.origin(config)
         self._switch: tuple[bool, float] | None = None  # its state, and where it was first seen so
         self._stall = 0.0  # the longest, s
         self.direction_confirmed = False
@@ -88,9 +87,9 @@ class JogAxis:
         self._await(DriveMode.WATCH, lambda: self.reading.time > 0, "does not answer")
         for distance in distances:
             self._refuse_unsafe(distance, others)
-        if alarm := self.reading.alarm:
+        if alarm := self.reading.alarm_text:
             self._await(DriveMode.RESET, lambda: not self.reading.alarm, "stays in alarm")
-            self.notes.append(f"Cleared alarm 0x{alarm:02X}.")
+            self.notes.append(f"Cleared {alarm}.")
         self._await(DriveMode.RUN, lambda: self.reading.running, "does not come on")
         self._monitor = self._new_monitor()
 
@@ -155,7 +154,7 @@ class JogAxis:
         if reading.alarm:
             stalled = f"; this computer stalled for {self._stall:.2f} s, so try again"
             cause = stalled if self._stall > self._config.arms.reaction_time / 2 else ""
-            raise MotionError(f"{self.name} stopped with alarm 0x{reading.alarm:02X}{cause}")
+            raise MotionError(f"{self.name} stopped with {reading.alarm_text}{cause}")
         if reading.command_time < self.tick and _BAD_VALUE.search(reading.problem):
             raise MotionError(
                 f"{self.name} refused its command ({reading.problem}). The velocity is likely out "

@@ -69,6 +69,10 @@ class Drive(ModbusDevice):
         return self._phase is Phase.IDLE
 
     @property
+    def samples(self) -> int:
+        return self.feedback.samples
+
+    @property
     def timely(self) -> bool:
         return self._phase is Phase.STREAMING
 
@@ -171,7 +175,7 @@ class Drive(ModbusDevice):
     def _enable(self, first: Iterable[Write] = ()) -> None:
         settings = [] if self._configured else self._map.settings()
         steps = (*first, *self._profile.enable, Wait(wait=self._profile.running))
-        self._begin(Phase.ENABLING, steps, settings)
+        self._begin(Phase.ENABLING, steps, [*self._map.identity(), *settings])
 
     def _pass_waits(self) -> None:
         while self._steps and isinstance(flag := self._steps[0], Flag):
@@ -258,6 +262,12 @@ class Drive(ModbusDevice):
             wrong = [f"{response.problem}, which sets {', '.join(step.wanted)}"]
         elif response.problem:
             return False
+        elif (name := self._profile.serial_number) and name in step.wanted:
+            found, wanted = self._map.decode(step.block, response.values)[name], step.wanted[name]
+            text = (
+                f"{self.device}: its serial number is {found}, but {self.device.name}'s is {wanted}"
+            )
+            wrong = [text] * (found != wanted)
         else:
             wrong = [
                 f"{self.device}: setting {name} reads {value}, not the {step.wanted[name]} written"

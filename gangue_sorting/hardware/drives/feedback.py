@@ -2,11 +2,11 @@
 
 import math
 
+from gangue_sorting.hardware.drives.mechanism import STANDSTILL
 from gangue_sorting.hardware.drives.profile import Flag
 from gangue_sorting.hardware.drives.register_map import Block, RegisterMap
 from gangue_sorting.hardware.modbus.bus import Response
 
-STANDSTILL = 0.0025  # of the axis's top speed
 OVERLOAD_TIME = 0.5  # s; a hard ramp may touch the torque limit for less
 
 

@@ -88,6 +88,7 @@ class DriveProfile(Section):
     velocity: str | None = Field(None, description="Actual velocity. None: from the positions.")
     alarm: str = Field(description="The register that is 0 unless there is an alarm.")
     reply_wait: str | None = Field(None, description="The register with the reply wait, if any.")
+    serial_number: str | None = Field(None, description="A register that differs in each drive.")
     running: Flag = Field(description="Enabled and able to move.")
     homed: Flag = Field(description="The position counts from the home switch.")
     enabled: Flag | None = Field(None, description="The motor has current. None: `running`.")
@@ -120,6 +121,11 @@ class DriveProfile(Section):
         """Whether a drive that hears nothing more stops at its last command's limit."""
         return bool(self.stream_to_limit)
 
+    def is_signed(self, name: str) -> bool:
+        """An axis goes to both sides of home, so a 32-bit position has a sign whatever is said."""
+        register = self.registers[name]
+        return register.signed or (name == self.position and register.words == 2)
+
     def steps(self) -> Iterator[Write | Wait]:
         yield from (*self.settings, *self.enable, *self.stream, *self.stream_to_limit)
         yield from (*self.hold, *self.reset, *self.home, *self.end_home, *self.idle_stream)
@@ -140,6 +146,7 @@ class DriveProfile(Section):
     def _refuse_loose_ends(self) -> "DriveProfile":
         used = {step.write for step in self.steps() if isinstance(step, Write)}
         used |= {self.position, self.velocity or self.position, *self.status_registers()}
+        used |= {self.serial_number or self.position}
         used |= {self.reply_wait or self.position, *self.stop_rate, *self.homing_method}
         if unknown := used - self.registers.keys():
             raise ValueError(f"`{min(unknown)}` is not under `registers`")
@@ -149,6 +156,12 @@ class DriveProfile(Section):
         commanded = [step for step in self.stream if step.value == "velocity"]
         if not commanded or not all(self.registers[step.write].signed for step in commanded):
             raise ValueError("`stream` must write `velocity` to a signed register")
+        if self.velocity and not self.registers[self.velocity].signed:
+            raise ValueError(
+                f"registers.{self.velocity}: the actual velocity must be `signed: true`, or every "
+                "move backwards would read as a runaway. If the drive reports only a speed, leave "
+                "`velocity` out, and it is worked out from the positions"
+            )
         bounded = {step.value for step in self.stream_to_limit}
         if bounded and not ("limit" in bounded and bounded & {"speed", "velocity"}):
             raise ValueError("`stream_to_limit` must write `limit`, and `speed` or `velocity`")
@@ -209,7 +222,7 @@ def _read(name: str) -> DriveProfile:
     if not path.is_file():
         raise InputError(
             f"hardware: no drive profile `{name}`; give {', '.join(sorted(shipped))} "
-            "or the path of a YAML file"
+            "or the path of a YAML or EDS file"
         )
     try:
         return DriveProfile.model_validate(_with_base(path))

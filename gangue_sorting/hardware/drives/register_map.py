@@ -7,6 +7,7 @@ from itertools import groupby
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.hardware.drives.axis import Axis
+from gangue_sorting.hardware.drives.mechanism import CREEP_SHARE
 from gangue_sorting.hardware.drives.profile import VARIABLES, Flag, Wait, Write
 from gangue_sorting.hardware.drives.stream import Slot, Stream
 from gangue_sorting.hardware.modbus.request import (
@@ -18,12 +19,8 @@ from gangue_sorting.hardware.modbus.request import (
     from_words,
     to_words,
 )
-from gangue_sorting.model.geometry import YAW, axis_limits, command_lifetime, home_pose
+from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
-
-CREEP_SHARE = 0.25  # of the homing speed
-COARSEST_VELOCITY = 0.001  # m/s
-COARSEST_WRIST_VELOCITY = 0.01  # rad/s
 
 Place = tuple[int, int, int]  # a value's high word and low word in a reply, and its sign bit or 0
 
@@ -53,9 +50,9 @@ Step = Request | ReadBack | Flag
 class RegisterMap:
     def __init__(self, config: Config, axis: Axis) -> None:
         self.axis, self.profile = axis, axis.profile
-        self.limits = axis_limits(config)[axis.index]
-        self.origin = home_pose(config, axis.arm)[axis.index] + axis.offset
-        homing = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
+        self.limits = axis.limits(config)
+        self.origin = axis.origin(config)
+        homing = axis.homing_speed(config)
         self._quantities = {
             "acceleration": self.limits.acceleration,
             "homing_speed": homing,
@@ -65,7 +62,7 @@ class RegisterMap:
             "lifetime": command_lifetime(config),
             "homing_ramp_time": max(homing / self.limits.acceleration, 0.001),
         }
-        counts_up = axis.cam * axis.direction > 0  # on the way onto the cam
+        counts_up = axis.counts_up_onto_cam
         self._choices = {
             "towards_cam": int(counts_up),
             "cia402_homing_method": 19 if counts_up else 21,
@@ -111,6 +108,13 @@ class RegisterMap:
                     steps += [write, ReadBack(block, wanted)]
         return steps
 
+    def identity(self) -> list[ReadBack]:
+        """A read that shows this to be the drive that the config means, if it names one."""
+        name, wanted = self.profile.serial_number, self.axis.serial_number
+        if name is None or wanted is None:
+            return []
+        return [ReadBack(block, {name: wanted}) for block in self.blocks({name})]
+
     def setting_values(self) -> dict[str, int]:
         """What each setting must read."""
         checks = [step for step in self.settings() if isinstance(step, ReadBack)]
@@ -133,9 +137,9 @@ class RegisterMap:
         return writes + [block.request for block in self.feedback[self.profile.read_write :]]
 
     def decode(self, block: Block, words: Sequence[int]) -> dict[str, int]:
-        order, registers = self.profile.word_order, self.profile.registers
+        order, is_signed = self.profile.word_order, self.profile.is_signed
         return {
-            name: from_words(words[first : first + count], order, registers[name].signed)
+            name: from_words(words[first : first + count], order, is_signed(name))
             for name, first, count in block.fields
         }
 
@@ -148,7 +152,7 @@ class RegisterMap:
 
     def refuse_unfit_scaling(self) -> None:
         where = f"hardware: {self.axis.device.name}"
-        finest = COARSEST_WRIST_VELOCITY if self.axis.index == YAW else COARSEST_VELOCITY
+        finest = self.axis.coarsest_velocity
         for step in self.profile.steps():
             if isinstance(step, Wait) or step.value in self._choices:
                 continue
@@ -227,7 +231,10 @@ class RegisterMap:
         """Where register `name` is among the words that start with register `first`."""
         register = self.profile.registers[name]
         start = register.address - self.profile.registers[first].address
-        end, sign = start + register.words - 1, register.signed << (16 * register.words - 1)
+        end, sign = (
+            start + register.words - 1,
+            self.profile.is_signed(name) << (16 * register.words - 1),
+        )
         return (start, end, sign) if self.profile.word_order == "high-first" else (end, start, sign)
 
     def blocks(self, wanted: set[str]) -> list[Block]:

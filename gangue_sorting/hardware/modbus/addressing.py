@@ -49,6 +49,14 @@ class Device:
     device_id: int
     timing: Timing
 
+    @property
+    def port(self) -> str:
+        return self.line.port
+
+    @property
+    def latency(self) -> float:
+        return self.timing.latency
+
     def __str__(self) -> str:
         return f"{self.line.port} id {self.device_id}"
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from gangue_sorting.hardware.fieldbus import BusHealth as BusHealth
 from gangue_sorting.hardware.modbus import frames
 from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.hardware.modbus.late_replies import LateReplies
@@ -34,25 +35,6 @@ class Transaction:
     request: Request
     finish: Callable[[Response], None]
     due: float = -math.inf  # a poll waits for slack from this time on; the rest go at once
-
-
-@dataclass(slots=True)
-class BusHealth:
-    """Counters since start-up."""
-
-    port: str
-    connected: bool = False
-    requests: int = 0
-    replies: int = 0
-    timeouts: int = 0
-    corrupt: int = 0
-    late: int = 0
-    echoes: int = 0
-    exceptions: int = 0
-    skipped: int = 0
-    disconnects: int = 0
-    round_trip: float = 0.0  # s, the latest
-    problem: str = ""
 
 
 def refusal(transaction: Transaction, time: float, code: int) -> Response:

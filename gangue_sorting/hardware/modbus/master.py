@@ -8,8 +8,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Protocol, cast
 
+from gangue_sorting.hardware.fieldbus import BusHealth
 from gangue_sorting.hardware.modbus.addressing import Device, by_bus
-from gangue_sorting.hardware.modbus.bus import Bus, BusHealth, Response, Transaction, run_buses
+from gangue_sorting.hardware.modbus.bus import Bus, Response, Transaction, run_buses
 from gangue_sorting.hardware.modbus.links import make_link
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.hardware.modbus.versions import require_pymodbus

@@ -18,10 +18,12 @@ from gangue_sorting.cell.feasibility import body_warnings
 from gangue_sorting.cell.listening import listen
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.hardware.budget import check_budget, drive_warnings
-from gangue_sorting.hardware.forces import check_forces
+from gangue_sorting.hardware.drive_keys import with_position_limits_stated
+from gangue_sorting.hardware.forces import braking_warnings, check_forces
+from gangue_sorting.hardware.identity import identity_warnings
 from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
-from gangue_sorting.hardware.wiring import all_devices
+from gangue_sorting.hardware.wiring import all_devices, can_axes
 from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.perception.lens import lens_of
 from gangue_sorting.planning.rail_length import rail_warnings
@@ -102,7 +104,7 @@ class Stack:
                     listen(section, keys.tcp_address, keys.tcp_port).close()
             title = "-".join([*filter(None, self.namespace.split("/")), config.planning.strategy])
             self.manifest = Manifest(
-                **{**dict(request), "config": wired},
+                **{**dict(request), "config": with_position_limits_stated(wired)},
                 holder=self.holder,
                 fingerprint=fingerprint(config),
                 environment=environment,
@@ -131,8 +133,10 @@ class Stack:
         manifest = self.manifest
         config, mock = manifest.config, manifest.mock
         warnings = drive_warnings(config) + rail_warnings(config)
-        warnings += [] if mock else body_warnings(config)
+        warnings += braking_warnings(config)
+        warnings += [] if mock else identity_warnings(config) + body_warnings(config)
         lines += [f"Warning: {text}" for text in warnings]
+        lines += _fake_notes(config) if mock else []
         if is_open(self._asked):
             lines.append("ROS discovery is open: other computers can see and command this cell.")
         elif subnet_by_default() and not config.host.discovery:
@@ -193,7 +197,8 @@ class Stack:
             raise InputError("detector.replay_file is for mock runs: its lumps are not on the belt")
         # A Modbus TCP server takes several clients, so opening a port proves nothing.
         lines = {device.line for device in all_devices(request.config)}
-        for port in sorted({_true_name(line) for line in lines}):
+        buses = {axis.device.port for axis in can_axes(request.config)}
+        for port in sorted({_true_name(line) for line in lines} | buses):
             held.callback(Lock(port, self.holder, "one cell takes one stack; end that one").release)
         if try_ports:
             check_ports(request.config, advice=NO_HARDWARE)
@@ -221,6 +226,12 @@ def _mock_up(request: Request, scratch: Path) -> Config:
     from gangue_sorting.ros.bringup.mock_inputs import prepare_mock
 
     return prepare_mock(request, scratch)
+
+
+def _fake_notes(config: Config) -> list[str]:
+    from gangue_sorting.sim.devices.plant import fake_notes
+
+    return fake_notes(config)
 
 
 def _describe(manifest: Manifest) -> list[str]:

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from gangue_sorting.components.arm import ArmComponent
 from gangue_sorting.hardware.arm_ports import ArmPorts
+from gangue_sorting.hardware.preflight import check_own_ports
 from gangue_sorting.ros.parameters import offer_gains
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.process import run_node
@@ -19,4 +20,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("arm_1", __doc__, run)
+    run_node("arm_1", __doc__, run, check_own_ports)

@@ -4,6 +4,7 @@ from contextlib import closing
 
 from gangue_sorting.components.belt import BeltComponent
 from gangue_sorting.hardware.cell_ports import CellPorts
+from gangue_sorting.hardware.preflight import check_own_ports
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.process import run_node
 
@@ -15,4 +16,4 @@ def run(node: CellNode) -> None:
 
 
 def main() -> None:
-    run_node("belt", __doc__, run)
+    run_node("belt", __doc__, run, check_own_ports)

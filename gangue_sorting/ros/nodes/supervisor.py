@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from gangue_sorting.components.supervisor import SupervisorComponent
 from gangue_sorting.control.cell.stalls import SERIAL_WORKER, Stall
-from gangue_sorting.hardware.wiring import all_devices
+from gangue_sorting.hardware.drive_keys import uses_serial_ports
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.process import run_node
 from gangue_sorting.ros.runtime.serial_probe import start_serial_probe
@@ -27,7 +27,7 @@ def run(node: CellNode) -> None:
             component.supervisor.stalls.add(Stall(SERIAL_WORKER, now, delay))
             component.supervisor.stalls.note_running(SERIAL_WORKER, now)
 
-    if node.config.host.real_time and not all(d.line.scheme for d in all_devices(node.config)):
+    if node.config.host.real_time and uses_serial_ports(node.config):
         start_serial_probe(node.spec.priority, note_serial_delay)
     try:
         node.run(component)

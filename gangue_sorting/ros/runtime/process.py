@@ -18,7 +18,6 @@ from rclpy.signals import SignalHandlerOptions
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.table import NodeSpec, cell_nodes
-from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.ros.bringup.arguments import NO_SIM_TIME, node_parameters
 from gangue_sorting.ros.bringup.joining import find_stack
 from gangue_sorting.ros.bringup.lifetime import Lifetime
@@ -27,6 +26,7 @@ from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.ros.bringup.parameter_files import Setting, parse_ros_arguments
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.workarounds import keep_participant
+from gangue_sorting.schema.config import Config
 
 USAGE = """\
 usage: ros2 run gangue_sorting {executable} [--ros-args [-p NAME:=VALUE]... [-r __ns:=/NAME]]
@@ -45,7 +45,12 @@ The node that begins a cell gives these parameters. Any other may leave them out
 `ros2 launch gangue_sorting plant.launch.py` and `gangue-sorting up` start every node."""
 
 
-def run_node(name: str, purpose: str | None, run: Callable[[CellNode], None]) -> NoReturn:
+def run_node(
+    name: str,
+    purpose: str | None,
+    run: Callable[[CellNode], None],
+    check_ports: Callable[[Config, str], None] | None = None,
+) -> NoReturn:
     """Make this process's node, call `run` with it, then exit. `name` is its default name."""
     executable, words = name.removesuffix("_1"), sys.argv[1:]
     if {"-h", "--help"} & {*words}:
@@ -62,8 +67,8 @@ def run_node(name: str, purpose: str | None, run: Callable[[CellNode], None]) ->
         _lock = Lock(node_name(own, spec.name), own, "it runs already")
         given = [Setting("/**", *each, "its parameters") for each in arguments.parameters.items()]
         parameters = node_parameters(manifest, own.namespace, given)[spec.name]
-        if MANIFEST_VARIABLE not in os.environ and not manifest.mock:
-            check_ports(manifest.config, spec.name, NO_HARDWARE)
+        if check_ports and MANIFEST_VARIABLE not in os.environ and not manifest.mock:
+            check_ports(manifest.config, spec.name)
     except InputError as error:
         _leave(2, f"{name}: {error}", sys.stderr)
     os.environ.update(manifest.environment)

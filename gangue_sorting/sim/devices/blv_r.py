@@ -47,6 +47,7 @@ START, START_IN_STEPS, START_ON_VELOCITY = 1, 10, 0xFFFC
 TRIGGERS = frozenset((0, START, START_IN_STEPS, START_ON_VELOCITY))
 STEPS_PER_TURN = 36000
 
+POSITION_LOOP_LAG = (1 - 0.8) / (math.tau * 6)  # s: 80% feed-forward, and a gain of 6 Hz
 THREE_SENSORS = 1
 MOST_DEVIATION = 108_000  # steps
 
@@ -58,14 +59,22 @@ RESET_WAIT, LONG_RESET_WAIT = 1.0, 4.0  # s
 
 
 class FakeBlvR(FakeDevice):
-    """`saved` holds the parameters that someone has stored in it since it left the factory."""
+    """`saved` holds the parameters that someone has stored in it since it left the factory.
+
+    The motor's lag is that of the mode that sorts. Its speed mode lacks the position loop's part.
+    """
 
     functions = (3, 6, 16, 23)
     silence = 0.0025
 
     def __init__(
-        self, shaft: Shaft, counts_per_turn: int | None = None, saved: dict[int, int] | None = None
+        self,
+        shaft: Shaft,
+        counts_per_turn: int | None = None,
+        saved: dict[int, int] | None = None,
+        sorts_by_positioning: bool = True,
     ) -> None:
+        self._sorts_by_positioning = sorts_by_positioning
         self._shaft, self._motor = shaft, shaft.motor
         self._steps = counts_per_turn or STEPS_PER_TURN
         self._step = shaft.travel_per_turn / self._steps
@@ -75,9 +84,7 @@ class FakeBlvR(FakeDevice):
         self._restore_defaults()
 
     def power_cycle(self) -> None:
-        motor = self._motor
-        motor.alarm, motor.enabled, motor.homed, motor.zero = 0, False, False, motor.position
-        motor.stop()
+        self._shaft.lose_power()
         self._restore_defaults()
 
     def remove_power(self) -> None:
@@ -277,6 +284,8 @@ class FakeBlvR(FakeDevice):
             velocity = raw / 60 * shaft.travel_per_turn
             rate = max(abs(velocity - motor.velocity) / ramp * 1000, 1e-6)
         lifetime = data[12] / 1000 if 0 < data[12] <= 0x7FFF else math.inf
+        if self._sorts_by_positioning and raw:
+            motor.shorten_lag(POSITION_LOOP_LAG if end is None else 0.0)
         self._watch_deviation(end is not None)
         shaft.commanded, self._last_speed = motor.time, abs(velocity)
         motor.run(velocity, rate, lifetime, end)

@@ -36,6 +36,9 @@ class FakeDevice(ABC):
     def hear_bad_frame(self) -> None:  # noqa: B027
         """A frame on its line was corrupt, or came too soon. Most devices ignore it."""
 
+    def power_cycle(self) -> None:  # noqa: B027
+        """A drive forgets its settings and its home."""
+
     def execute(self, request: Request) -> list[int]:
         """Write, then read. Raises RefusedError for an exception reply."""
         function, read_address, read_count, write_address, values = request
@@ -72,6 +75,11 @@ class Shaft:
     def cam_direction(self) -> int:
         """The way in which the drive counts as it goes onto the cam."""
         return self.cam if self.travel_per_turn > 0 else -self.cam
+
+    def lose_power(self) -> None:
+        motor = self.motor
+        motor.alarm, motor.enabled, motor.homed, motor.zero = 0, False, False, motor.position
+        motor.stop()
 
     def seek_home(
         self, direction: int, speed: float, leaving: float, ramp: float, creep: float

@@ -1,6 +1,6 @@
-"""A drive that does just what its profile says, so that any profile can be simulated.
+"""A drive that does just what its profile says, so that any profile can be rehearsed.
 
-It cannot show that the profile is right, so a mock run refuses it.
+It cannot show that the profile is right, and a run on it says so.
 """
 
 import math
@@ -12,17 +12,21 @@ from gangue_sorting.hardware.drives.register_map import RegisterMap
 from gangue_sorting.hardware.modbus.request import Request, from_words, to_words
 from gangue_sorting.model.geometry import command_lifetime
 from gangue_sorting.schema.config import Config
-from gangue_sorting.sim.devices.device import FakeDevice, Shaft
+from gangue_sorting.sim.devices.device import ILLEGAL_ADDRESS, FakeDevice, RefusedError, Shaft
+from gangue_sorting.sim.motor import LIFETIME_ALARM
 
 
 class IdealDrive(FakeDevice):
-    functions = (3, 6, 16, 23)
-
-    def __init__(self, config: Config, axis: Axis, shaft: Shaft) -> None:
+    def __init__(self, config: Config, axis: Axis, shaft: Shaft, serial_number: int) -> None:
         self._map, self._shaft, profile = RegisterMap(config, axis), shaft, axis.profile
         self._lifetime = command_lifetime(config) if profile.has_watchdog else math.inf
         self.reply_wait = axis.device.timing.reply_wait
+        self.functions = (3, 6, 16, *[23] * profile.read_write)
+        self.silence, self._serial_number = profile.serial.silence, serial_number
         self._words: dict[int, int] = {}
+        self._known = {at for name in profile.registers for at in self._addresses(name)}
+        # Its true travel for each unit of the travel that the config believes.
+        self._gearing = shaft.travel_per_turn / (axis.direction * axis.travel_per_turn)
         self._stream_ends = [self._map.stream(0.0, end)[-1].write_address for end in (math.nan, 0)]
         self._last_writes = {
             name: [s for s in self._map.sequence(getattr(profile, name)) if isinstance(s, Request)][
@@ -30,6 +34,10 @@ class IdealDrive(FakeDevice):
             ]
             for name in ("enable", "hold", "reset", "home", "end_home")
         }
+
+    def power_cycle(self) -> None:
+        self._shaft.lose_power()
+        self._words.clear()
 
     def execute(self, request: Request) -> list[int]:
         reply, motor = super().execute(request), self._shaft.motor
@@ -55,9 +63,10 @@ class IdealDrive(FakeDevice):
         for step in profile.stream_to_limit if bounded else profile.stream:
             if step.value in VARIABLES:
                 raw = (self._raw(step.write) - step.plus) >> step.shift
-                given[step.value] = self._map.to_si(step.write, raw)
+                given[step.value] = self._gearing * self._map.to_si(step.write, raw)
         end = motor.zero + given["limit"] if bounded else None
         velocity = given.get("velocity", given.get("speed", 0.0))
+        self._shaft.commanded = motor.time
         motor.run(velocity, self._map.limits.acceleration, self._lifetime, end)
 
     def _is_bounded(self, request: Request) -> bool:
@@ -75,15 +84,27 @@ class IdealDrive(FakeDevice):
         return from_words(words, profile.word_order, profile.registers[name].signed)
 
     def write(self, table: str, address: int, values: Sequence[int]) -> None:
+        self._refuse_unknown(address, len(values))
         self._words.update(enumerate(values, address))
+
+    def _refuse_unknown(self, address: int, count: int) -> None:
+        if not self._known.issuperset(range(address, address + count)):
+            raise RefusedError(ILLEGAL_ADDRESS)
 
     def read(self, table: str, address: int, count: int) -> list[int]:
         motor, profile = self._shaft.motor, self._map.profile
+        self._refuse_unknown(address, count)
         measured = {profile.position: motor.position - motor.zero}
         if profile.velocity:
             measured[profile.velocity] = motor.velocity
-        values = {name: round(si / self._map.to_si(name, 1)) for name, si in measured.items()}
-        values[profile.alarm] = motor.alarm
+        values = {
+            name: round(si / self._gearing / self._map.to_si(name, 1))
+            for name, si in measured.items()
+        }
+        timed_out = motor.alarm == LIFETIME_ALARM and profile.watchdog_alarm
+        values[profile.alarm] = timed_out or motor.alarm
+        if profile.serial_number:
+            values[profile.serial_number] = self._serial_number
         flags: list[tuple[bool, Flag]] = [
             (motor.can_move, profile.running),
             (motor.homed, profile.homed),

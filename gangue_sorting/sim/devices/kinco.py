@@ -39,9 +39,7 @@ class FakeKinco(FakeDevice):
         self._restore_defaults()
 
     def power_cycle(self) -> None:
-        motor = self._motor
-        motor.alarm, motor.enabled, motor.homed, motor.zero = 0, False, False, motor.position
-        motor.stop()
+        self._shaft.lose_power()
         self._restore_defaults()
 
     def read(self, table: str, address: int, count: int) -> list[int]:

@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from gangue_sorting.hardware import budget, wiring
+from gangue_sorting.hardware.canopen.addressing import CanAxis, by_can_bus
 from gangue_sorting.hardware.drives.axis import Axis
 from gangue_sorting.hardware.modbus.addressing import Device
-from gangue_sorting.model.geometry import YAW, Z, axis_limits
+from gangue_sorting.model.geometry import Z, axis_limits
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.blv_r import (
     HOMING_DIRECTION,
@@ -16,6 +17,8 @@ from gangue_sorting.sim.devices.blv_r import (
     HOMING_START_SPEED,
     FakeBlvR,
 )
+from gangue_sorting.sim.devices.can_line import CanDevice, CanLine
+from gangue_sorting.sim.devices.cia402 import FakeCia402
 from gangue_sorting.sim.devices.device import FakeDevice, Shaft
 from gangue_sorting.sim.devices.ideal import IdealDrive
 from gangue_sorting.sim.devices.io_modules import FakeArmIo, FakeCellIo
@@ -26,7 +29,7 @@ from gangue_sorting.sim.world import World
 STREAMING_GAP = 0.25  # s
 BRAKE = 2.0  # times z's acceleration limit; an assumption
 MISWIRINGS = ("reversed", "scale", "id")
-WRONG_SCALE, WRONG_ID_STEP = 1.25, 10
+WRONG_SCALE, WRONG_ID_STEP, WRONG_NODE_STEP = 1.25, 10, 32
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +40,24 @@ class LineDevice:
     device_id: int
     latency: float
     place: tuple[int, int] | None = None  # a drive's arm and axis
+
+
+def _serial_number(axis: Axis | CanAxis) -> int:
+    return 1001 + 10 * axis.arm + axis.index if axis.serial_number is None else axis.serial_number
+
+
+def fake_notes(config: Config) -> list[str]:
+    """What a run on these fakes cannot show."""
+    played = [axis.device.name for axis in wiring.modbus_axes(config) if not axis.profile.fake]
+    standard = [axis.device.name for axis in wiring.can_axes(config)]
+    return [
+        f"The fake of {names[0]}{f' and {len(names) - 1} more' if names[1:] else ''} {text}"
+        for names, text in (
+            (played, "plays its profile, so it cannot show that the profile is right."),
+            (standard, "plays CiA 402 with its EDS's objects, not any vendor's firmware."),
+        )
+        if names
+    ]
 
 
 class FakePlant:
@@ -60,8 +81,14 @@ class FakePlant:
             self._add(wiring.arm_io_device(config, number), FakeArmIo(config, world, number))
             if budget.needs_relay(config):
                 arm.relay_timeout = budget.relay_timeout(config)
-        for axis in wiring.all_axes(config):
+        for axis in wiring.modbus_axes(config):
             self._add_drive(config, axis, miswired)
+        self.can_lines = {
+            bus[0].device.port: CanLine(
+                [self._can_device(config, each, miswired) for each in bus], world, injector
+            )
+            for bus in by_can_bus(wiring.can_axes(config))
+        }
 
     @property
     def standing_ready(self) -> bool:
@@ -76,10 +103,21 @@ class FakePlant:
         """Watchdogs and injected faults, at the world's time."""
         self._cell_io.watch()
         self.injector.update()
+        if self.injector.on_wire:
+            self._reboot_drives()
         if self.world.emergency_stop:  # the safety relay stops each drive, then removes its power
             for drive, shaft in self._with_hwto:
                 if not shaft.motor.moving:
                     drive.remove_power()
+
+    def _reboot_drives(self) -> None:
+        drives = {each.place: each.device.power_cycle for each in self.devices.values()}
+        for line in self.can_lines.values():
+            drives |= {each.place: each.drive.power_cycle for each in line.devices}
+        for kind, arm, axis in list(self.injector.on_wire):
+            if kind == "drive-reboot":
+                self.injector.on_wire.remove((kind, arm, axis))
+                drives[arm, axis]()
 
     def advance_device(self, target: LineDevice, time: float) -> None:
         """Bring the part of the world that a device sees up to `time`."""
@@ -115,9 +153,9 @@ class FakePlant:
         latency = wired.timing.latency if true is None else true
         self.devices[wired.name] = LineDevice(device, device_id, latency, place)
 
-    def _add_drive(
-        self, config: Config, axis: Axis, miswired: Collection[tuple[str, int, int]]
-    ) -> None:
+    def _add_shaft(
+        self, config: Config, axis: Axis | CanAxis, miswired: Collection[tuple[str, int, int]]
+    ) -> Shaft:
         place, motor = (axis.arm, axis.index), self.world.arms[axis.arm].motors[axis.index]
         travel = axis.direction * axis.travel_per_turn
         travel *= -1 if ("reversed", *place) in miswired else 1
@@ -126,14 +164,30 @@ class FakePlant:
             motor.friction = BRAKE * motor.max_acceleration
         motor.home += axis.offset
         motor.zero += axis.offset if motor.homed else 0.0
-        speed = config.homing.wrist_speed if axis.index == YAW else config.homing.speed
-        self._shafts.append(shaft := Shaft(motor, travel, speed, axis.cam))
+        self._shafts.append(shaft := Shaft(motor, travel, axis.homing_speed(config), axis.cam))
+        return shaft
+
+    def _can_device(
+        self, config: Config, axis: CanAxis, miswired: Collection[tuple[str, int, int]]
+    ) -> CanDevice:
+        place, node = (axis.arm, axis.index), axis.device
+        number = node.device_id + WRONG_NODE_STEP * (("id", *place) in miswired)
+        shaft = self._add_shaft(config, axis, miswired)
+        drive = FakeCia402(axis.profile, number, shaft, _serial_number(axis))
+        true = self._drive_latency
+        return CanDevice(drive, place, node.latency if true is None else true)
+
+    def _add_drive(
+        self, config: Config, axis: Axis, miswired: Collection[tuple[str, int, int]]
+    ) -> None:
+        place, shaft = (axis.arm, axis.index), self._add_shaft(config, axis, miswired)
+        speed, travel = shaft.homing_speed, shaft.travel_per_turn
         # Only the config may change a drive's resolution; a profile that does is just wrong.
         own = axis.counts_per_turn != axis.profile.counts_per_turn
         counts = axis.counts_per_turn if own else None
         drive: FakeDevice
         if axis.profile.fake is None:
-            drive = IdealDrive(config, axis, shaft)
+            drive = IdealDrive(config, axis, shaft, _serial_number(axis))
         elif axis.profile.fake == "kinco-fd":
             by_hand = HOMING_METHOD not in axis.profile.written_addresses()
             drive = FakeKinco(shaft, counts, by_hand * (19 if shaft.cam_direction > 0 else 21))
@@ -144,6 +198,8 @@ class FakePlant:
             saved[HOMING_START_SPEED] = saved[HOMING_SPEED]
             saved[HOMING_DIRECTION] = int(shaft.cam_direction > 0)
             by_hand = HOMING_SPEED not in axis.profile.written_addresses()
-            drive = FakeBlvR(shaft, counts, saved if by_hand else None)
+            drive = FakeBlvR(
+                shaft, counts, saved if by_hand else None, axis.profile.has_position_limit
+            )
             self._with_hwto.append((drive, shaft))
         self._add(axis.device, drive, place, ("id", *place) in miswired)

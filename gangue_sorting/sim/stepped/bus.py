@@ -7,8 +7,9 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from gangue_sorting.hardware.fieldbus import BusHealth
 from gangue_sorting.hardware.modbus.addressing import Device
-from gangue_sorting.hardware.modbus.bus import BusHealth, Response, Transaction, refusal
+from gangue_sorting.hardware.modbus.bus import Response, Transaction, refusal
 from gangue_sorting.hardware.modbus.request import Request
 from gangue_sorting.sim.devices.device import RefusedError
 from gangue_sorting.sim.devices.plant import FakePlant, LineDevice

@@ -142,7 +142,8 @@ class SteppedCell:
                 self.coordinator = component = CoordinatorComponent(node)
             case "arm":
                 arm = int(name.removeprefix("arm_")) - 1
-                self._arms[arm] = component = ArmComponent(node, arm, ArmPorts(config, arm, opener))
+                ports = ArmPorts(config, arm, opener, partial(node.open_can_bus, self.plant))
+                self._arms[arm] = component = ArmComponent(node, arm, ports)
             case "belt":
                 component = BeltComponent(node, CellPorts(config, opener))
             case "vision":

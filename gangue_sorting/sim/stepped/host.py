@@ -2,16 +2,19 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from gangue_sorting.components.component import EXCHANGE_SHARE, Component
 from gangue_sorting.components.table import NodeSpec
 from gangue_sorting.components.topics import Topic, Value
+from gangue_sorting.hardware.canopen.addressing import Node
+from gangue_sorting.hardware.canopen.link import Listener
 from gangue_sorting.hardware.modbus.addressing import Device
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.plant import FakePlant
 from gangue_sorting.sim.stepped.bus import SteppedBus
+from gangue_sorting.sim.stepped.can_bus import SteppedCanBus
 from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
 
 Queues = dict[Topic[Any], list[deque[Any]]]  # each topic's subscribers
@@ -29,7 +32,7 @@ class SteppedNode:
         for topic, queue in self.queues.items():
             graph.setdefault(topic, []).append(queue)
         self._unheard = {i.topic for i in spec.inputs if i.required and not i.topic.lossless}
-        self._buses: list[SteppedBus] = []
+        self._buses: list[SteppedBus | SteppedCanBus] = []
         self._frozen_until = -math.inf
 
     @property
@@ -44,8 +47,15 @@ class SteppedNode:
             queue.append(value)
 
     def open_bus(self, plant: FakePlant, devices: Sequence[Device], timeout: float) -> SteppedBus:
-        self._buses.append(SteppedBus(plant, self._scheduler, devices, timeout))
-        return self._buses[-1]
+        self._buses.append(bus := SteppedBus(plant, self._scheduler, devices, timeout))
+        return bus
+
+    def open_can_bus(
+        self, plant: FakePlant, node: Node, identifiers: Collection[int], listener: Listener
+    ) -> SteppedCanBus:
+        bus = SteppedCanBus(plant, self._scheduler, node, identifiers, listener)
+        self._buses.append(bus)
+        return bus
 
     def freeze(self, until: float) -> None:
         """As SIGSTOP would, with SIGCONT at `until`. Infinity is a kill."""

@@ -30,7 +30,7 @@ def test_a_search_for_the_baud_rate_raises_the_alarm_that_it_warns_of(make_rig, 
 
 
 def test_a_drive_in_alarm_is_not_called_in_order(make_rig, command):
-    rig = make_rig()
+    rig = make_rig("plant")
     rig.motors[1].alarm = 0x84
     text = command(rig, "check")[1]
     assert "warn  arm_1_y" in text and "In alarm: arm_1_y." in text and "in order" not in text

@@ -214,6 +214,8 @@ def test_tune_measures_the_mode_that_sorts(make_rig, command, tmp_path, homed):
     code, text = command(rig, f"tune --arm 1 --axis y --out {tmp_path}/y.png")
     assert code == 0, text
     assert {end is not None for end in ends} == {homed}
+    lag = float(re.search(r"velocity_lag: ([\d.]+)", text)[1])
+    assert lag == pytest.approx(0.008 if homed else 0.0027, abs=0.001)
     assert ("home the cell, and tune again" in text) != homed
 
 

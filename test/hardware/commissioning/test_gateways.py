@@ -49,6 +49,6 @@ def test_the_cause_is_named(tmp_path, scheme, answer, cause):
             "drives": {"port": f"{tmp_path}/{{arm}}{{axis}}"},
             "arm_io": {"port": f"{tmp_path}/{{arm}}"},
         }
-        findings = {f.device.name: f for f in examine(load_config([], {"hardware": hardware}))}
+        findings = {f.name: f for f in examine(load_config([], {"hardware": hardware}))}
         listener.shutdown(socket.SHUT_RDWR)
     assert cause in findings["cell_io"].problems[0]

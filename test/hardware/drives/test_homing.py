@@ -17,7 +17,7 @@ def place(rig, ends):
 
 @pytest.mark.parametrize("ends", ["low", "high"])
 @pytest.mark.parametrize(
-    "keys", [{}, {"reversed": True}, {"home_cam": "positive"}, {"home_cam": "negative"}]
+    "keys", [{}, {"reversed": True, "home_cam": "positive"}, {"home_cam": "negative"}]
 )
 def test_every_axis_homes_from_either_end_within_the_supervisors_time(make_rig, ends, keys):
     overrides = {"x": {"reversed": keys.get("reversed", False)}}

@@ -101,7 +101,8 @@ def test_a_lost_drive_is_named_spares_the_others_and_comes_back(make_rig, overla
     lost = rig.now
     x, y, *_ = rig.cycles(1.0, RUN, 0.3)[-1].axes
     assert y.time < lost + 0.02
-    assert y.problem.startswith(f"{rig.config.hardware.overrides['arm_1_y'].port} id 1: {problem}")
+    port, number = rig.config.hardware.overrides["arm_1_y"].port, 2 if overlay else 1
+    assert y.problem.startswith(f"{port} id {number}: {problem}")
     assert x.running and x.time > rig.tick
     assert not rig.motors[1].moving
     rig.until(lambda axis: axis.time > rig.tick, WATCH)

@@ -121,6 +121,14 @@ class Probe:
             self._switch_to(device)
         return None
 
+    def answers(self, other: Device, request: Request) -> bool:
+        """Whether that device, with its own id and settings, is on this line."""
+        try:
+            self._switch_to(other)
+            return is_present(self.ask_once(request, other, 4 * SEARCH_TIMEOUT))
+        finally:
+            self._switch_to(self.device)
+
     def _switch_to(self, device: Device) -> None:
         if self._link.line != device.line:
             self._link.drop()  # the next question opens it again
