@@ -7,6 +7,7 @@ from typing import Any
 
 from gangue_sorting.inputs.belt_load import polygon_area
 from gangue_sorting.model.bodies import COAL_DENSITY
+from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import Outcome, PickEvent
 from gangue_sorting.model.truth import TrueFate
@@ -40,12 +41,15 @@ class _Track:
         return not self.recorded and self.last is not None and self.last is self.grasp
 
 
-def _coal_mass(lump: Lump) -> float:
-    """The tracker weighs only gangue. A lump that fills its box from above is taken for a block."""
+def _coal_mass(lump: Lump, belt: float) -> float:
+    """The tracker weighs only gangue. A lump that fills its box from above is taken for a block.
+
+    `belt` is the belt's height under it.
+    """
     box = lump.size * lump.width
     area = polygon_area(lump.outline) if lump.outline else box
     fill = 1.0 if area >= BLOCK_AREA * box else STONE_FILL
-    return COAL_DENSITY * fill * area * (lump.height or lump.width)
+    return COAL_DENSITY * fill * area * (lump.height - belt if lump.height > belt else lump.width)
 
 
 class LumpOutcomes:
@@ -96,7 +100,8 @@ class LumpOutcomes:
         settled = {key for key, at, length in places if key < 0 and at - length / 2 > passed}
         for lump in obstacles.coal() if settled - self._coal else ():
             if lump.id in settled and lump.id not in self._coal:
-                track = _Track(replace(lump, mass=_coal_mass(lump)))
+                mass = _coal_mass(lump, float(belt_height(self._config, lump.y)))
+                track = _Track(replace(lump, mass=mass))
                 self._on_track(replace(self._as_stream_lump(track), id=f"c{-lump.id}", coal=True))
         self._coal = settled
 

@@ -30,3 +30,14 @@ def test_a_stone_is_a_prism_on_a_thinned_outline():
     triangles = np.reshape([(p.x, p.y, p.z * drawn.scale.z) for p in drawn.points], (-1, 3, 3))
     volume = np.linalg.det(triangles).sum() / 6  # if every triangle faces outwards
     assert 0.8 < volume / (np.pi * 0.2 * 0.1 * 0.08) < 1
+
+
+def test_tramp_has_a_colour_of_its_own_and_stands_on_the_wing():
+    config = solid_config()
+    belt = config.belt.model_copy(update={"cross_section": ((0, 0.1), (0.4, 0), (0.8, 0.1))})
+    coal = Lump(-1, 1.3, 0.4, 0.15, 0.0, 0.0, True, 0.12, 0.05)
+    bolt = Lump(-2, 2.0, 0.2, 1.8, 0.0, 0.0, True, 0.03, 0.08, tramp="bolt")
+    troughed = config.model_copy(update={"belt": belt})
+    _, black, drawn = draw(troughed, 1.0, [coal, bolt], 2.0, None).markers
+    assert drawn.color != black.color
+    assert (drawn.pose.position.z, drawn.scale.z) == pytest.approx((0.065 - 0.012, 0.03))
