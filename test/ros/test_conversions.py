@@ -18,7 +18,7 @@ from gangue_sorting.model.status import (
     PickEvent,
     State,
 )
-from gangue_sorting.model.values import BeltState, Lump, LumpList
+from gangue_sorting.model.values import BeltState, EncoderScale, Lump, LumpList, MapStrip
 from gangue_sorting.ros.conversions import from_message, to_message
 
 LUMP = Lump(7, -3.25, 0.4, 0.15, 3.5, 0.3, settled=False)
@@ -47,7 +47,8 @@ def over_the_wire(value):
         ArmState(1.0, 1, y=AxisState(1.0, 2.0, 3.0, 4.0, True), plan=-1, fault=FAULT),
         PickEvent(1.0, 0, 7, Outcome.DROPPED, 0.002),
         Heartbeat("belt"),
-        CameraSpeed(1.0, 0.7),
+        CameraSpeed(1.0, 0.7, EncoderScale(1.01, 0.001, -4.0, 0.99)),
+        MapStrip(1.0, 0.5, -300, bytes([0, 255, 7])),
         Score(1.0, 50.0, 2, 1, 0, True),
     ],
     ids=lambda value: type(value).__name__,
