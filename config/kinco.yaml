@@ -5,4 +5,3 @@ arms: {reaction_time: 0.13} # with less, a stall of half of it would drop the he
 hardware:
   drives: {profile: kinco-fd, baud_rate: 115200, first_device_id: 1} # ids 1, 2, … by arm and axis
   heartbeat_relay: true # these drives have no watchdog
-  arm_io: {first_device_id: 101}

@@ -2,5 +2,7 @@
 drives: {control_rate: 20}
 arms: {reaction_time: 0.2}
 hardware:
-  drives: {port: "/dev/gangue/arm{arm}_drives", first_device_id: 1} # 1 to 4, 5 to 8, …
-  arm_io: {first_device_id: 101}
+  drives:
+    port: "/dev/gangue/arm{arm}_drives"
+    device_id: null # in place of one id for all, from an earlier file
+    first_device_id: 1 # arm 1 has 1 to 4, arm 2 has 5 to 8

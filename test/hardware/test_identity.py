@@ -71,6 +71,7 @@ def test_a_released_config_starts_with_a_warning_and_the_remedy(make_rig, comman
     released = CONFIGS.parent / "test" / "released" / "files" / "config" / "plant.yaml"
     config = load_config([released, CONFIGS / "kinco.yaml"])
     assert {axis.device.device_id for axis in wiring.all_axes(config)} == {1}
+    assert not identity_warnings(load_config([released, CONFIGS / "shared-bus.yaml"]))
     (warning,) = identity_warnings(config)
     assert "first_device_id" in warning
     assert "DANGER" not in warning

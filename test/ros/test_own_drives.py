@@ -1,26 +1,26 @@
-"""Live runs on the user's own drives: real frames between processes, on fakes from the factory."""
+"""A live run on the user's own drives: real frames between processes, on fakes from the factory."""
 
-import pytest
-import yaml
 from live_run import LiveRun
 
 from gangue_sorting.cell.resources import share_dir
 
-CONFIGS = share_dir() / "config"
+# One run serves for both buses: x and z stay on CANopen.
+ON_MODBUS = """
+hardware:
+  overrides:
+    y: &own {profile: own.yaml, port: "rtu+tcp://{axis}.localhost", baud_rate: 230400}
+    yaw: *own
+"""
 
 
-@pytest.mark.parametrize(
-    ("bus", "note"), [("canopen", "plays CiA 402"), ("modbus", "cannot show that the profile")]
-)
-def test_a_lump_is_sorted(tmp_path, one_arm, stream_of, bus, note):
-    overlay = CONFIGS / "canopen.yaml"
-    if bus == "modbus":
-        (tmp_path / "own.yaml").write_text("base: blv-r\nfake: null")
-        overlay = tmp_path / "cell.yaml"
-        overlay.write_text(yaml.safe_dump({"hardware": {"drives": {"profile": "own.yaml"}}}))
-    options = ["--config", one_arm, "--config", overlay, "--stream", stream_of(30, 2.0)]
-    with LiveRun(tmp_path / "run", *options) as run:
+def test_a_lump_is_sorted_on_canopen_and_on_a_profile_with_no_fake(tmp_path, one_arm, stream_of):
+    (tmp_path / "own.yaml").write_text("base: blv-r\nfake: null")
+    (tmp_path / "cell.yaml").write_text(ON_MODBUS)
+    files = (one_arm, share_dir() / "config" / "canopen.yaml", tmp_path / "cell.yaml")
+    options = [word for file in files for word in ("--config", file)]
+    with LiveRun(tmp_path / "run", *options, "--stream", stream_of(30, 2.0)) as run:
         run.wait_for_a_placed_lump()
-    assert note in run.output
+    assert "arm_1_x and 1 more plays CiA 402" in run.output
+    assert "arm_1_y and 1 more plays its profile, so it cannot show" in run.output
     assert run.summary()["faults"] == 0, run.output
     assert run.violations(faults=True) == {}

@@ -193,6 +193,16 @@ def test_a_clean_stop_keeps_the_current_on_and_a_new_process_takes_over(make_rig
     assert all(axis.homed for axis in reading.axes)
 
 
+def test_a_code_that_is_withdrawn_stays_until_the_fault_is_reset(make_rig, tmp_path):
+    old = "Error code\nDataType=0x0006\nAccessType=ro\nPDOMapping=1"
+    rig = make_rig("canopen", drives(profile=edited(tmp_path, old, old[:-1] + "0")))
+    rig.run_at(0.0)
+    rig.sleep(0.2)
+    rig.cycles(0.1, WATCH)
+    fake(rig)._unsent.append(Frame(0x81, bytes(8)))
+    assert rig.cycles(0.1, WATCH)[-1].axes[0].watchdog_alarm
+
+
 def test_the_stop_input_ends_running_and_its_release_starts_nothing(make_rig):
     rig = make_rig("canopen")
     rig.run_at(0.5)
