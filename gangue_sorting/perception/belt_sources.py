@@ -17,6 +17,7 @@ MISSING_TRAVEL = 0.003  # m that the belt must have moved uncounted for the enco
 START_DELAY = 1.0  # s from the starter's contact to the first count
 BACKWARDS_SPEED = 0.1  # m/s; a stopping belt may spring back more slowly than this
 SLIP_WINDOW, SLIP_STEP = 0.06, 0.05  # s; and m/s in that time, beyond thrice the rated change
+SETTLING_TIME = 0.3  # s in which the filter finds the speed
 JUMP_HOLD = 0.5  # s for which a jump of the count is reported
 FROZEN = (
     "the belt encoder has stopped counting while the belt runs. "
@@ -103,6 +104,8 @@ class EncoderBelt:
         counted, self._last = reading.travel != self._last.travel, reading
         if not reading.belt_running or estimate is None:
             self._contact_open_at = time
+        if gap > 2 * SLIP_WINDOW:  # the filter now catches up with what the belt did unseen
+            self._settled_at = time + SETTLING_TIME
         if counted or estimate is None:
             self._counted_at, self._camera_objections = time, 0
         if estimate is None or (counted and (self.fault == FROZEN or gap > self._longest_gap)):
@@ -126,7 +129,7 @@ class EncoderBelt:
 
     def _restart(self, reading: BeltReading) -> None:
         self._filter = TravelFilter(reading.time, reading.travel)
-        self._settled_at = reading.time + 0.3
+        self._settled_at = reading.time + SETTLING_TIME
         self._steady = (self._settled_at, 0.0)  # the filter's first guesses are no acceleration
         self._rejected, self._camera_objections, self.fault = 0, 0, ""
 

@@ -52,9 +52,11 @@ class ScaleEstimator:
         """Of one lump that has crossed the view."""
         x = np.array([detection.x for _, _, detection in sightings])
         travels = x - np.array([position for _, position, _ in sightings])
-        if len(x) < LEAST_SIGHTINGS or np.ptp(travels) < LEAST_TRAVEL or not self._history:
+        if len(x) < LEAST_SIGHTINGS or not self._history or travels.min() < self._history[0][0]:
             return
         counts = self._counts_at(travels)
+        if np.ptp(counts) < LEAST_TRAVEL:
+            return
         counts, x = counts - counts.mean(), x - x.mean()
         slope = float(counts @ x / (counts @ counts))
         scatter = math.sqrt(((x - slope * counts) ** 2).sum() / (len(x) - 2))
@@ -64,7 +66,8 @@ class ScaleEstimator:
             self._estimate()
 
     def _counts_at(self, travels: np.ndarray) -> np.ndarray:
-        known = np.array([*self._history, (self._belt.travel, self._count)])
+        ahead = self._belt.travel + self._length, self._count + self._length / self._belt.scale
+        known = np.array([*self._history, ahead])
         return np.asarray(np.interp(travels, *known.T))
 
     def _estimate(self) -> None:

@@ -157,6 +157,9 @@ class Detector(Section):
         None, description="Recorded detections, played from the start of sorting. Mock runs only."
     )
 
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json(exclude={"tramp"})) ^ hash(frozenset(self.tramp.items()))
+
     @field_validator("gangue_labels", "class_names", mode="before")
     @classmethod
     def _accept_a_single_name(cls, names: object) -> object:

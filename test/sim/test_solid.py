@@ -113,8 +113,9 @@ def test_impossible_geometry_is_refused_with_its_cause(change, cause):
 
 
 def test_only_a_cell_without_bodies_gets_the_warnings():
-    assert len(body_warnings(load_config())) == 2
-    assert body_warnings(solid_config()) == []
+    assert len(body_warnings(load_config())) == 3
+    (left,) = body_warnings(solid_config())
+    assert "belt.camera_ratio" in left
 
 
 def test_a_stream_keeps_its_shapes_and_labels(tmp_path):

@@ -56,7 +56,7 @@ class Monitors:
                 alarm = arm_alarm("drive-silent", arm, f"no answer ({drive.problem})", now, axis)
                 yield as_timeout(alarm, timeout, drive.time)
             if drive.alarm:
-                alarm = arm_alarm("drive-alarm", arm, f"drive alarm 0x{drive.alarm:02X}", now, axis)
+                alarm = arm_alarm("drive-alarm", arm, f"drive {drive.alarm_text}", now, axis)
                 yield self._as_watchdog_trip(now, alarm) if drive.watchdog_alarm else alarm
             elif streaming and drive.overloaded:
                 yield arm_alarm("following-error", arm, "its drive is overloaded", now, axis)
