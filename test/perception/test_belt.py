@@ -4,8 +4,11 @@ import random
 import numpy as np
 import pytest
 
+from gangue_sorting.model.detections import Detection
 from gangue_sorting.model.signals import BeltReading
+from gangue_sorting.model.values import BeltState
 from gangue_sorting.perception.belt import BeltEstimator
+from gangue_sorting.perception.encoder_scale import ScaleEstimator
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import Conveyor
 
@@ -161,6 +164,26 @@ def test_a_silent_module_is_a_fault_until_it_answers():
     states, _, travel_errors = rig.run(0.2)
     assert not any(state.fault for state in states)
     assert travel_errors.max() < 0.001
+
+
+@pytest.mark.parametrize("silence", [0.3, 0.6, 0.9])
+def test_a_belt_that_braked_during_a_silence_is_no_slipping_wheel(silence):
+    rig = running([(0, 0.7), (1, 0.7), (2.5, 0)])
+    rig.silent = True
+    rig.run(silence)
+    rig.silent = False
+    assert not any(state.fault for state in rig.run(1)[0])
+
+
+@pytest.mark.parametrize("first_travel", [-20.0, 0.0, 20.0])
+def test_a_lump_seen_where_the_count_is_unknown_leaves_the_scale_alone(first_travel):
+    estimator = ScaleEstimator(Config(), camera_ratio=1.0)
+    estimator.on_belt(BeltState(0.0, 0.5, 0.7))
+    lump = [(k / 30, -first_travel, Detection(k / 40, 0.3, 0.1)) for k in range(20)]
+    for _ in range(4):
+        estimator.add(lump)
+    assert estimator.result.scale == 1
+    assert math.isfinite(estimator.result.doubt)
 
 
 @pytest.mark.parametrize(("seen", "warns"), [(0.705, False), (0.65, True)])
