@@ -20,6 +20,8 @@ SIGMAS = 4.5  # by which a longer run may differ from a shorter one
 FEWER_SIGMAS, LONG_RUN = 2.0, 16  # the same for long runs, where a false alarm does little harm
 CAMERA_ERROR = 0.0003  # of the camera's own scale, however many lumps it sees
 LEAST_SIGHTINGS, LEAST_TRAVEL = 6, 0.15  # of one measurement; m
+LONGEST_GAP = 0.2  # s between belt states; across a longer one the travel is a guess
+SETTLING = 0.3  # m after that, in which the estimate of the travel catches up
 MISPLACED = 0.014  # m of error in what has left the view, at which it counts as unknown
 
 
@@ -33,6 +35,7 @@ class ScaleEstimator:
         # Travel, and the encoder's own count, wherever the scale between them changed.
         self._history: deque[tuple[float, float]] = deque(maxlen=4096)
         self._count, self._known_from = 0.0, -math.inf
+        self._measured_from = math.inf  # the travel since which the belt was followed throughout
         self.result = EncoderScale()
 
     def restart(self) -> None:
@@ -40,6 +43,8 @@ class ScaleEstimator:
         self._known_from, self.result = -math.inf, EncoderScale(self.result.scale)
 
     def on_belt(self, belt: BeltState) -> None:
+        if not self._history or belt.time - self._belt.time > LONGEST_GAP:
+            self._measured_from = belt.travel + SETTLING
         if not self._history:
             self._history.append((belt.travel - 1.0, self._count - 1.0 / belt.scale))
         else:
@@ -52,7 +57,7 @@ class ScaleEstimator:
         """Of one lump that has crossed the view."""
         x = np.array([detection.x for _, _, detection in sightings])
         travels = x - np.array([position for _, position, _ in sightings])
-        if len(x) < LEAST_SIGHTINGS or not self._history or travels.min() < self._history[0][0]:
+        if len(x) < LEAST_SIGHTINGS or not self._history or travels.min() < self._measured_from:
             return
         counts = self._counts_at(travels)
         if np.ptp(counts) < LEAST_TRAVEL:

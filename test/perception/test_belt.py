@@ -186,6 +186,18 @@ def test_a_lump_seen_where_the_count_is_unknown_leaves_the_scale_alone(first_tra
     assert math.isfinite(estimator.result.doubt)
 
 
+@pytest.mark.parametrize(("gap", "scale"), [(0.02, 1.06), (1.3, 1.0)])
+def test_a_lump_seen_across_a_stall_does_not_measure_the_scale(gap, scale):
+    estimator = ScaleEstimator(Config(), camera_ratio=1.0)
+    estimator.on_belt(BeltState(0.0, -0.25, 0.7))
+    estimator.on_belt(BeltState(gap, 0.7 * gap - 0.25, 0.7))
+    travels = [0.1 + k / 40 for k in range(20)]
+    lump = [(each / 0.7, 0.06 * each, Detection(1.06 * each, 0.3, 0.1)) for each in travels]
+    for _ in range(4):
+        estimator.add(lump)
+    assert estimator.result.scale == pytest.approx(scale)
+
+
 @pytest.mark.parametrize(("seen", "warns"), [(0.705, False), (0.65, True)])
 def test_slip_between_the_camera_and_the_encoder_is_a_warning(seen, warns):
     rig = running()
