@@ -91,7 +91,8 @@ def _page(runs: Sequence[Run]) -> str:
         "plotly": get_plotlyjs(),
         "style": (assets / "report.css").read_text("utf-8"),
         "script": "\n".join(
-            (assets / f"{name}.js").read_text("utf-8") for name in ("plots", "replay", "report")
+            (assets / f"{name}.js").read_text("utf-8")
+            for name in ("cell", "plots", "replay", "report")
         ),
     }
     template = (assets / "report.html").read_text("utf-8")

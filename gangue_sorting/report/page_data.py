@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
-from gangue_sorting.model.conveyor import GUARD_THICKNESS, chutes_of, cross_section
-from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.model.values import Outline, StreamLump
+from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import ACTIVITIES, Motion, binned, downsample_trace
+from gangue_sorting.report.drawing import cell_drawing, outline_in_millimetres
 from gangue_sorting.runs.folder import TRACKING
 from gangue_sorting.runs.motion_log import TRACKING_STEP
 from gangue_sorting.runs.picks import LumpRecord
@@ -22,7 +20,6 @@ from gangue_sorting.runs.reader import Run
 PLOT_POINTS = 1200
 MASS_BARS = 60
 LISTED_EVENTS = 200
-OUTLINE_CORNERS = 16  # at most
 SAME_ARRIVAL = 1.0  # s between a lump and its track
 
 
@@ -52,7 +49,6 @@ def run_data(run: Run) -> dict[str, Any]:
         placed_lumps(run),
         run.events(),
     )
-    rail = config.rail.x_min, config.rail.x_max
     others = sorted(run.coal(), key=lambda lump: lump.time)
     duration = max(1.0, run.summary["duration_s"], *motion.time[-1:])
     points = min(PLOT_POINTS, math.ceil(duration / TRACKING_STEP))
@@ -60,20 +56,7 @@ def run_data(run: Run) -> dict[str, Any]:
     return {
         "summary": run.summary,
         "duration": duration,
-        "cell": {
-            "width": config.belt.width,
-            "strip": config.placement.strip_width,
-            "chutes": chutes_of(config) if config.solid else [(n, *rail) for n in (0, 1)],
-            "section": cross_section(config).tolist(),
-            "guard": GUARD_THICKNESS if config.belt.guard_height else 0,
-            "camera": [config.camera.x_min, config.camera.x_max],
-            "rail": rail,
-            "gap": config.arms.gap,
-            "clear": config.gripper.clear_height,
-            "solid": config.solid,
-            "carriage": config.arms.width,
-            "tool": asdict(tool_of(config) or DRAWN_TOOL),
-        },
+        "cell": cell_drawing(config),
         "motion": {
             "start": motion.time[0] if len(motion.time) else 0.0,
             "step": motion.step,
@@ -118,14 +101,8 @@ def _shapes(lumps: list[StreamLump], motion: Motion, speed: float) -> dict[str, 
             name: _rounded([getattr(lump, name) for lump in lumps])
             for name in ("y", "size", "width", "angle")
         },
-        "outline": [_millimetres(lump.outline) for lump in lumps],
+        "outline": [outline_in_millimetres(lump.outline) for lump in lumps],
     }
-
-
-def _millimetres(outline: Outline) -> list[list[int]] | None:
-    return (
-        np.rint(1000 * thinned(outline, OUTLINE_CORNERS)).astype(int).tolist() if outline else None
-    )
 
 
 def _lump_columns(picks: list[LumpRecord], motion: Motion, speed: float) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 // The plots. Each takes one run's data, as page_data.py makes it.
 
-const ARM_COLOURS = ["#0b6bcb", "#e08a00", "#8e4ec6", "#12a594", "#c2298a", "#7a8b00", "#00a2c7", "#8d5a3b"];
 const OUTCOME_COLOURS = { sorted: "#30a46c", missed: "#e5484d", unfinished: "#a0a8b4" };
 const REASON_COLOURS = {
   no_arm_free: "#64748b", plan_spoiled: "#e08a00", cell_stopped: "#1c2430", out_of_tolerance: "#8e4ec6",
