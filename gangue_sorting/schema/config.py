@@ -14,6 +14,7 @@ from gangue_sorting.schema.plc import Plc
 from gangue_sorting.schema.record import Record
 from gangue_sorting.schema.section import Section
 from gangue_sorting.schema.vision import Camera, Detector
+from gangue_sorting.schema.web import Web
 
 
 class Config(Section):
@@ -35,6 +36,7 @@ class Config(Section):
     safety: Safety = Safety()
     hardware: Hardware = Hardware()
     plc: Plc = Plc()
+    web: Web = Web()
     host: Host = Host()
     record: Record = Record()
     mock: Mock = Mock()
