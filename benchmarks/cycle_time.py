@@ -36,7 +36,7 @@ def shares(config: Config, picks: list[Pick]) -> Counter[str]:
             first, second = timing.of(one.lump.grasp), timing.of(two.lump.grasp)
             tracking = first.after + second.before
             across = sum(timing.y.time(pick.lump.grasp_y - one.strip_y) for pick in (one, two))
-            across += timing.dwell(timing.releases(one.lump)[one.strip_y > 0])
+            across += timing.dwell(one.lump, timing.releases(one.lump)[one.strip_y > 0])
             way = two.lump.grasp_position - one.lump.grasp_position
             needs = {
                 "Closing the jaws": timing.bottom_after,

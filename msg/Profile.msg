@@ -1,4 +1,4 @@
-# One axis's motion: knots with constant acceleration between them.
+# One axis's motion: knots with constant jerk between them, which is a cubic Hermite spline.
 float64[] times
 float64[] positions
 float64[] velocities

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from gangue_sorting.control.drive_model import DriveModel
+from gangue_sorting.control.jerk_limiter import JerkLimiter
 from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
 from gangue_sorting.model.signals import AxisReading
@@ -17,6 +18,7 @@ Furthest = Callable[[float, float, float], float]
 
 BRAKING_SHARE = 0.92  # of the acceleration limit; the rest is a reserve against a weak drive
 LEAST_CORRECTION = 0.002  # of the speed limit: what feedback may always add
+FEEDBACK_JERK = 0.15  # of the jerk limit: what feedback may add to the set point's own
 ARRIVAL = 0.0002  # s × the speed limit: how far past its target the braking curve ends
 
 
@@ -49,6 +51,8 @@ class AxisLoop:
         self._position_loop, self._velocity_loop = Pid(0, 0, 0), Pid(0, 0, 0)
         self.set_gains(gains)
         self.model = DriveModel(limits, drives.velocity_lag, self._period)
+        jerk = FEEDBACK_JERK * limits.jerk
+        self._limiter = JerkLimiter(jerk, self._period) if jerk < math.inf else None
         self._reading = AxisReading()
         self.reset()
 
@@ -64,6 +68,8 @@ class AxisLoop:
         """Forget the integrators, the commands under way and the last target."""
         self._position_loop.reset()
         self._velocity_loop.reset()
+        if self._limiter:
+            self._limiter.jump_to(0.0)
         self._active = False
         self._reference: Reference | None = None
         self._last_effect = -math.inf
@@ -105,11 +111,13 @@ class AxisLoop:
         most_correction: float = math.inf,
         furthest: Furthest | None = None,
         frame_speed: float = 0.0,
+        limit_jerk: bool = False,
     ) -> float:
         """The velocity to send now, which the drive gets `delay` later.
 
         With `furthest`, the axis brakes for the reference's next standstill, in a frame that moves
-        at `frame_speed`. So it arrives late rather than overshoots.
+        at `frame_speed`. So it arrives late rather than overshoots. Only its bounds come before
+        `limit_jerk`.
         """
         period, ramp = self._period, self._limits.acceleration
         effect, self._reference = self.predict(now, delay), reference
@@ -121,6 +129,7 @@ class AxisLoop:
         change = end_speed - start_speed
         steepness = abs(change) / (ramp * period)
         velocity = end_speed - change / 2 * (1 - steepness) if steepness < 1 else end_speed
+        feed_forward, limiter = velocity, self._limiter
 
         elapsed, self._last_effect = effect - self._last_effect, effect
         elapsed = elapsed if elapsed < 2 * period else 2 * period
@@ -129,7 +138,10 @@ class AxisLoop:
         if abs(error) > 0.001 * self._limits.speed:
             coming = abs(reference(effect + 0.2)[1] - end_speed) / (0.2 - period)
             spare = max(spare, 0.7 * (ramp - max(steepness * ramp, coming)))
-        most = math.sqrt(spare * abs(error)) + LEAST_CORRECTION * self._limits.speed
+        most = math.sqrt(spare * abs(error))
+        if limiter and limit_jerk:
+            most = min(most, limiter.closing_speed(error))
+        most += LEAST_CORRECTION * self._limits.speed
         most = most if most < most_correction else most_correction
         steady = steepness < 0.5  # on a steep ramp the drive has nothing to spare
         correction = self._position_loop.update(error, elapsed, most, steady)
@@ -137,15 +149,18 @@ class AxisLoop:
         correction += self._velocity_loop.update(lacking, elapsed, most, steady)
         velocity += most if correction > most else -most if correction < -most else correction
 
-        if furthest is None:
-            return self._send(effect, velocity, math.copysign(math.inf, velocity))
         side = 1.0 if velocity > frame_speed else -1.0
-        target = furthest(effect, side, frame_speed)
-        if side * velocity > side * frame_speed + 0.004 * self._limits.speed:
+        target = furthest(effect, side, frame_speed) if furthest else side * math.inf
+        if furthest and side * velocity > side * frame_speed + 0.004 * self._limits.speed:
             distance = side * (target - position) + ARRIVAL * self._limits.speed
             fastest = self._braking_curve(distance, side * (speed - frame_speed), 0.0)
             if side * (velocity - frame_speed) > fastest:
                 velocity = frame_speed + side * fastest
+        if limiter:
+            shape = limiter.follow if limit_jerk else limiter.jump_to
+            velocity = feed_forward + shape(velocity - feed_forward)
+        if furthest is None:
+            return self._send(effect, velocity, math.copysign(math.inf, velocity))
         heading = 1.0 if velocity > 0 else -1.0
         if frame_speed or heading != side:
             target = furthest(effect, heading, 0.0)
@@ -191,8 +206,9 @@ class AxisLoop:
         self.stop_point = position + (speed + reached) / 2 * self._period + stopping
         # The drive brakes for its limit at the full rate, so the reserve is taken off the limit.
         limit -= stopping * (1 / BRAKING_SHARE - 1)
-        if side * limit < side * self.stop_point:  # never nearer than it can stop
-            limit = self.stop_point
+        if side * limit < side * self.stop_point:  # no nearer than it can stop, or it turns back
+            # After a break in the commands the model may be wrong, and the bound must still hold.
+            limit = side * min(side * self.stop_point, max(side * bound, side * position))
         self.limit = limit if math.isfinite(limit) else math.nan
         model.send(effect - model.lag, velocity, math.nan if self._coast_time else self.limit)
         return velocity

@@ -20,20 +20,27 @@ class AxisLimits:
     high: float
     speed: float
     acceleration: float
+    jerk: float = math.inf
 
 
 def axis_limits(config: Config) -> tuple[AxisLimits, ...]:
     """The workspace and limits of x, y, z and yaw."""
     arms, strip = config.arms, config.placement.strip_width
     x, y, z = (
-        (own.max_speed or arms.max_speed, own.max_acceleration or arms.max_acceleration)
+        (
+            own.max_speed or arms.max_speed,
+            own.max_acceleration or arms.max_acceleration,
+            own.max_jerk or arms.max_jerk or math.inf,
+        )
         for own in (arms.x, arms.y, arms.z)
     )
+    in_proportion = (arms.max_jerk or math.inf) * arms.wrist_acceleration / arms.max_acceleration
+    wrist = arms.wrist_speed, arms.wrist_acceleration, arms.wrist_jerk or in_proportion
     return (
         AxisLimits(config.rail.x_min, config.rail.x_max, *x),
         AxisLimits(-strip, config.belt.width + strip, *y),
         AxisLimits(0.0, arms.z_max, *z),
-        AxisLimits(-math.pi, math.pi, arms.wrist_speed, arms.wrist_acceleration),
+        AxisLimits(-math.pi, math.pi, *wrist),
     )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+STANDING = 1e-6  # m/s
 
 
 @dataclass(frozen=True, slots=True)
 class Profile:
-    """Knots with constant acceleration between them. It stands still outside them."""
+    """Knots with constant jerk between them: a cubic Hermite spline. It stands outside them."""
 
     times: tuple[float, ...]
     positions: tuple[float, ...]
@@ -31,47 +32,73 @@ class Profile:
         if knot == len(times) - 1:
             return self.positions[-1], 0.0
         elapsed, start = time - times[knot], self.velocities[knot]
-        change = (self.velocities[knot + 1] - start) * elapsed / (times[knot + 1] - times[knot])
-        return self.positions[knot] + (start + change / 2) * elapsed, start + change
+        square, cube = self._coefficients(knot)
+        return (
+            self.positions[knot] + elapsed * (start + elapsed * (square + elapsed * cube)),
+            start + elapsed * (2 * square + 3 * elapsed * cube),
+        )
+
+    def acceleration(self, time: float) -> float:
+        knot = bisect_right(self.times, time) - 1
+        if not 0 <= knot < len(self.times) - 1:
+            return 0.0
+        square, cube = self._coefficients(knot)
+        return 2 * square + 6 * cube * (time - self.times[knot])
 
     def sample(self, times: Floats) -> tuple[Floats, Floats]:
         """Positions and velocities at many times."""
-        knots, velocities = np.asarray(self.times), np.asarray(self.velocities)
-        inside = np.minimum(np.maximum(times, knots[0]), knots[-1])
+        # A last span in which it stands makes the end exact.
+        knots, positions, velocities = np.array(
+            [(*self.times, self.end + 1), (*self.positions, self.final), (*self.velocities, 0.0)]
+        )
+        inside = np.minimum(np.maximum(times, knots[0]), knots[-2])
         knot = np.searchsorted(knots, inside, side="right") - 1
-        velocity = np.interp(inside, knots, velocities)
-        travelled = (velocities[knot] + velocity) / 2 * (inside - knots[knot])
-        return np.asarray(self.positions)[knot] + travelled, velocity
+        span, start, end = knots[knot + 1] - knots[knot], velocities[knot], velocities[knot + 1]
+        share, mean = (inside - knots[knot]) / span, (positions[knot + 1] - positions[knot]) / span
+        square, cube = 3 * mean - 2 * start - end, share * (start + end - 2 * mean)
+        return (
+            positions[knot] + span * share * (start + share * (square + cube)),
+            start + share * (2 * square + 3 * cube),
+        )
 
     def time_at(self, position: float) -> float:
         """When a profile that moves one way only passes `position`."""
-        sign = math.copysign(1.0, self.final - self.positions[0])
-        knot = max(
-            bisect_right([sign * each for each in self.positions[:-1]], sign * position) - 1, 0
-        )
-        start, end = (sign * speed for speed in self.velocities[knot : knot + 2])
-        rate = (end - start) / (self.times[knot + 1] - self.times[knot])
-        distance = sign * (position - self.positions[knot])
-        reached = math.sqrt(max(start * start + 2 * rate * distance, 0.0))
-        return self.times[knot] + 2 * distance / max(start + reached, 1e-12)
+        sign, early, late = self.final - self.positions[0], self.times[0], self.end
+        while late - early > 1e-8:
+            middle = (early + late) / 2
+            if sign * (self.at(middle)[0] - position) < 0:
+                early = middle
+            else:
+                late = middle
+        return early
+
+    def next_stop(self, time: float, direction: float, frame_speed: float = 0.0) -> float:
+        """When the motion in `direction` next stops, seen from a frame that moves along.
+
+        Infinite if it never does.
+        """
+        times, speeds = self.times, self.velocities
+        if (self.at(time)[1] - frame_speed) * direction <= STANDING:
+            return time
+        for knot in range(bisect_right(times, time), len(times)):
+            reached = (speeds[knot] - frame_speed) * direction
+            if reached < -STANDING and knot:
+                square, cube = (direction * each for each in self._coefficients(knot - 1))
+                # The speed's last zero before this knot, counted back from it.
+                span = times[knot] - times[knot - 1]
+                slope = square + 3 * cube * span
+                root = math.sqrt(max(slope * slope - 3 * cube * reached, 0.0))
+                return max(times[knot] + reached / max(root - slope, 1e-12), time)
+            if reached <= STANDING:
+                return times[knot]
+        return math.inf
 
     def furthest(self, time: float, direction: float, frame_speed: float = 0.0) -> float:
-        """Where the motion in `direction` next stops, seen from a frame that moves along.
-
-        The result is that point's place at `time`. Infinite if the motion never stops.
-        """
-        position, speed = self.at(time)
-        times, speeds, speed = self.times, self.velocities, speed - frame_speed
-        knot, since = bisect_right(times, time), time
-        if speed * direction <= 1e-6:
-            return position
-        while knot < len(times):
-            span, reached = times[knot] - since, speeds[knot] - frame_speed
-            if reached * direction <= 1e-6:
-                return position + speed * speed * span / (2 * (speed - reached))
-            position += (speed + reached) / 2 * span
-            since, speed, knot = times[knot], reached, knot + 1
-        return direction * math.inf
+        """Where `next_stop` is. The result is that point's place at `time`."""
+        stop = self.next_stop(time, direction, frame_speed)
+        if stop == math.inf:
+            return direction * math.inf
+        return self.at(stop)[0] - frame_speed * (stop - time)
 
     def starting_at(self, time: float) -> "Profile":
         return replace(self, times=tuple(each - self.times[0] + time for each in self.times))
@@ -92,8 +119,17 @@ class Profile:
         return self.positions[-1]
 
     def then(self, move: "Profile") -> "Profile":
-        """This, followed by a move that starts where it ends, and no sooner."""
-        skip = int(move.times[0] - self.end < 1e-7)
+        """This, followed by a move from where it ends. It may begin in this one's last span."""
+        if (start := move.times[0]) < self.end - 1e-5:
+            kept = self._part(slice(bisect_right(self.times, start - 1e-5)))
+            rest = move._part(slice(bisect_right(move.times, self.end + 1e-5), None))
+            (first, first_speed), (last, last_speed) = self.at(start), move.at(self.end)
+            return Profile(
+                (*kept.times, start, self.end, *rest.times),
+                (*kept.positions, first, last, *rest.positions),
+                (*kept.velocities, first_speed, last_speed, *rest.velocities),
+            )
+        skip = int(start - self.end < 1e-5)
         return Profile(
             self.times + move.times[skip:],
             self.positions + move.positions[skip:],
@@ -113,6 +149,13 @@ class Profile:
     def since(self, time: float) -> "Profile":
         """The same from `time` on, without the knots that no longer matter."""
         return self._part(slice(max(bisect_right(self.times, time) - 1, 0), None))
+
+    def _coefficients(self, knot: int) -> tuple[float, float]:
+        """Of the square and the cube of the time since that knot."""
+        span = self.times[knot + 1] - self.times[knot]
+        start, end = self.velocities[knot], self.velocities[knot + 1]
+        mean = (self.positions[knot + 1] - self.positions[knot]) / span
+        return (3 * mean - 2 * start - end) / span, (start + end - 2 * mean) / (span * span)
 
     def _part(self, knots: slice) -> "Profile":
         return Profile(self.times[knots], self.positions[knots], self.velocities[knots])

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from gangue_sorting.model.conveyor import chutes_of
 from gangue_sorting.model.geometry import (
-    YAW,
     X,
     Y,
     Z,
@@ -24,8 +23,8 @@ from gangue_sorting.model.geometry import (
 )
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.release import Release, earliest_release, fall_time
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import BeltState, Grasp, Lump
 from gangue_sorting.schema.config import Config
 
@@ -33,6 +32,7 @@ CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
 CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
 SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
+KNOT_ALLOWANCE = 0.1  # s: the rail solver changes its jerk only at knots, so its ramps are longer
 MOST_SLIP = 0.045  # m that a tool may move along the belt below the clear height, on each way
 
 
@@ -67,16 +67,19 @@ class Timing:
         if Y in velocity_only:
             speeds[Y] = min(speeds[Y], (strip_centres(config)[0] - bounds[Y][0]) / coast)
         self.x, self.y, self.z, self.wrist = (
-            TrapezoidalProfile(speed, speed, share * axis.acceleration)
+            ProfileGenerator(speed, speed, share * axis.acceleration, share * axis.jerk)
             for speed, axis in zip(speeds, limits, strict=True)
         )
         self._coast, self._z_room = coast, (-bounds[Z][0], bounds[Z][1] - self.height)
+        # At this speed such a z may rise from any height.
+        self.creep_speed = min(self._z_room[1] / coast, speeds[Z])
+        self.stroke = lru_cache(128)(self._stroke)
         self.descent, self.lift = self.stroke(0.0)
-
-        # Averaging every axis over this window bounds jerk, and keeps limits and gaps intact.
-        steepest = max(axis.acceleration for axis in limits[:YAW])
-        self.smoothing = 2 * steepest / arms.max_jerk if arms.max_jerk else 0.0
-        self.commit_time = config.planning.commit_time + self.smoothing / 2
+        self.commit_time = config.planning.commit_time
+        # No move in the plane is quicker than this, at the axes' full limits.
+        x, y = limits[X], limits[Y]
+        level = math.hypot(x.acceleration, y.acceleration), math.hypot(x.jerk, y.jerk)
+        self.sideways = ProfileGenerator(math.inf, math.inf, *level)
 
         self.clear = clear = gripper.clear_height + CLEAR_MARGIN
         creep = min(CREEP, gripper.height_tolerance / 2)
@@ -84,21 +87,21 @@ class Timing:
         self.close_early = self.descent.end - self.descent.time_at(creep)
         self.close_window = 2 * period
         hold = gripper.close_time + self.close_window - self.close_early - self.lift.time_at(creep)
-        self.bottom_before = self.smoothing / 2
-        self.bottom_after = max(hold, 0.0) + self.smoothing / 2
+        self.bottom_after = max(hold, 0.0)
         # At the longest, which is all the time that the tool or its lump is below the clear height.
-        entering = self.descent.end - self.descent.time_at(clear) + self.smoothing
-        self.tracking_before = self.bottom_before + entering + config.planning.settle_time
+        entering = self.descent.end - self.descent.time_at(clear)
+        self.tracking_before = entering + config.planning.settle_time
         # A lump hangs as far below the fingertips as its grasp was raised.
         raised = highest_grasp(config)
         leaving = max(self.lift.time_at(clear), self.stroke(raised)[1].time_at(clear + raised))
-        self.tracking_after = self.bottom_after + leaving + self.smoothing
+        self.tracking_after = self.bottom_after + leaving
         self.tracking_time = self.tracking_before + self.tracking_after
-        self.z_cycle = self.bottom_before + self.bottom_after + self.descent.end + self.lift.end
+        self.z_cycle = self.bottom_after + self.descent.end + self.lift.end
         # The most by which x and y may still, or already, move below the clear height.
         self.lateral_blend_time = 0.0
         if config.solid and config.detector.sees_all_lumps and not {X, Y, Z} & {*velocity_only}:
-            self.lateral_blend_time = math.sqrt(2 * MOST_SLIP / limits[X].acceleration)
+            along = ProfileGenerator(x.speed, x.speed, x.acceleration, x.jerk)
+            self.lateral_blend_time = float(along.times_to_cover(MOST_SLIP))
         self.of = lru_cache(512)(self._times_of)
 
         # From the valve until the lump is surely gone. A point may leave as y has turned round.
@@ -107,7 +110,7 @@ class Timing:
             self.opening, self.fall_time = self.opening + gripper.open_scatter, fall_time(config)
         else:
             room = RELEASE_SHARE * config.placement.tolerance
-            self.open_late = math.sqrt(2 * room / self.y.acceleration)
+            self.open_late = float(self.y.times_to_cover(room))
         self.chutes = chutes_of(config)
         self.sides = sorted({chute.side for chute in self.chutes})  # those that have any
         self.releases = lru_cache(512)(self._releases)
@@ -123,31 +126,34 @@ class Timing:
             leaving, max(grasp.retreat_time, leaving - self.lateral_blend_time, self.close_early)
         )
         return PickTimes(
-            self.bottom_before + down.end,
-            self.bottom_before + entering + self.smoothing + self._config.planning.settle_time,
-            self.bottom_after + leaving + self.smoothing,
+            down.end,
+            entering + self._config.planning.settle_time,
+            self.bottom_after + leaving,
             self.bottom_after + up.end,
         )
 
     def _releases(self, lump: Lump) -> tuple[Release, ...]:
         """On each side of the belt. A point goes to the strip's centre line."""
-        config, half = self._config, self.smoothing / 2
+        config = self._config
         if not config.solid:
-            return tuple(Release(y, self.open_late - half) for y in strip_centres(config))
+            return tuple(Release(y, self.open_late) for y in strip_centres(config))
         lift = self.stroke(lump.grasp.z)[1]
-        found = (
+        return tuple(
             earliest_release(config, self.y, lift, self.opening, lump, side) for side in (0, 1)
         )
-        return tuple(Release(y, lead - half) for y, lead in found)
 
     def release_points(self, lump: Lump) -> list[float]:
         return [release.y for release in self.releases(lump)]
 
-    def dwell(self, release: Release) -> float:
-        """How long y stands where it turns round, for the lump to be gone."""
-        return max(0.0, self.opening - release.lead - self.open_late + self.smoothing / 2)
+    def dwell(self, lump: Lump, release: Release) -> float:
+        """How long y stands where it turns round, for the lump to be gone.
 
-    def stroke(self, grasp_z: float) -> tuple[Profile, Profile]:
+        Less than 0 by the ramp that the way back may share with the way out.
+        """
+        ramp = self.y.ramp_to(self.y.peak_speed(release.y - lump.grasp_y))
+        return max(-ramp, self.opening - release.lead - self.open_late)
+
+    def _stroke(self, grasp_z: float) -> tuple[Profile, Profile]:
         """Down from the travel height to a grasp, and up again; each timed from 0."""
         if Z not in self.velocity_only:
             return self.z.move(0.0, self.height, grasp_z), self.z.move(0.0, grasp_z, self.height)
@@ -159,12 +165,14 @@ class Timing:
 
     def along_belt(
         self, belt_speed: float, unsteadiness: float = 0.0, derating: float = 0.0
-    ) -> TrapezoidalProfile:
+    ) -> ProfileGenerator:
         """x as seen from the belt."""
         margin = min(unsteadiness + derating * self.x.acceleration, self.x.acceleration / 2)
         speed = self.x.forward_speed - min(unsteadiness * SPEED_HORIZON, self.x.forward_speed / 4)
         forward = max(speed - belt_speed, 0.02 * speed)
-        return TrapezoidalProfile(forward, speed + belt_speed, self.x.acceleration - margin)
+        rate, ramp = self.x.acceleration - margin, self.x.ramp_time
+        jerk = rate / math.hypot(ramp, KNOT_ALLOWANCE) if ramp else math.inf
+        return ProfileGenerator(forward, speed + belt_speed, rate, jerk)
 
     def rail_needed(self, belt: BeltState, grasp: Grasp) -> float:
         """The rail that tracking needs beyond its start, even if the belt speeds up meanwhile.
@@ -172,7 +180,7 @@ class Timing:
         Once the descent has begun the pick must be finished. A belt below its nominal speed
         may return to it at its full acceleration; any other is taken to change gently.
         """
-        braking = belt.speed / self.x.acceleration
+        braking = self.x.stopping_time(belt.speed)
         locked = 2 * self.commit_time + self.descent.end + self.tracking_after + braking
         most = self._belt.max_acceleration * locked**2 / 2
         regained = max(self._belt.speed - belt.speed, 0.0) * locked
@@ -189,4 +197,4 @@ class Timing:
 
     def strip_free(self, pick: Pick) -> float:
         """When y may leave the strip."""
-        return pick.release_time + self.opening - self.open_late + self.smoothing / 2
+        return pick.release_time + self.opening - self.open_late

@@ -1,7 +1,7 @@
 """How long the tool must track the belt on its way down to a grasp, and up from it.
 
 Beyond that it may move sideways while still below the clear height: by the time it could have
-crossed the gap to any cell of the map, at full acceleration and in any direction, it is above it.
+crossed the gap to any cell of the map, at full effort and in any direction, it is above it.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gangue_sorting.model.bodies import Tool
-from gangue_sorting.model.geometry import X, Y, axis_limits, highest_grasp
+from gangue_sorting.model.geometry import X, axis_limits, highest_grasp
 from gangue_sorting.model.polygons import directions
 from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.timing import Timing
@@ -24,7 +24,6 @@ class ApproachPlanner:
     def __init__(self, config: Config, tool: Tool, timing: Timing) -> None:
         self._tool, self._timing = tool, timing
         limits = axis_limits(config)
-        self._level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         # A stall that the cell rides through leaves z late, or x too fast for its braking.
         self._stall = config.arms.reaction_time / 2
         self._overshoot_rate = limits[X].acceleration * self._stall  # m for each s of braking left
@@ -32,7 +31,7 @@ class ApproachPlanner:
         self._times = np.linspace(0.0, lift.end, 64)
         self._rises = lift.sample(self._times)[0] - lift.positions[0]
         # Nothing further from the tool or its load can be reached below the clear height.
-        self.reach = self._level * timing.lateral_blend_time**2 / 2
+        self.reach = timing.sideways.covered_in(timing.lateral_blend_time)
 
     def times(self, at: ToolAtGrasp) -> tuple[float, float]:
         """Down, and up. Infinite where the belt is tracked all the way from the clear height."""
@@ -64,7 +63,7 @@ class ApproachPlanner:
         return float(np.maximum(self._passing(gaps, rises), committed).max(initial=0.0))
 
     def _passing(self, gaps: Floats, rises: Floats) -> Floats:
-        return np.asarray(self._time_to(rises) - np.sqrt(2 * gaps / self._level))
+        return np.asarray(self._time_to(rises) - self._timing.sideways.times_to_cover(gaps))
 
     def _in_reach(self, gaps: Floats, rises: Floats) -> tuple[Floats, Floats]:
         near = (gaps < self.reach) & (rises > 0)

@@ -210,8 +210,7 @@ class PlanBuilder:
                 return None
             for arm, profile in zip(segment.arms, profiles, strict=True):
                 arms[arm] = replace(arms[arm], x=profile)
-        lifted = timing.tracking_after + timing.smoothing / 2
-        intervals = [pick.grasp_time + lifted for pick in plan.picks]
+        intervals = [pick.grasp_time + timing.tracking_after for pick in plan.picks]
         plan = replace(
             plan,
             arms=tuple(arms),
@@ -270,6 +269,7 @@ class PlanBuilder:
             guide=candidate.guides.get(arm),
             landings=landings(timing, plan, arm),
             overhangs=overhangs_of(self._config, timing, plan, arm),
+            knots=plan.arms[arm].x.times,
         )
         if not candidate.zones:
             return task

@@ -16,6 +16,7 @@ from gangue_sorting.schema.config import Config
 # time, and the few that beat them chatter.
 GAINS = (4.0, 6.0, 0.0)
 VELOCITY_GAIN = 0.5  # share of a velocity error removed in each step
+RAMP_WEIGHT = 2.0  # a jerk limit lengthens that unit by this many ramp times
 STEP = 0.02
 CAUGHT = 0.004, 0.03  # m and m/s
 GIVE_UP = 8.0  # s
@@ -37,9 +38,10 @@ class Chaser:
         axis: int = X,
     ) -> Profile:
         """Pursue a lump until it is caught, or up to `until`. Upstream of `low`, wait for it."""
-        unit, move = self._limits[axis].speed / self._limits[axis].acceleration, self._moves[axis]
+        limits, move = self._limits[axis], self._moves[axis]
+        unit = limits.speed / limits.acceleration + RAMP_WEIGHT * move.ramp_time
         position_loop = Pid(GAINS[0] / unit, GAINS[1] / unit**2, GAINS[2])
-        change = move.acceleration * STEP
+        change, step, most_jerk = move.acceleration * STEP, 0.0, move.jerk * STEP**2
         if not lump_speed:
             position_loop.i = 0.0  # only a moving target leaves a lag to integrate away
         times, positions, speeds = [start], [x], [speed]
@@ -48,7 +50,11 @@ class Chaser:
             if near and until is None:
                 break
             wanted = position_loop.update(max(lump_x, low) - x, STEP, move.forward_speed)
-            step = min(max(VELOCITY_GAIN * (wanted - speed), -change), change)
+            lacking = wanted - speed
+            # The acceleration must be gone again by the time that the speed is reached.
+            most = min(change, math.sqrt(most_jerk * (abs(lacking) + 1e-12)))
+            asked = min(max(VELOCITY_GAIN * lacking, -most), most)
+            step = min(max(asked, step - most_jerk), step + most_jerk)
             x, speed, lump_x = (
                 x + (speed + step / 2) * STEP,
                 speed + step,
@@ -62,5 +68,5 @@ class Chaser:
     def across(self, origin: float, target: float) -> Profile:
         """The pursuit of a lump's y, timed from 0 and brought to rest on it."""
         pursuit = self.along(0.0, origin, 0.0, target, 0.0, axis=Y)
-        last = self._moves[Y].move(pursuit.end, pursuit.final, target, pursuit.velocities[-1])
-        return pursuit.then(last)
+        state = pursuit.velocities[-1], pursuit.acceleration(pursuit.end - STEP / 2)
+        return pursuit.then(self._moves[Y].move(pursuit.end, pursuit.final, target, *state))

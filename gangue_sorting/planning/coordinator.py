@@ -142,7 +142,7 @@ class Coordinator:
         if pick is None:
             return None
         descent = self._timing.of(pick.lump.grasp).descent
-        z_free = max(arm.retry_from - descent, base.plan.start_time + self._timing.smoothing)
+        z_free = max(arm.retry_from - descent, base.plan.start_time)
         if not (freed := builder.without_skipped_pick(base, pick, z_free + Z_HANDOVER)):
             return None
         again = replace(pick, grasp_time=z_free + Z_HANDOVER + descent)
@@ -266,13 +266,13 @@ class Coordinator:
         start = now + self._timing.commit_time
         moves = parking_moves(self._config, self._timing, start, status, states)
         end = max(axis.end for arm in moves for axis in (arm.x, arm.y, arm.z, arm.yaw))
-        never = start - 2 * FADE_TIME - self._timing.smoothing
+        never = start - 2 * FADE_TIME
         plan = Plan(status.epoch, 0, start, end, belt.travel_at(start), belt.speed, never, moves)
         plan = replace(plan, arms_out=tuple(block.arm for block in status.out_of_service))
         return self._commit(CandidatePlan(plan, tuple(usable), tuple(arm.x.final for arm in moves)))
 
     def _too_late(self, candidate: CandidatePlan) -> bool:
-        needed = DELIVERY_SHARE * self._config.planning.commit_time + self._timing.smoothing / 2
+        needed = DELIVERY_SHARE * self._config.planning.commit_time
         return self._clock is not None and self._clock() + needed > candidate.plan.start_time
 
     def _commit(self, candidate: CandidatePlan | None) -> Plan | None:

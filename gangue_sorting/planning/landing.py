@@ -43,8 +43,9 @@ def travel_to_chute(
     landing, fall = landing_point(x, np.asarray(belt_speed), timing.fall_time), timing.fall_time
     distance = np.abs(np.clip(landing, low, high) - landing)
     thrown = np.sqrt(fall**2 + 2 * distance / (THROW_SHARE * timing.x.acceleration)) - fall
+    thrown += np.minimum(thrown, THROW_SHARE * timing.x.ramp_time)
     stop = x + timing.x.stopping_distance(belt_speed)
-    carried = belt_speed / timing.x.acceleration + timing.x.times(np.clip(stop, low, high) - stop)
+    carried = timing.x.stopping_time(belt_speed) + timing.x.times(np.clip(stop, low, high) - stop)
     return distance, np.where(distance < LONGEST_THROW, np.minimum(thrown, carried), carried)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 from gangue_sorting.model.conveyor import chutes_of
@@ -9,23 +10,24 @@ from gangue_sorting.model.geometry import Z, carrying_height, load_overhang, spa
 from gangue_sorting.model.landing import LANDING_MARGIN, landing_range
 from gangue_sorting.model.plan import ArmPlan
 from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.status import ArmState, CellStatus, State
 from gangue_sorting.model.timing import CLEAR_MARGIN, Timing
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.workspace import RailSegment, rail_segments
 from gangue_sorting.schema.config import Config
 
 GENTLE = 0.4  # share of the planning acceleration
 
 
-def parking_limits(config: Config, timing: Timing) -> TrapezoidalProfile:
+def parking_limits(config: Config, timing: Timing) -> ProfileGenerator:
     linear = timing.x, timing.y, timing.z
     speed = min(config.homing.parking_speed, *(axis.forward_speed for axis in linear))
-    return TrapezoidalProfile(speed, speed, GENTLE * min(axis.acceleration for axis in linear))
+    rate = GENTLE * min(axis.acceleration for axis in linear)
+    return ProfileGenerator(speed, speed, rate, GENTLE * min(axis.jerk for axis in linear))
 
 
 def parked_tool(
-    config: Config, timing: Timing, limits: TrapezoidalProfile, start: float, state: ArmState
+    config: Config, timing: Timing, limits: ProfileGenerator, start: float, state: ArmState
 ) -> tuple[Profile, Profile]:
     """The moves of y and the wrist."""
     y, (near, far) = state.y.position, strip_centres(config)
@@ -42,14 +44,13 @@ def parking_moves(
     resuming = status.state is State.PAUSED
     z, across_belt = (timing.z, timing.y) if resuming else (slow, slow)
     if resuming and Z in timing.velocity_only:
-        top = min(map(abs, timing.lift.velocities[1:-1]))
-        z = TrapezoidalProfile(top, top, z.acceleration)
+        z = replace(z, forward_speed=timing.creep_speed, backward_speed=timing.creep_speed)
     lifts = {arm: z.move(start, state.z.position, timing.height) for arm, state in arms.items()}
-    lifted = max(lift.end for lift in lifts.values()) + timing.smoothing
+    lifted = max(lift.end for lift in lifts.values())
     if resuming:
         clear = carrying_height(config) + CLEAR_MARGIN
         low = [lift for lift in lifts.values() if lift.positions[0] < clear]
-        lifted = max([start, *(lift.time_at(clear) for lift in low)]) + timing.smoothing
+        lifted = max([start, *(lift.time_at(clear) for lift in low)])
     plans: dict[int, ArmPlan] = {}
     for segment in rail_segments(config, status.out_of_service):
         states = [arms[arm] for arm in segment.arms]
@@ -70,7 +71,7 @@ def parking_moves(
                     ]
                     rail = _together(config, timing, rail, max(rail[0].end, unloaded), places)
                 across = across_belt.move(lifted, state.y.position, to[1])
-                unload = max(across.end, rail[index].end) + timing.smoothing + 0.1
+                unload = max(across.end, rail[index].end) + 0.1
                 across = across.then(Profile.still(unload + timing.opening + 0.1, to[1]))
                 unloaded = max(unloaded, across.end)
             tools.append((across, lifts[state.arm], turn, unload))
@@ -104,7 +105,7 @@ def _together(
     closest -= config.arms.width
     speed = min(slow.forward_speed, max(closest / (3 * timing.reaction), 0.01))
     longest = max(1e-6, *(abs(b - a) for a, b in zip(places, targets, strict=True)))
-    lead = TrapezoidalProfile(speed, speed, slow.acceleration).move(start, 0.0, longest)
+    lead = replace(slow, forward_speed=speed).move(start, 0.0, longest)
     profiles = []
     for before, target in zip(rail, targets, strict=True):
         share = (target - before.final) / longest

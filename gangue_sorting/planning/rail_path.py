@@ -33,6 +33,8 @@ TIGHTENING_TIME = 0.5
 LIMIT_SLACK = 1.012  # over the limits that strategies plan with, to pay for the knots' spacing
 MAX_CUT_ROUNDS = 6
 EQUAL = 2e-4
+INSTANT = 5e-5  # s over which the committed acceleration is taken
+JERK_WEIGHT = 0.003  # s², beside the acceleration's weight of 1
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class AxisTask:
     guide: Profile | None = None  # a path to keep to where the rules allow
     landings: Sequence[Landing] = ()
     overhangs: Sequence[Overhang] = ()
+    knots: Sequence[float] = ()  # of the committed motion
 
 
 class RailPlanner:
@@ -68,6 +71,8 @@ class RailPlanner:
         self.chutes = {each: landing_range(config, each, LANDING_MARGIN) for each in timing.chutes}
         self.speed = timing.x.forward_speed * LIMIT_SLACK
         self.acceleration = timing.x.acceleration * LIMIT_SLACK
+        self.jerk = timing.x.jerk * LIMIT_SLACK
+        self.stopping_time = timing.x.stopping_time(timing.x.forward_speed)
         self.return_time = 1.0 + timing.x.time(config.rail.x_max - config.rail.x_min)
 
     def solve(
@@ -98,7 +103,7 @@ class RailPlanner:
             for constraint in task.constraints
             for time in (constraint.start, constraint.end)
         ]
-        busy_until = max([start, *constrained]) + self.speed / self.acceleration
+        busy_until = max([start, *constrained]) + self.stopping_time
         busy_until = max([busy_until, *(load.end for task in tasks for load in task.overhangs)])
 
         def grid(step: float, first: float, last: float) -> Floats:
@@ -106,7 +111,8 @@ class RailPlanner:
 
         fine = grid(FINE_STEP, start, busy_until)
         coarse = grid(COARSE_STEP, busy_until, busy_until + self.return_time)
-        times = np.sort(np.concatenate([[start], constrained, fine, coarse]) - start)
+        soon = {time for task in tasks for time in task.knots if time < start + TIGHTENING_TIME}
+        times = np.sort(np.concatenate([[start], constrained, fine, coarse, [*soon]]) - start)
         times = times[times >= 0]
         return np.asarray(times[np.diff(times, prepend=-1.0) > 5e-4])
 
@@ -127,7 +133,7 @@ class _Problem:
         reserve: float,
     ) -> None:
         self._planner, self._segment = planner, segment
-        self.spline = spline = Spline(planner.knots(start, tasks))
+        self.spline = spline = Spline(planner.knots(start, tasks), 2 + (planner.jerk < math.inf))
         nodes = planner.braking.nodes(0.0, spline.knots[-1])
         self._nodes, self._node_rows = nodes, spline.rows_at(nodes)
         # With time to spare, as a control point bears on the curve for a step each way.
@@ -137,6 +143,8 @@ class _Problem:
         )
         past = nodes[: planner.braking.nodes_per_reaction + 1]
         self._past = np.array([task.motion(start + past) for task in tasks])
+        moments = start + np.array([-INSTANT, INSTANT])
+        self._accelerations = [np.diff(t.motion(moments)[1])[0] / (2 * INSTANT) for t in tasks]
         self._fixed = np.full((len(tasks), spline.size), np.nan)
         self.consistent = all(self._fix(arm, start, task) for arm, task in enumerate(tasks))
         self._free = np.isnan(self._fixed)
@@ -150,6 +158,9 @@ class _Problem:
         self._hessian, self._gradient = np.zeros((self._size, self._size)), np.zeros(self._size)
         if not self.consistent:
             return
+        rates, jerks = spline.acceleration_points, spline.jerk
+        self._effort = rates.T @ (rates * spline.acceleration_spans[:, None])
+        self._effort += JERK_WEIGHT * jerks.T @ (jerks * spline.spans[:, None])
         for arm, task in enumerate(tasks):
             self._add_cost(arm, start, task)
             self._add_range(arm, task)
@@ -215,7 +226,7 @@ class _Problem:
     def _fix(self, arm: int, start: float, task: AxisTask) -> bool:
         times, fixed = self.spline.point_times, self._fixed[arm]
         x, speed = self._past[arm, :, -1]
-        fixed[:2] = x + speed * times[:2]
+        fixed[: self.spline.degree] = self.spline.first_points(x, speed, self._accelerations[arm])
         for constraint in (constraint for constraint in task.constraints if constraint.exact):
             points = self.spline.points_within(constraint.start - start, constraint.end - start)
             wanted = constraint.x + constraint.speed * (times[points] + start - constraint.start)
@@ -236,8 +247,7 @@ class _Problem:
             points = spline.points_within(constraint.start - start, constraint.end - start)
             pull[points], target[points] = PLACEMENT_WEIGHT, constraint.x
         pull *= np.gradient(times)
-        hessian = spline.speed_change.T @ (spline.speed_change / spline.spans[:, None])
-        hessian += np.diag(pull)
+        hessian = self._effort + np.diag(pull)
         free, columns = self._free[arm], self._columns[arm]
         self._hessian[columns, columns] = hessian[free][:, free]
         self._gradient[columns] = (hessian @ self._fixed[arm] - pull * target)[free]
@@ -260,12 +270,20 @@ class _Problem:
     def _add_limits(self, arm: int, reserve: float) -> None:
         spline, planner = self.spline, self._planner
         excess = max(0.0, abs(self._past[arm, 1, -1]) - planner.speed)
-        top = planner.speed + (excess + 0.005) * (1 - _tightening(4 * spline.knots))
-        top[-1] = 0.0
-        self._require({arm: spline.speed}, -top, top)
+        top = planner.speed + (excess + 0.005) * (1 - _tightening(4 * spline.speed_times))
+        top[1 - spline.degree :] = 0.0
+        self._require({arm: spline.speed_points}, -top, top)
         # The reserve is for the belt's acceleration, which the arms add, and for a weak drive.
-        change = max(planner.acceleration - reserve, planner.acceleration / 2) * spline.spans + 1e-5
-        self._require({arm: spline.speed_change}, -change, change)
+        spans = spline.acceleration_spans
+        most = np.full(len(spans), max(planner.acceleration - reserve, planner.acceleration / 2))
+        if spline.degree == 3:
+            # An acceleration that is already above the limit can only be ramped down.
+            ramped = abs(self._accelerations[arm]) - planner.jerk / 2 * spline.knots
+            most = np.maximum(most, np.minimum(ramped + 0.01, planner.acceleration + 0.01))
+            change = planner.jerk * spline.spans + 0.03 * (1 - _tightening(spline.knots[:-1]))
+            self._require({arm: spline.jerk * spline.spans[:, None]}, -change, change)
+        change = most * spans + 1e-5
+        self._require({arm: spline.acceleration_points * spans[:, None]}, -change, change)
 
     def _add_landing(self, arm: int, times: Floats, low: float, high: float) -> None:
         """A lump keeps the arm's speed as it falls, and must not fly past the chute's end."""

@@ -1,10 +1,11 @@
 """Checks a plan with picks against every motion rule, on its finished profiles."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gangue_sorting.model.geometry import AXES, axis_limits
+from gangue_sorting.model.geometry import AXES, AxisLimits, axis_limits
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Floats, Profile
 from gangue_sorting.model.timing import Timing
@@ -39,7 +40,7 @@ def broken_rule(
         for axis, profile, limits in zip(AXES, profiles, axis_limits(config), strict=True):
             position, speed = profile.sample(nodes[before:])
             sampled.append((position, speed))
-            if not _within_limits(profile, limits.speed, limits.acceleration):
+            if not _within_limits(profile, limits, speed, braking.step):
                 return f"arm {index + 1} {axis} limits"
             if not (position.min() >= limits.low - 0.002 and position.max() <= limits.high + 0.002):
                 return f"arm {index + 1} {axis} workspace"
@@ -79,14 +80,18 @@ def _above_neighbours(timing: Timing, plan: Plan, arm: int, times: Floats) -> np
     return free
 
 
-def _within_limits(profile: Profile, top_speed: float, top_acceleration: float) -> bool:
-    """Also that it is continuous, and ends at rest."""
+def _within_limits(profile: Profile, limits: AxisLimits, sampled: Floats, step: float) -> bool:
+    """Also that it is continuous, and ends at rest. `sampled` is its speed at every `step`."""
     times, speeds = np.array(profile.times), np.array(profile.velocities)
     spans = np.diff(times)
-    travelled = (speeds[1:] + speeds[:-1]) / 2 * spans
+    # Only jerk makes the distance in a span differ from that at its mean speed.
+    unexplained = np.diff(profile.positions) - (speeds[1:] + speeds[:-1]) / 2 * spans
+    by_jerk = limits.jerk * spans**3 / 12 if limits.jerk < math.inf else 0.0
     return bool(
         speeds[-1] == 0
-        and np.abs(speeds).max() <= top_speed
-        and (np.abs(np.diff(speeds)) <= top_acceleration * spans + 1e-3).all()
-        and (np.abs(np.diff(profile.positions) - travelled) < 1e-4).all()
+        and max(np.abs(speeds).max(), np.abs(sampled).max()) <= limits.speed
+        and (np.abs(np.diff(speeds)) <= limits.acceleration * spans + 1e-3).all()
+        and (np.abs(np.diff(sampled)) <= limits.acceleration * step + 1e-3).all()
+        and (np.abs(np.diff(sampled, 2)) <= limits.jerk * step**2 + 1e-3).all()
+        and (np.abs(unexplained) < by_jerk + 1e-4).all()
     )

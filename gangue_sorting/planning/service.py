@@ -8,9 +8,7 @@ from dataclasses import replace
 from gangue_sorting.model.plan import ArmPlan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import ArmState, Blockage, CellStatus, State
-from gangue_sorting.model.stopping import stopping_distance
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.planning.candidate import CandidatePlan
 from gangue_sorting.planning.parking import parked_tool, parking_limits
@@ -34,14 +32,14 @@ def retiring(
     (x, speed), limits = candidate.x_at_start(arm), parking_limits(config, timing)
     if status.state is not State.READY:  # it is in the others' way until it has arrived
         top = timing.x.forward_speed / 2
-        limits = TrapezoidalProfile(top, top, limits.acceleration)
+        limits = replace(limits, forward_speed=top, backward_speed=top)
     if abs(x - place) > NEAR or abs(speed) > SLOW:
         guide = limits.move(start, x, place, speed)
         guide = guide.then(Profile.still(guide.end + GUIDED_FOR, place))
         waiting_x = (*candidate.waiting_x[:arm], place, *candidate.waiting_x[arm + 1 :])
         guides = {**candidate.guides, arm: guide}
         return replace(candidate, waiting_x=waiting_x, guides=guides, zones=())
-    stop = x + stopping_distance(speed, limits.acceleration)
+    stop = x + limits.stopping_distance(speed)
     standing = replace(own, x=limits.move(start, x, stop, speed))
     blocks = [*status.out_of_service, Blockage(arm, stop, stop)]
     return _with_blocks(config, candidate.with_arm(arm, standing, plan.picks), blocks)
@@ -54,7 +52,7 @@ def joining(
     arm, start, x = state.arm, candidate.plan.start_time, state.x.position
     limits = parking_limits(config, timing)
     lift = limits.move(start, state.z.position, timing.height)
-    y, yaw = parked_tool(config, timing, limits, lift.end + timing.smoothing, state)
+    y, yaw = parked_tool(config, timing, limits, lift.end, state)
     own = ArmPlan(Profile.still(start, x), y, lift, yaw)
     earlier = tuple(
         replace(plan, arms=(*plan.arms[:arm], own, *plan.arms[arm + 1 :]))

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from gangue_sorting.model.bodies import Tool
-from gangue_sorting.model.geometry import X, Y, axis_limits
 from gangue_sorting.model.height_map import CELL, HeightMap
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import Grasp, Lump
@@ -26,11 +25,9 @@ class ToolCheck:
         # It must fit the chute, and not take more of the rail than a second carriage would.
         self.largest_load = min(config.placement.strip_width, config.arms.width or math.inf)
         # Between the clear height and the travel height it is already, or still, moving sideways.
-        limits = axis_limits(config)
-        level = math.hypot(limits[X].acceleration, limits[Y].acceleration)
         rising = max(timing.descent.end, timing.lift.end) - timing.lift.time_at(timing.clear)
         rising += timing.lateral_blend_time
-        self._sweep = level * rising**2 / 2 + max(tool.diameter, config.arms.width) / 2
+        self._sweep = timing.sideways.covered_in(rising) + max(tool.diameter, config.arms.width) / 2
 
     def reach(self, lump: Lump, off_centre: float) -> float:
         """How far from the lump's centre the tool, or the lump in it, may be among the coal."""

@@ -36,13 +36,12 @@ def with_pick(
 
     `y_move`, timed from 0, replaces the time-optimal approach in y.
     """
-    tracking_start, tracking_end = timing.tracking_span(pick)
-    lump = pick.lump
-    y_start = max(start, y_free, arm.y.end)
+    tracking_start, lump = timing.tracking_span(pick)[0], pick.lump
     if y_move is None:
+        y_start = max(start, y_free, timing.y.reversal_start(arm.y, lump.grasp_y))
         approach = timing.y.move(y_start, arm.y.final, lump.grasp_y)
     else:
-        approach = y_move.starting_at(y_start)
+        approach = y_move.starting_at(max(start, y_free, arm.y.end))
     yaw = wrist_target(arm.yaw.final, lump.grasp_yaw)
     turn = timing.wrist.move(max(start, arm.yaw.end), arm.yaw.final, yaw)
     descent = timing.descent_start(pick)
@@ -58,10 +57,9 @@ def with_pick(
     down, up = timing.stroke(lump.grasp.z)
     down = down.starting_at(max(descent, arm.z.end))
     up = up.starting_at(max(pick.grasp_time + timing.bottom_after, down.end))
-    across = timing.y.move(tracking_end + pick.chute_delay, lump.grasp_y, pick.strip_y)
     return replace(
         arm,
-        y=arm.y.then(approach).then(across),
+        y=arm.y.then(approach).then(_crossing(timing, pick)),
         z=arm.z.then(down).then(up),
         yaw=arm.yaw.then(turn).then(Profile.still(low_until, yaw)),
     )
@@ -69,20 +67,27 @@ def with_pick(
 
 def to_other_strip(timing: Timing, arm: ArmPlan, pick: Pick) -> ArmPlan:
     """Redo the crossing of the arm's last pick, whose strip has changed."""
-    tracking_end = timing.tracking_span(pick)[1]
-    across = timing.y.move(tracking_end + pick.chute_delay, pick.lump.grasp_y, pick.strip_y)
-    return replace(arm, y=arm.y.until_rest(tracking_end).then(across))
+    across = _crossing(timing, pick)
+    return replace(arm, y=arm.y.until_rest(timing.tracking_span(pick)[1]).then(across))
+
+
+def _crossing(timing: Timing, pick: Pick) -> Profile:
+    start = timing.tracking_span(pick)[1] + pick.chute_delay
+    return timing.y.move(start, pick.lump.grasp_y, pick.strip_y)
 
 
 def without_later_picks(timing: Timing, arm: ArmPlan, kept: Pick | None, start: float) -> ArmPlan:
     """Finish `kept` and the moves under way at `start`, and drop the rest."""
-    crossing = timing.tracking_span(kept)[1] + kept.chute_delay if kept else -math.inf
+    y = arm.y.until_rest(start)
+    if kept and start <= (across := _crossing(timing, kept)).times[-2]:  # its last ramp is its own
+        begins = across.times[0]
+        y = arm.y.until_rest(begins).then(across) if start < begins else across
     lifting = kept.grasp_time + timing.bottom_after if kept else -math.inf
     lifted = kept.grasp_time + timing.tracking_after if kept else -math.inf
     begun = 1e-3
     return replace(
         arm,
-        y=arm.y.until_rest(max(start, crossing + begun)),
+        y=y,
         z=arm.z.until_rest(max(start, lifting + begun)),
         yaw=arm.yaw.until_rest(max(start, lifted)),
     )

@@ -13,6 +13,7 @@ from gangue_sorting.schema.config import Config
 
 DIFFERENCE_SPAN = 0.02  # s over which a speed or an acceleration is taken
 SPEED_ALLOWANCE, ACCELERATION_ALLOWANCE = 1.015, 1.02
+JERK_SPAN, JERK_ALLOWANCE = 0.04, 1.25  # s between the four samples that give a jerk
 POSITION_ALLOWANCE = 0.005  # m, on the workspace and the clear height
 GAP_ALLOWANCE = 0.001  # m
 PLOUGHING_SPEED = 0.05  # m/s against the belt
@@ -45,8 +46,15 @@ class _Motion:
         self.belt_travel = by_arm[0][1]
         self.belt_speed = self._derivative(by_arm[0][1])
 
-    def _derivative(self, values: Floats) -> Floats:
-        reach, samples = max(1, round(DIFFERENCE_SPAN / (2 * self._step))), len(self.time)
+    @property
+    def jerk(self) -> Floats:
+        speed = self._derivative(self.position, JERK_SPAN)
+        jerk = self._derivative(self._derivative(speed, JERK_SPAN), JERK_SPAN)
+        near_an_end = np.minimum(self.time - self.time[0], self.time[-1] - self.time)
+        return np.asarray(jerk * (near_an_end > 2 * JERK_SPAN))
+
+    def _derivative(self, values: Floats, span: float = DIFFERENCE_SPAN) -> Floats:
+        reach, samples = max(1, round(span / (2 * self._step))), len(self.time)
         centre = np.clip(np.arange(samples), reach, samples - 1 - reach)
         return (values[..., centre + reach] - values[..., centre - reach]) / (
             2 * reach * self._step
@@ -65,7 +73,7 @@ def violations(
     motion = _Motion(rows, config.arms.count)
     checks = list(_always(config, motion))
     if not faults:
-        checks += [*_workspace(config, motion), *_clearance(config, motion)]
+        checks += [*_jerk(config, motion), *_workspace(config, motion), *_clearance(config, motion)]
     return {
         rule: f"{np.count_nonzero(broken)} samples, first at {motion.time[broken.argmax()]:.2f} s"
         for rule, broken in checks
@@ -135,6 +143,12 @@ def _trough(config: Config, motion: _Motion, arm: int) -> _Checks:
         struck = under(-GUARD_THICKNESS, right, 0.0, right)
         struck |= under(belt.width, left, belt.width + GUARD_THICKNESS, left)
         yield f"arm {arm + 1} guard strike", struck
+
+
+def _jerk(config: Config, motion: _Motion) -> _Checks:
+    for arm, jerks in enumerate(motion.jerk):
+        for name, jerk, limits in zip(AXES, jerks, axis_limits(config), strict=True):
+            yield f"arm {arm + 1} {name} jerk", abs(jerk) > JERK_ALLOWANCE * limits.jerk
 
 
 def _workspace(config: Config, motion: _Motion) -> _Checks:

@@ -88,6 +88,7 @@ class Axis(Section):
     max_acceleration: float | None = Field(
         None, ge=0.5, le=100, description="m/s². None: `arms.max_acceleration`."
     )
+    max_jerk: float | None = Field(None, gt=0, description="m/s³. None: `arms.max_jerk`.")
 
 
 class Arms(Section):
@@ -110,6 +111,12 @@ class Arms(Section):
     z_max: float = Field(0.35, gt=0, le=5, description="Top of the z stroke, m.")
     wrist_speed: float = Field(12.0, gt=0, description="Wrist speed limit, rad/s.")
     wrist_acceleration: float = Field(40.0, gt=0, description="Wrist acceleration limit, rad/s².")
+    wrist_jerk: float | None = Field(
+        None,
+        gt=0,
+        description="Wrist jerk limit, rad/s³. None: the wrist takes as long to reach its "
+        "acceleration as `max_jerk` gives x, y and z.",
+    )
     reaction_time: float = Field(
         0.10,
         gt=0,

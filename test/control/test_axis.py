@@ -6,13 +6,13 @@ import pytest
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.signals import AxisReading
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.schema.motion import Gains
 from gangue_sorting.schema.plant import Drives
 from gangue_sorting.sim.motor import Motor
 
-MOVER = TrapezoidalProfile(1.9, 1.9, 3.8)
+MOVER = ProfileGenerator(1.9, 1.9, 3.8)
 THERE_AND_BACK = MOVER.move(0.2, 0, 2).then(MOVER.move(2, 2, 0.5)).then(MOVER.move(3.5, 0.5, 0))
 
 

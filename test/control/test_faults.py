@@ -12,8 +12,8 @@ from gangue_sorting.components import topics
 from gangue_sorting.components.mock_operator import MockOperator
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.model.geometry import X
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.status import State
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.sim.fault_injection import Injection
@@ -66,9 +66,9 @@ def test_the_drivers_stop_a_plan_that_would_collide(targets, profile, code):
     bench.ask("home")
     bench.until_state(State.READY)
     bench.world.begin()
-    plan, trapezoid = bench.coordinator.coordinator.plan, TrapezoidalProfile(1.9, 1.9, 3.8)
+    plan, along = bench.coordinator.coordinator.plan, ProfileGenerator(1.9, 1.9, 3.8)
     arms = tuple(
-        replace(arm, x=trapezoid.move(bench.now + 0.1, arm.x.final, target))
+        replace(arm, x=along.move(bench.now + 0.1, arm.x.final, target))
         for arm, target in zip(plan.arms, targets, strict=True)
     )
     plan = replace(plan, number=99, start_time=bench.now + 0.1, arms=arms)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from sim.bench_run import Bench, config_with, lump
+from sim.bench_run import Bench, block, config_with, lump, solid_config
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.resources import share_dir
@@ -15,6 +15,7 @@ from gangue_sorting.hardware.drives.profile import load_profile
 from gangue_sorting.inputs.stream_generator import generate_stream
 from gangue_sorting.inputs.streams import read_stream
 from gangue_sorting.planning.rail_length import rail_warnings
+from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.motion import STRATEGIES
 
 SHORT = share_dir() / "config/streams/short.csv"
@@ -92,7 +93,7 @@ def test_gap_and_braking_hold_on_random_cells_and_streams(seed):
             "gap": rng.uniform(0.1, 0.4),
             "max_speed": speed,
             "max_acceleration": rng.uniform(3.0, 8.0),
-            "max_jerk": rng.choice([None, None, 150.0]),
+            "max_jerk": rng.choice([None, 40.0, 150.0]),
             "z_max": clear + rng.uniform(0.03, 0.3),
             "reaction_time": rng.uniform(0.08, 0.25),
         },
@@ -105,19 +106,22 @@ def test_gap_and_braking_hold_on_random_cells_and_streams(seed):
     assert len(bench.sorted_by) >= 2
 
 
-def test_a_jerk_limit_bounds_the_set_points_jerk():
-    def worst_jerk(limit):
-        config = config_with(arms={"max_jerk": limit})
-        bench, points = Bench(config, heavy(config, 5)), []
-        while not bench.world.stream_passed:
-            bench.step()
-            if bench.world.begun:
-                state = bench.states[0]
-                points.append([state.x.set_point, state.y.set_point, state.z.set_point])
-        assert len(bench.sorted_by) >= 4
-        return np.abs(np.diff(points, 3, axis=0)).max() / config.period**3
-
-    assert worst_jerk(60.0) < 63 < 150 < worst_jerk(None)
+@pytest.mark.parametrize(
+    ("make", "arms", "planning"),
+    [
+        (solid_config, {"max_jerk": 20.0}, {}),
+        (config_with, {"max_jerk": 40.0, "y": {"max_jerk": 15.0}}, {"strategy": "fixed-point"}),
+        (config_with, {"max_jerk": 40.0}, {"strategy": "hungarian", "trajectory": "chase"}),
+    ],
+)
+def test_the_true_motion_keeps_the_jerk_limit(make, arms, planning):
+    config = make(arms=arms, planning=planning)
+    bench = Bench(config, [block(0.7 * n, 0.1 + 0.15 * (3 * n % 5)) for n in range(7)])
+    bench.sort_all()
+    assert len(bench.sorted_by) >= 4 and bench.broken_rules() == {}
+    # It uses the limit too, and the rule would notice.
+    broken = violations(make(arms={"max_jerk": 10.0}), bench.seen.rows)
+    assert {"arm 1 x jerk", "arm 1 y jerk", "arm 1 z jerk"} <= set(broken)
 
 
 def test_the_papers_chase_sorts_cleanly_but_slower_than_time_optimal_moves():

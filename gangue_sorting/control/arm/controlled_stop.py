@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from gangue_sorting.control.arm.monitors import contact_distance
 from gangue_sorting.control.arm.set_points import SetPoints
@@ -9,6 +10,7 @@ from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.model.geometry import YAW, X, Y, Z, axis_limits, carrying_height, stop_bounds
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.profile import Profile
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.signals import AxisCommand, DriveMode
 from gangue_sorting.model.status import ArmState, Blockage
 from gangue_sorting.model.stopping import stopping_distance, stopping_range
@@ -16,17 +18,34 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.schema.config import Config
 
 ZERO_VELOCITY = AxisCommand(DriveMode.RUN)
+ON_PLAN = 0.01  # m
 APPROACH_GAIN = 10.0  # 1/s, on x's distance from its set point
 
 
 def lift_from(timing: Timing, z: AxisLoop, now: float, delay: float) -> Profile:
-    """The quickest way to the travel height, from wherever z will be when told."""
+    """The quickest way to the travel height, from wherever z will be when told: no jerk limit."""
     start = z.predict(now, delay)
-    speed = z.expected_velocity
-    lift = timing.z.move(start, z.expected_position, timing.height, speed)
+    quickest = replace(timing.z, jerk=math.inf)
+    return _lift(quickest, timing.height, start, z.expected_position, z.expected_velocity)
+
+
+def turn_back(timing: Timing, z: AxisLoop, now: float, delay: float, planned: Profile) -> Profile:
+    """From a descent. The jerk limit holds, unless it would take the tool into the coal."""
+    start = z.predict(now, delay)
+    lift = _lift(timing.z, timing.height, start, *planned.at(start), planned.acceleration(start))
+    on_plan = abs(z.expected_position - lift.at(start)[0]) < ON_PLAN
+    stays_clear = lift.furthest(start, -1.0) > timing.clear + ON_PLAN
+    if timing.z.ramp_time and on_plan and stays_clear:
+        return lift
+    return lift_from(timing, z, now, delay)
+
+
+def _lift(
+    moves: ProfileGenerator, top: float, start: float, z: float, speed: float, rate: float = 0.0
+) -> Profile:
     # Also as it was moving before, for the measurements that are still to come.
-    earlier = Profile((start - 0.1,), (z.expected_position - 0.1 * speed,), (speed,))
-    return earlier.then(lift)
+    earlier = Profile((start - 0.1,), (z - 0.1 * speed,), (speed,))
+    return earlier.then(moves.move(start, z, top, speed, rate))
 
 
 def must_follow_belt(

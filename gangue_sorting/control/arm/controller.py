@@ -81,7 +81,7 @@ class ArmController:
         self._limits, self._loops = axis_limits(config), _axis_loops(config, timing)
         tool, self._lowest_z = tool_of(config), stop_bounds(config)[Z][0]
         self._floor = Floor(config, tool) if tool and highest_edge(config) else None
-        self._set_points = SetPoints(arm, timing.smoothing, config.period)
+        self._set_points = SetPoints(arm, config.period)
         self._picker = Picker(config, timing, arm, self._loops, self._set_points)
         self._interruptions = Interruptions(config)
         self._monitors = Monitors(config, arm, self._interruptions)
@@ -320,6 +320,7 @@ class ArmController:
                 gentle if axis < Z else math.inf,
                 points.furthest[axis],
                 plan.belt_speed if axis == X and now < plan.follow_until else 0.0,
+                limit_jerk=not catching_up,
             )
             axes.append(AxisCommand(DriveMode.RUN, velocity, loop.limit))
         picker.advance(self._reading)

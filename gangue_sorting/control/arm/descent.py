@@ -6,9 +6,9 @@ from gangue_sorting.control.arm.set_points import SetPoints
 from gangue_sorting.control.axis import BRAKING_SHARE, AxisLoop
 from gangue_sorting.model.geometry import X, Y, Z, axis_limits
 from gangue_sorting.model.plan import Pick
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.stopping import stopping_distance
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.schema.config import Config
 
 ENTRY_SLIP = 0.04  # m/s against the belt with which a tool may still enter the coal
@@ -22,7 +22,7 @@ class DescentCheck:
     def __init__(self, config: Config, timing: Timing) -> None:
         self._config, self._timing = config, timing
         self._moves = [
-            TrapezoidalProfile(axis.speed, axis.speed, BRAKING_SHARE * axis.acceleration)
+            ProfileGenerator(axis.speed, axis.speed, BRAKING_SHARE * axis.acceleration)
             for axis in axis_limits(config)
         ]
         self.derating = 0.0  # the share of x's planned acceleration that this arm cannot follow
@@ -34,7 +34,7 @@ class DescentCheck:
     def lateness(self, pick: Pick, loops: Sequence[AxisLoop], points: SetPoints) -> list[float]:
         """By how much x and y will miss the start of conveyor tracking."""
         x, y, belt = loops[X], loops[Y], points.belt
-        planned = self._timing.tracking_span(pick)[0] + self._timing.smoothing / 2
+        planned = self._timing.tracking_span(pick)[0]
         lump_x = pick.lump.grasp_position + belt.travel_at(x.expected_time)
         soonest = self._arrival(X, x, lump_x, belt.speed), self._arrival(Y, y, pick.lump.grasp_y, 0)
         due = max(planned, loops[Z].expected_time)

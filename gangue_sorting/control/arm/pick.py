@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from gangue_sorting.control.arm.controlled_stop import lift_from
+from gangue_sorting.control.arm.controlled_stop import turn_back
 from gangue_sorting.control.arm.descent import DescentCheck
 from gangue_sorting.control.arm.lag import Wait, has_room
 from gangue_sorting.control.arm.set_points import SetPoints
@@ -171,7 +171,9 @@ class Picker:
         if not (attempt and attempt.phase is P.SKIP):
             points.replace_z(None)
         elif not points.z_replaced:
-            self._keep_tool_up(attempt, lift_from(self._timing, self._loops[Z], now, delay))
+            planned = points.plan_at(self._time).arms[self._arm].z
+            lift = turn_back(self._timing, self._loops[Z], now, delay, planned)
+            self._keep_tool_up(attempt, lift)
         if held and held.epoch == plan.epoch and held.phase is not P.KEEP:
             late = self._time - held.pick.release_time - self._config.period
             if late > held.lag:
@@ -194,7 +196,7 @@ class Picker:
 
     def _begin_next(self, plan: Plan) -> Attempt | None:
         """Just before z is due to set off, while it can still wait at the top."""
-        soon = self._time + 2 * self._config.period + self._timing.smoothing / 2
+        soon = self._time + 2 * self._config.period
         for pick in plan.picks:
             if pick.arm == self._arm and pick.grasp_time > self._begun_until:
                 if soon > self._timing.descent_start(pick):
@@ -270,7 +272,7 @@ class Picker:
 
     def _planned_anew(self, attempt: Attempt) -> bool:
         """The plan now in force has z at the top, and z is there."""
-        settled = self._time - self._timing.smoothing - self._config.period
+        settled = self._time - self._config.period
         plan = self._points.plan_at(settled)
         own = (pick.grasp_time for pick in plan.picks if pick.arm == self._arm)
         return attempt.pick.grasp_time not in own and self._time > self._lifted_at
@@ -287,9 +289,11 @@ class Picker:
             attempt.worst_axis = Y
             return True
         if not self._cannot_stop(attempt):
-            # After a break it is asked early too: a z that has not set off is soon ready again.
+            # It is asked early too. After a break, a z that has not set off is soon ready again.
+            # Otherwise a z with a jerk limit needs longer to turn back.
             at_top = self._loops[Z].stop_point > self._timing.height - 0.003
-            return self._catching_up and at_top and self._is_late(attempt)
+            early = at_top if self._catching_up else self._timing.z.ramp_time > 0
+            return early and self._is_late(attempt)
         # z and the wrist are behind the plan only if an earlier pick was put off.
         points, low_from = self._points, attempt.pick.grasp_time - self._timing.tracking_before
         for axis, lag in (
@@ -310,10 +314,11 @@ class Picker:
     def _is_late(self, attempt: Attempt) -> bool:
         descent = self.descent
         late = descent.lateness(attempt.pick, self._loops, self._points)
-        if not self._catching_up:
-            descent.learn(late[X])
         attempt.worst_axis = late.index(max(late))
-        return max(late) > descent.tolerances[attempt.worst_axis]
+        too_late = max(late) > descent.tolerances[attempt.worst_axis]
+        if not self._catching_up and (too_late or self._cannot_stop(attempt)):  # once a pick
+            descent.learn(late[X])
+        return too_late
 
     def _grasp_due(self, attempt: Attempt) -> bool:
         return self._time >= attempt.grasp_time - self._timing.close_early
@@ -367,7 +372,8 @@ class Picker:
         off = y.expected_position - y.expected_velocity * y.model.lag - pick.strip_y
         if config.solid:  # the lump flies on, so what counts is where y would stop
             off += stopping_distance(y.expected_velocity, timing.y.acceleration)
-            off = min(off * math.copysign(1.0, pick.strip_y), 0.0)
+            short = timing.releases(pick.lump)[pick.strip_y > 0].short
+            off = min(off * math.copysign(1.0, pick.strip_y) + short, 0.0)
         allowed = 0.9 * config.placement.tolerance
         if self._is_stuck_short(attempt):
             past_edge = abs(pick.strip_y - config.belt.width / 2) - config.belt.width / 2

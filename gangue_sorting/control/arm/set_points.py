@@ -1,4 +1,4 @@
-"""An arm's set points: the committed plans, the measured belt, and the jerk limit."""
+"""An arm's set points: the committed plans, and the measured belt."""
 
 import math
 from functools import partial
@@ -11,19 +11,17 @@ from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.values import BeltState
 
 KEEP = 0.5  # s for which a replaced plan still answers for past moments
-SMOOTHING_SAMPLES = 8
 
 
 class SetPoints:
-    def __init__(self, arm: int, smoothing: float, period: float) -> None:
-        self._look_ahead = period + smoothing / 2
-        self._arm, self._smoothing = arm, smoothing
+    def __init__(self, arm: int, period: float) -> None:
+        self._arm, self._period = arm, period
         self._plans: list[tuple[Plan, tuple[Profile, ...]]] = []
         self._waits: dict[int, list[Wait]] = {}  # of the axes that are behind the plan
         self.z_replaced = False
         self.belt = BeltState(0.0, 0.0, 0.0)
-        raw: list[Reference] = [self._x, *(partial(self._planned, axis) for axis in (1, 2, 3))]
-        self._axes = [partial(self._smoothed, axis) for axis in raw] if smoothing else raw
+        self._axes: list[Reference] = [self._x]
+        self._axes += [partial(self._planned, axis) for axis in (1, 2, 3)]
         self.axes: list[Reference] = list(self._axes)
         self.furthest: list[Furthest] = [partial(self._furthest, axis) for axis in range(4)]
 
@@ -40,7 +38,7 @@ class SetPoints:
         arm, plans = plan.arms[self._arm], self._plans
         plans.append((plan, (arm.x, arm.y, arm.z, arm.yaw)))
         lag = max((waits[-1].lag for waits in self._waits.values()), default=0.0)
-        needed = plan.start_time - KEEP - self._smoothing - lag
+        needed = plan.start_time - KEEP - lag
         while len(plans) > 2 and plans[1][0].start_time < needed:
             del plans[0]
 
@@ -69,13 +67,14 @@ class SetPoints:
         self._waits[axis] = [*earlier[-3:], wait]
 
     def next_standstill(self, axis: int, moment: float) -> float:
-        """When the move that the plan has under way at that moment ends."""
-        return max(self._in_force(moment)[1][axis].until_rest(moment).end, moment)
+        """When the move that the plan has under way at that moment ends, or turns round."""
+        profile = self._in_force(moment)[1][axis]
+        return profile.next_stop(moment, math.copysign(1.0, profile.at(moment)[1]))
 
     def make_up_time(self, now: float) -> None:
         """An axis that is behind cuts its standstills short, until it is back on time."""
         for axis, (*_, last) in list(self._waits.items()):
-            step, lag = self._look_ahead, last.lag_at(now)
+            step, lag = self._period, last.lag_at(now)
             if now < last.start + lag + step:
                 continue
             if not last.lag_at(now - 2 * step):
@@ -135,11 +134,9 @@ class SetPoints:
         return x + ahead, speed + faster
 
     def _furthest(self, axis: int, time: float, direction: float, frame_speed: float) -> float:
-        """Over the coming period, and the smoothing window around it."""
-        plan, early, late = self._in_force(time)[0], -self._smoothing / 2, self._look_ahead
-        now = (
-            self._next_stop(axis, time + early, direction, frame_speed, time) - frame_speed * early
-        )
+        """Over the coming period."""
+        plan, late = self._in_force(time)[0], self._period
+        now = self._next_stop(axis, time, direction, frame_speed, time)
         soon = self._next_stop(axis, time + late, direction, frame_speed, time) - frame_speed * late
         result = soon if direction * soon > direction * now else now
         return result + self._departure(plan, time)[0] if axis == X else result
@@ -164,13 +161,3 @@ class SetPoints:
         ahead = belt.travel + (belt.speed + gained / 2) * age - plan.travel_at(time)
         faster = belt.speed + gained - plan.belt_speed
         return share * ahead, share * faster + share_rate * ahead
-
-    def _smoothed(self, raw: Reference, time: float) -> tuple[float, float]:
-        """The mean over a window centred on `time`."""
-        window = self._smoothing
-        step, first = window / SMOOTHING_SAMPLES, time - window / 2
-        samples = [raw(first + index * step) for index in range(SMOOTHING_SAMPLES + 1)]
-        (start, start_speed), (end, end_speed) = samples[0], samples[-1]
-        total = math.fsum(position for position, _ in samples) - (start + end) / 2
-        mean = (total - step * (end_speed - start_speed) / 12) / SMOOTHING_SAMPLES
-        return mean, (end - start) / window

@@ -60,8 +60,9 @@ def task_for(
         along = chaser.along(
             time, x, speed, lump_x, belt.speed, max(available.segment.low, zone[0])
         )
-        across = chaser.across(state.plan.arms[arm].y.final, lump.grasp_y)
-        start = max(start, along.end, available.y_free + across.end)
+        y = state.plan.arms[arm].y
+        across = chaser.across(y.final, lump.grasp_y)
+        start = max(start, along.end, max(available.y_free, y.end) + across.end)
         if start > last:
             return None
     pick = state.pick(arm, lump, start, zone if math.isnan(release_x) else (release_x, release_x))

@@ -179,13 +179,13 @@ def _planned_course(state: PlanningState, task: Task, nodes: Floats) -> Course:
     """Straight to the lump, or to the start of the area to wait for it; then along with it."""
     tracking, belt = task.tracking, state.belt
     available = state.arms[tracking.arm]
-    approach = state.trapezoid.move(
-        state.time, available.position, tracking.position, available.speed
+    approach = state.along.move(
+        state.time, available.position, tracking.position, available.speed, available.acceleration
     )
     here = available.position + state.travel
     start_x = tracking.position + belt.travel_at(tracking.start)
     x = approach.sample(nodes)[0] + state.travel + belt.speed * (nodes - state.time)
-    x = np.maximum(x, min(here, start_x - state.trapezoid.stopping_distance(belt.speed)))
+    x = np.maximum(x, min(here, start_x - state.along.stopping_distance(belt.speed)))
     x[nodes > tracking.start + tracking.duration] = np.nan
     grasp_x = tracking.position + belt.travel_at(task.pick.grasp_time)
     return Course(x, grasp_x - here, task.sorting_time)

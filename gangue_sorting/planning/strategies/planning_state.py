@@ -37,11 +37,13 @@ class ArmAvailability:
     """One arm at the end of what it is committed to."""
 
     segment: RailSegment
-    position: float  # now, with `speed`
+    position: float  # now, with `speed` and `acceleration`
     speed: float
-    x_free: float  # when x is free, with `free_position` and `free_speed`
+    acceleration: float
+    x_free: float  # when x is free, with `free_position`, `free_speed` and `free_acceleration`
     free_position: float
     free_speed: float
+    free_acceleration: float
     y_free: float
     idle_at: float  # its lump has been let go
     last: Pick | None
@@ -62,7 +64,7 @@ class PlanningState:
         """`time` is the earliest at which a proposal made now can change any motion."""
         self.config, self.timing, self.time, self.plan, self.belt = config, timing, time, plan, belt
         self.lumps = sorted(lumps, key=lambda lump: -lump.grasp_position)
-        self.trapezoid = timing.along_belt(belt.speed, belt.unsteadiness, plan.derating)
+        self.along = timing.along_belt(belt.speed, belt.unsteadiness, plan.derating)
         self._tracking_gap = (
             belt.speed * timing.reaction + braking_margin(belt.unsteadiness) + SPARE
         )
@@ -91,7 +93,7 @@ class PlanningState:
         belt, timing = self.belt, self.timing
         (low, high), overhang = self.ranges[arm], self.overhang(lump)
         low, high = low + overhang, high - overhang
-        low = max(low, zone[0] + SPARE) + self.trapezoid.stopping_distance(belt.speed)
+        low = max(low, zone[0] + SPARE) + self.along.stopping_distance(belt.speed)
         high = (
             min(high, zone[1] - SPARE)
             - timing.rail_needed(belt, lump.grasp)
@@ -114,11 +116,13 @@ class PlanningState:
         """When y, z and the wrist allow tracking to start; and the last lump's strip for that."""
         timing, available, moves = self.timing, self.arms[arm], self.plan.arms[arm]
         across, last = timing.y, available.last
-        y_ready, strip = available.y_free + across.time(lump.grasp_y - moves.y.final), math.nan
+        y_start = max(available.y_free, across.reversal_start(moves.y, lump.grasp_y))
+        y_ready, strip = y_start + across.time(lump.grasp_y - moves.y.final), math.nan
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
             for way in self._last_unloadings[arm]:
                 other = timing.releases(last.lump)[way.strip_y > 0]
-                there = tracking_end + way.time + timing.dwell(other)
+                shared = across.ramp_to(across.peak_speed(lump.grasp_y - other.y))
+                there = tracking_end + way.time + max(timing.dwell(last.lump, other), -shared)
                 if (ready := there + across.time(lump.grasp_y - other.y)) < y_ready - 0.01:
                     y_ready, strip = ready, other.y
         turn = wrist_target(moves.yaw.final, lump.grasp_yaw) - moves.yaw.final
@@ -131,20 +135,22 @@ class PlanningState:
         """When the arm could stand over the lump, with the rail to itself."""
         available = self.arms[arm]
         distance = lump.grasp_position - available.free_position
-        return available.x_free + self.trapezoid.time(distance, available.free_speed)
+        motion = available.free_speed, available.free_acceleration
+        return available.x_free + self.along.time(distance, *motion)
 
     def way_clear(self, arm: int, lump: Lump) -> float:
         """When the other arms, from where they are now, could be out of the way."""
-        trapezoid, clear = self.trapezoid, self.time
+        along, clear = self.along, self.time
         for other in self.arms[arm].segment.arms:
             available, side = self.arms[other], math.copysign(1.0, other - arm)
             distance = lump.grasp_position + (other - arm) * self.pitch - available.position
             distance += side * self.overhang(lump)
-            stop = trapezoid.stopping_distance(available.speed)
+            stop = along.stopping_distance(available.speed)
             if other == arm or side * distance <= min(0.0, side * stop):
                 continue
             passing = side * stop > side * distance
-            needed = trapezoid.time(stop if passing else distance, available.speed)
+            motion = available.speed, available.acceleration
+            needed = along.time(stop if passing else distance, *motion)
             clear = max(clear, self.time + needed + self.timing.reaction)
         return clear
 
@@ -157,8 +163,8 @@ class PlanningState:
             overlap += math.copysign(tracking.overhang + other.overhang, apart)
             if other.arm in segment.arms and overlap * apart > 0:
                 reaction = self.timing.reaction
-                before = tracking.duration + reaction + self.trapezoid.time(overlap)
-                after = other.duration + reaction + self.trapezoid.time(-overlap)
+                before = tracking.duration + reaction + self.along.time(overlap)
+                after = other.duration + reaction + self.along.time(-overlap)
                 barred.append((other.start - before, other.start + after))
         start = tracking.start
         for opens, closes in sorted(barred):
@@ -203,7 +209,9 @@ class PlanningState:
         position = x - share * plan.travel_at(time) - (1 - share) * self.travel
         speed -= share * plan.belt_speed + (1 - share) * belt.speed
         last = next((pick for pick in reversed(plan.picks) if pick.arm == arm), None)
-        free, y_free, idle_at = (time, position, speed), max(time, plan.arms[arm].y.end), -math.inf
+        now = position, speed, plan.arms[arm].x.acceleration(time)
+        y_free = max(time, plan.arms[arm].y.end - timing.y.ramp_time)
+        free, idle_at = (time, *now), -math.inf
         if last:
             y_free = max(y_free, timing.strip_free(last))
             idle_at = last.release_time + self.config.gripper.open_time
@@ -211,7 +219,7 @@ class PlanningState:
                 not math.isnan(last.release_x)
                 and (done := last.release_time + timing.opening) > time
             ):
-                free = done, last.release_x - belt.travel_at(done), -belt.speed
+                free = done, last.release_x - belt.travel_at(done), -belt.speed, 0.0
             elif (tracking_end := timing.tracking_span(last)[1]) > time:
-                free = tracking_end, last.lump.grasp_position, 0.0
-        return ArmAvailability(segment, position, speed, *free, y_free, idle_at, last)
+                free = tracking_end, last.lump.grasp_position, 0.0, 0.0
+        return ArmAvailability(segment, *now, *free, y_free, idle_at, last)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gangue_sorting.model.profile import Floats
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.timing import Timing
-from gangue_sorting.model.trapezoidal import TrapezoidalProfile
 from gangue_sorting.model.values import Lump
 from gangue_sorting.planning.landing import travel_to_chute
 from gangue_sorting.planning.strategies.planning_state import PlanningState
@@ -40,14 +40,14 @@ def build_tables(state: PlanningState, lumps: Sequence[Lump], time_cost: float) 
     durations = np.array([state.timing.of(lump.grasp).tracking for lump in lumps])
     others = np.concatenate([durations, [interval.duration for interval in state.intervals]])
     meet, reaction = overlap * apart > 0, state.timing.reaction
-    before = meet * (durations + reaction + state.trapezoid.times(overlap))
-    after = meet * (others[:, None] + reaction + state.trapezoid.times(-overlap))
+    before = meet * (durations + reaction + state.along.times(overlap))
+    after = meet * (others[:, None] + reaction + state.along.times(-overlap))
     return Tables(
         np.array([lump.worth for lump in lumps]),
         first,
         opens,
         closes,
-        follow_times(state.timing, state.trapezoid, lumps),
+        follow_times(state.timing, state.along, lumps),
         before,
         after,
         segment,
@@ -70,24 +70,25 @@ def _typical_crossing(state: PlanningState) -> float:
     """With half of any wait at the strip."""
     timing = state.timing
     y = state.config.belt.width / 2 / len(timing.sides)
-    release = timing.releases(Lump(0, 0.0, y, size=0.16, mass=0.0, angle=0.0, width=0.12))[0]
-    return timing.y.time(y - release.y) + timing.dwell(release) / 2
+    lump = Lump(0, 0.0, y, size=0.16, mass=0.0, angle=0.0, width=0.12)
+    release = timing.releases(lump)[0]
+    return timing.y.time(y - release.y) + timing.dwell(lump, release) / 2
 
 
-def _unloading(timing: Timing, lumps: Sequence[Lump]) -> tuple[Floats, Floats]:
-    """By [side with a chute, lump]: where y turns round, and how soon after tracking it is free."""
-    releases = [[(each.y, timing.dwell(each)) for each in timing.releases(lump)] for lump in lumps]
+def _unloading(timing: Timing, lumps: Sequence[Lump]) -> tuple[Floats, Floats, Floats]:
+    """By [side with a chute, lump]: where y's crossing ends, how long it takes, and the dwell."""
+    releases = [[(to.y, timing.dwell(lump, to)) for to in timing.releases(lump)] for lump in lumps]
     points, dwells = np.array(releases).T[:, timing.sides]
-    return points, timing.y.times(points - np.array([lump.grasp_y for lump in lumps])) + dwells
+    return points, timing.y.times(points - np.array([lump.grasp_y for lump in lumps])), dwells
 
 
-def follow_times(timing: Timing, along: TrapezoidalProfile, lumps: Sequence[Lump]) -> Floats:
+def follow_times(timing: Timing, along: ProfileGenerator, lumps: Sequence[Lump]) -> Floats:
     """By [a, b]: from the start of tracking lump a to the same arm's on b."""
     positions, angles = np.array([(lump.grasp_position, lump.grasp_yaw) for lump in lumps]).T
     descent, before, after, lift = np.array([timing.of(lump.grasp) for lump in lumps]).T
-    points, out = _unloading(timing, lumps)
-    back = timing.y.times(points[:, :, None] - np.array([lump.grasp_y for lump in lumps]))
-    y = (out[:, :, None] + back).min(axis=0)
+    points, out, dwells = (each[:, :, None] for each in _unloading(timing, lumps))
+    back = points - np.array([lump.grasp_y for lump in lumps])
+    y = (out + np.maximum(dwells, -timing.y.ramp_times(back)) + timing.y.times(back)).min(axis=0)
     x = along.times(positions - positions[:, None])
     turn = timing.wrist.times((angles - angles[:, None] + np.pi / 2) % np.pi - np.pi / 2)
     moved = after[:, None] + np.maximum(x, y) + before
@@ -104,7 +105,8 @@ def _detours(state: PlanningState, lumps: Sequence[Lump], tracking_ends: Floats)
         return np.zeros((0, 1))
     starts = np.arange(DETOUR_STEP / 2, DETOUR_HORIZON, DETOUR_STEP)
     x = tracking_ends[:, None] + state.travel + speed * starts
-    crossings = dict(zip(timing.sides, _unloading(timing, lumps)[1][:, :, None], strict=True))
+    unloaded = np.add(*_unloading(timing, lumps)[1:])
+    crossings = dict(zip(timing.sides, unloaded[:, :, None], strict=True))
     ways = [
         np.maximum(crossings[chute.side], travel_to_chute(config, timing, chute, x, speed)[1])
         for chute in timing.chutes
@@ -116,17 +118,17 @@ def _backlog(
     state: PlanningState, lumps: Sequence[Lump], positions: Floats, durations: Floats
 ) -> Floats:
     """After the last lump in view comes the first that the camera has yet to see."""
-    config, timing, trapezoid, now = state.config, state.timing, state.trapezoid, state.time
+    config, timing, along, now = state.config, state.timing, state.along, state.time
     unseen = min(config.camera.x_min - state.travel, positions[-1])
     coming = np.append(positions[1:], unseen)
     speed = max(state.belt.speed, config.belt.speed / 4)
     arrival = (config.rail.x_min - state.travel - coming) / speed
     back = _typical_crossing(state)
-    y = _unloading(timing, lumps)[1].min(axis=0) + back
+    y = np.add(*_unloading(timing, lumps)[1:]).min(axis=0) + back
     ready = np.zeros((len(lumps) + config.arms.count, len(lumps)))
-    x = trapezoid.times(coming - positions[:, None])
+    x = along.times(coming - positions[:, None])
     ready[: len(lumps)] = durations[:, None] + np.maximum(x, y[:, None])
     for arm, available in state.arms.items():
-        there = available.x_free + trapezoid.times(coming - available.free_position)
+        there = available.x_free + along.times(coming - available.free_position)
         ready[len(lumps) + arm] = np.maximum(there, available.y_free + back) - now
     return np.asarray(ready - arrival)

@@ -1,0 +1,33 @@
+"""Keeps what feedback adds to an axis's speed within a jerk limit."""
+
+import math
+
+from gangue_sorting.model.stopping import fastest_speed
+
+
+class JerkLimiter:
+    """Follows a speed as quickly as its jerk allows, with no overshoot."""
+
+    __slots__ = ("_acceleration", "_period", "jerk", "speed")
+
+    def __init__(self, jerk: float, period: float) -> None:
+        self.jerk, self._period = jerk, period
+        self.jump_to(0.0)
+
+    def jump_to(self, speed: float) -> float:
+        self.speed, self._acceleration = speed, 0.0
+        return speed
+
+    def follow(self, speed: float) -> float:
+        """Call it once in each period."""
+        period, lacking = self._period, speed - self.speed
+        # The acceleration must be gone again by the time that the speed is reached.
+        wanted = min(abs(lacking) / period, fastest_speed(abs(lacking), self.jerk, period / 2))
+        change, most = math.copysign(wanted, lacking) - self._acceleration, self.jerk * period
+        self._acceleration += most if change > most else -most if change < -most else change
+        self.speed += self._acceleration * period
+        return self.speed
+
+    def closing_speed(self, distance: float) -> float:
+        """The most with which it may close that distance, and not overshoot."""
+        return float((distance * distance * self.jerk / 4) ** (1 / 3))
