@@ -7,3 +7,4 @@ bool accepted
 string message
 string sender  # who asked
 int32 arm      # for out and in; otherwise 0
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -26,3 +26,4 @@ float64 interrupted_from
 float64 interrupted_until
 int64 skipped_lump  # its tool is staying up, as it would not be on this lump in time
 float64 retry_from  # the soonest that it could grasp that lump after all; 0 if it skips none
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -13,3 +13,4 @@ float64 counting_since  # when `travel` was last counted anew; it is no use acro
 float64 scale 1.0     # by which the camera has corrected the encoder's count
 float64 doubt         # the share by which the travel may still be off
 float64 unknown_from  # a slip has misplaced all from this belt coordinate on; infinite if none has
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

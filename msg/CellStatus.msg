@@ -20,3 +20,4 @@ int64 stop_number     # rises with each fault or pause
 string last_request   # home, start, stop, hold or suspend
 float64 retiring_x    # where `retiring_arm` is to stand
 int32 joining_arm     # being enabled, to come back into service; 0: none
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -4,3 +4,4 @@ float64 time
 float64 counting_since  # as in the belt state that its coordinates count by
 int64 first_row
 uint8[] cells  # compressed
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

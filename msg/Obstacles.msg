@@ -14,3 +14,4 @@ float64[] uncertainty  # m by which any face may be off
 int64[] outline_corners  # how many of the corners below are each body's; 0 if only its box is known
 float64[] outlines       # x and y of each corner in turn, from its body's centre
 string[] tramp           # its label, if it is tramp material
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -4,3 +4,4 @@ float64 time
 string node
 string name
 string value
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -11,3 +11,4 @@ ArmPlan[] arms
 Pick[] picks
 float64 derating  # the share of x's acceleration that is left unused, for a weak drive
 int32[] arms_out  # the arms that are out of service; their profiles mean nothing
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

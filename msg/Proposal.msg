@@ -5,3 +5,4 @@ int64 number
 Pick[] picks
 float64[] zones      # each arm's lowest and highest x, if it must keep to a zone
 float64[] waiting_x  # where each arm should wait when it has no pick
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

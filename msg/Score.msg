@@ -14,3 +14,4 @@ int64 tramp                   # pieces of tramp material between the camera and 
 int64 too_heavy               # the same for rocks over the payload
 int64 tramp_passed            # those that have gone past it in this run
 int64 too_heavy_passed
+float64 sent  # when it was published, in ROS time; a bag's player publishes it later

@@ -15,7 +15,8 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 import gangue_sorting.msg as messages
 from gangue_sorting.components.health import Health
 from gangue_sorting.model.detections import Frame
-from gangue_sorting.ros.vision_messages import from_accepted, to_accepted
+from gangue_sorting.perception.detection_messages import from_accepted
+from gangue_sorting.ros.vision_messages import to_accepted
 
 Value = TypeVar("Value")
 Convert = Callable[[Any], Any]

@@ -57,7 +57,8 @@ class Services:
             return "the request was meant for another stack in this domain and namespace"
         if action != "stop" and stack is None and node.hears_another_stack(node.clock()):
             return (
-                "two stacks answer in this domain and namespace, so it is not clear which is "
-                "meant: end one, or use the gangue-sorting command on the cell's own computer"
+                "two stacks answer in this domain and namespace, or a bag is being played, so it "
+                "is not clear which is meant: end one, or use the gangue-sorting command on the "
+                "cell's own computer"
             )
         return ""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,17 @@ from gangue_sorting.components.health import OK, WARN, Health
 from gangue_sorting.components.table import Input
 from gangue_sorting.model.detections import Frame
 from gangue_sorting.model.status import State
+from gangue_sorting.perception.detection_messages import (
+    Convert,
+    from_2d_array,
+    from_3d_array,
+    from_array,
+)
 from gangue_sorting.perception.frame_clock import FrameClock
 from gangue_sorting.perception.lens import ros_lens
 from gangue_sorting.perception.projection import Projection
 from gangue_sorting.perception.recordings import read_recording
+from gangue_sorting.perception.replay_guard import ReplayGuard
 from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.perception.tcp_source import Arrival, TcpSource
 from gangue_sorting.ros import vision_messages
@@ -28,10 +35,10 @@ from gangue_sorting.ros.runtime.node import CellNode, sleep_until
 from gangue_sorting.ros.runtime.pubsub import Subscriber, best_effort
 from gangue_sorting.ros.workarounds import Reader
 
-Convert = Callable[[Any, Projection], Frame]
-
 BACKLOG = 64  # frames waiting for the tracker; beyond it the oldest are lost
 COMPLAINT_MEMORY = 10.0  # s
+PLAYER_NODE = "rosbag2_player"
+GRAPH_PERIOD = 0.1  # s between looks for it
 
 
 class Sources:
@@ -39,8 +46,10 @@ class Sources:
 
     def __init__(self, node: CellNode) -> None:
         self._config = config = node.config
+        self._node, self._player = node, (-math.inf, False)
+        self._guard = ReplayGuard(config, self._hears_player)
         feeds: list[tuple[str, Any, Convert]] = [
-            ("detections", messages.DetectionArray, vision_messages.from_array),
+            ("detections", messages.DetectionArray, from_array),
             *_vision_msgs_feeds(),
         ]
         if node.manifest.mock:
@@ -65,6 +74,7 @@ class Sources:
             sleep_until(until)
             return
         for arrival in self._tcp.serve(until):
+            self._guard.note_live_frame(arrival.time)
             self._take(arrival)
 
     def frames(self, now: float) -> Iterator[Frame]:
@@ -114,15 +124,26 @@ class Sources:
             if len(message.detections) > MOST_DETECTIONS:
                 raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
             frame = convert(message, self._projection)
+            if name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled:
+                # The fake camera's stamps have no delay.
+                frame = replace(frame, time=frame.time + self._config.camera.stamp_delay)
+            zero = vision_messages.wall_zero()
+            received = info["received_timestamp"] * 1e-9 + zero
+            arrival = Arrival(name, received if now - 2 < received < now else now, frame)
+            admitted = self._guard.admit(arrival, zero)
         except ValueError as error:
             self._counts[f"{name} refused"] += 1
             self._complaint = (now, f"{name}: {error}")
             return
-        received = info["received_timestamp"] * 1e-9 + vision_messages.wall_zero()
-        if name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled:
-            # The fake camera's stamps have no delay.
-            frame = replace(frame, time=frame.time + self._config.camera.stamp_delay)
-        self._take(Arrival(name, received if now - 2 < received < now else now, frame))
+        for arrival in admitted:
+            self._take(arrival)
+
+    def _hears_player(self, now: float) -> bool:
+        """A whole bag shows by the cell's own topics in it, and any other by its player's name."""
+        if now >= self._player[0] + GRAPH_PERIOD:
+            names = self._node.ros.get_node_names()
+            self._player = now, any(name.startswith(PLAYER_NODE) for name in names)
+        return self._player[1] or self._node.hears_another_stack(now)
 
     def _take(self, arrival: Arrival) -> None:
         name = arrival.source
@@ -168,6 +189,6 @@ def _vision_msgs_feeds() -> list[tuple[str, Any, Convert]]:
     except ImportError:
         return []
     return [
-        ("detections_2d", Detection2DArray, vision_messages.from_2d_array),
-        ("detections_3d", Detection3DArray, vision_messages.from_3d_array),
+        ("detections_2d", Detection2DArray, from_2d_array),
+        ("detections_3d", Detection3DArray, from_3d_array),
     ]

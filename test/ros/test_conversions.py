@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 
+import gangue_sorting.msg as messages
 from gangue_sorting.components.topics import CameraSpeed, Heartbeat, Score
 from gangue_sorting.model.plan import ArmPlan, Pick, Plan, Proposal, Verdict
 from gangue_sorting.model.profile import Profile
@@ -65,3 +66,9 @@ def test_messages_count_arms_from_one():
 def test_ints_numpy_scalars_and_infinities_are_carried_as_floats():
     state = over_the_wire(BeltState(-math.inf, 2, np.float32(0.5), air_ok=np.True_))
     assert state == BeltState(-math.inf, 2.0, 0.5)
+
+
+def test_every_message_that_names_its_stack_says_when_it_was_sent():
+    kinds = [kind for name, kind in vars(messages).items() if name[0].isupper()]
+    own = [kind for kind in kinds if hasattr(kind, "stack")]
+    assert messages.Plan in own and [kind for kind in own if not hasattr(kind, "sent")] == []

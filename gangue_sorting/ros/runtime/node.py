@@ -134,7 +134,7 @@ class CellNode:
         parts = [replace(loop, values={**loop.values, "real_time": has_real_time()})]
         parts += [part for report in (component.health, *self.reporters) for part in report(now)]
         if self.hears_another_stack(now):
-            remedy = "another stack uses this domain and namespace; its messages are ignored"
+            remedy = "another stack or a bag's player publishes here; its messages are ignored"
             parts.append(Health("network", WARN, remedy, {"ignored": self._foreign}))
         if error := self._service_error:
             self._service_error = ""

@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 
 from gangue_sorting.components.table import Input
 from gangue_sorting.components.topics import Topic, Value
+from gangue_sorting.perception.replay_guard import REPLAY_AGE
 from gangue_sorting.ros.conversions import from_message, message_type, to_message
 from gangue_sorting.ros.workarounds import Reader
 
@@ -32,12 +33,12 @@ def advertise(node: Node, kind: Any, name: str, qos: QoSProfile | int) -> Any:
 
 
 class Subscriber:
-    """One topic's values, from this stack alone."""
+    """One topic's values, from this stack alone, and not from a recording of it."""
 
     def __init__(self, node: Node, source: Input, stack: int) -> None:
         self._source, self._stack, topic = source, stack, source.topic
         self._kind, self._heard, self._takes = message_type(topic.carries), False, 0
-        self.foreign = 0  # messages ignored because another stack sent them
+        self.foreign = 0  # messages ignored because another stack sent them, or a bag's player
         # Deeper than needed, so that another stack's messages cannot crowd ours out.
         qos = LOSSLESS if topic.lossless else best_effort(max(source.depth, 4))
         self._reader = Reader(node, self._kind, topic.name, qos)
@@ -53,15 +54,23 @@ class Subscriber:
         own: list[Any] = []
         source, self._takes = self._source, self._takes + 1
         wanted = math.inf if source.topic.lossless else source.depth
-        for data, _ in reversed(list(self._reader.take(raw=True))):
+        for data, info in reversed(list(self._reader.take(raw=True))):
             if len(own) >= wanted and self._takes % FULL_READ:
                 break
-            if (message := deserialize_message(data, self._kind)).stack != self._stack:
+            if (message := self._own_message(data, info["source_timestamp"] * 1e-9)) is None:
                 self.foreign += 1
             elif len(own) < wanted:
                 own.append(from_message(source.topic.carries, message))
         self._heard |= bool(own)
         return own[::-1]
+
+    def _own_message(self, data: bytes, published: float) -> Any:
+        try:
+            message = deserialize_message(data, self._kind)
+        except RuntimeError:  # from a version with other fields
+            return None
+        live = published - message.sent < REPLAY_AGE
+        return message if live and message.stack == self._stack else None
 
 
 class Publisher(Generic[Value]):
@@ -80,4 +89,5 @@ class Publisher(Generic[Value]):
             header, stamp = message.header, time.time() - (age if age < math.inf else 0.0)
             header.frame_id = FRAME
             header.stamp.sec, header.stamp.nanosec = int(stamp), int(stamp % 1 * 1e9)
+        message.sent = time.time()
         self._publisher.publish(message)
