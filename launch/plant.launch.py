@@ -19,10 +19,8 @@ from launch.actions import (
     IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
-    RegisterEventHandler,
     TimerAction,
 )
-from launch.event_handlers import OnShutdown
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch.logging import get_logger
@@ -40,6 +38,7 @@ from gangue_sorting.ros.bringup.stack import Stack
 # name: default, description
 ARGUMENTS = {
     "use_mock_hardware": ("false", "Run on fake drives, I/O and camera."),
+    "use_fake_hardware": ("false", "The older name of use_mock_hardware. Either will do."),
     "config": ("", "YAML that overrides the defaults key by key; several, between commas."),
     "strategy": ("", "Who picks what. Empty: as the config says."),
     "stream": ("", "Mock only: CSV of the lumps on the belt. Empty: a sample. none: no lumps."),
@@ -92,6 +91,29 @@ def at_top_level(context):
     )
 
 
+class DirectSignal:
+    """Signals its process itself.
+
+    launch would do it through `Popen.send_signal`, which reaps a process that has just ended, as
+    after Ctrl-C. asyncio then finds no such child, and reports a death with exit code 255.
+    """
+
+    def _shutdown_process(self, context, *, send_sigint):
+        if (pid := (self.process_details or {}).get("pid")) and self.return_code is None:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGINT)
+                os.kill(pid, signal.SIGCONT)  # a frozen node could not hear that it must end
+        return super()._shutdown_process(context, send_sigint=False)
+
+
+class CellNode(DirectSignal, Node):
+    pass
+
+
+class RespawnedNode(DirectSignal, ExecuteProcess):
+    pass
+
+
 class Cell:
     """The cell's own processes, which end together. A launch with nothing else then ends too."""
 
@@ -100,7 +122,7 @@ class Cell:
         # Python answers a signal during its own start with a traceback; the nodes lift the block.
         prefix = usable("env", "--block-signal=INT,TERM")
         self.running = {
-            spec: Node(
+            spec: CellNode(
                 package="gangue_sorting",
                 executable=spec.executable,
                 name=spec.name,
@@ -123,15 +145,7 @@ class Cell:
         }
 
     def actions(self):
-        waking = OnShutdown(on_shutdown=lambda event, context: self.wake())
-        return [RegisterEventHandler(waking), *self.running.values(), *self.viewers]
-
-    def wake(self):
-        """A frozen node could not hear that it must end."""
-        for process in self.running.values():
-            if (pid := (process.process_details or {}).get("pid")) and process.return_code is None:
-                with suppress(ProcessLookupError):
-                    os.kill(pid, signal.SIGCONT)
+        return [*self.running.values(), *self.viewers]
 
     def exited(self, spec, event, context):
         del self.running[spec]
@@ -140,7 +154,7 @@ class Cell:
         said = [LogInfo(msg=message)] if message else []
         if action == "respawn":
             # From the same command, as a pushed namespace or parameter is out of scope by now.
-            again = ExecuteProcess(
+            again = RespawnedNode(
                 cmd=event.cmd,
                 name=self.stack.title(spec.name),
                 cwd=event.cwd,
@@ -158,7 +172,6 @@ class Cell:
 
     def end(self, context):
         self.ending = True
-        self.wake()
         return shut_down(self.running.values())
 
     def finish(self, context):

@@ -64,11 +64,28 @@ arm_2: {ros__parameters: {x: {position_p: 12}}}"""
         ({"use_respawn": "maybe"}, "use_respawn:=maybe"),
         ({"log_level": "loud"}, "log_level:=loud"),
         ({"stream": "a.csv"}, "stream:=a.csv needs use_mock_hardware:=true"),
+        ({"use_fake_hardware": "maybe"}, "use_fake_hardware:=maybe"),
+        *(
+            ({name: "true"}, f"{name}:=true .* mean use_mock_hardware")
+            for name in ("use_mock_hardwar", "fake_hardware", "mock", "useMockHardware")
+        ),
     ],
 )
 def test_a_bad_argument_is_named(plan, given, message):
     with pytest.raises(InputError, match=message):
         plan(**given)
+
+
+@pytest.mark.parametrize(
+    ("given", "mock"),
+    [
+        ({"use_fake_hardware": "true"}, True),
+        ({"use_mock_hardware": "true", "fake_hardware": "true"}, True),
+        ({"use_mock_camera": "true", "mock_sensor_commands": "true", "mock": "false"}, False),
+    ],
+)
+def test_either_name_asks_for_mock_hardware(plan, given, mock):
+    assert plan(**given).request.mock is mock
 
 
 def test_a_missing_port_suggests_mock_hardware(plan, tmp_path):

@@ -1,6 +1,7 @@
 """Turns launch arguments, or the same names as a node's parameters, into a request."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from gangue_sorting.schema.motion import STRATEGIES, Gains, chase_complaint
 
 LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 NO_STREAM = "none"
+MOCK_NAMES = ("use_mock_hardware", "use_fake_hardware")  # as ros2_control says now, and said before
 NO_SIM_TIME = "use_sim_time is not supported: the drives run in real time, and so does the mock"
 GAINS = tuple(f"{axis}.{key}" for axis in AXES for key in Gains.model_fields)
 PARAMETERS = {"allocator": ("strategy",), "arm": GAINS}  # by executable
@@ -51,6 +53,21 @@ def truth(given: Given, name: str, default: bool = False) -> bool:
     return text in ("true", "1") if text else default
 
 
+def asks_for_mock(given: Given, default: bool = False) -> bool:
+    """Either name will do. A slip in it is refused, as launch would pass over it in silence."""
+    stated = [truth(given, name) for name in MOCK_NAMES if given.get(name, "") != ""]
+    if any(stated):
+        return True
+    for name, value in given.items():
+        gist = re.sub(r"^use|[^a-z]", "", name.lower())
+        meant = gist in ("mock", "fake", "mockhw", "fakehw") or difflib.get_close_matches(
+            gist, ("mockhardware", "fakehardware"), cutoff=0.8
+        )
+        if meant and str(value).lower() in ("true", "1"):
+            raise InputError(f"{name}:={value} is unknown here; did you mean {MOCK_NAMES[0]}?")
+    return default and not stated
+
+
 def path(given: Given, name: str) -> Path | None:
     return Path(str(given[name])).expanduser() if given.get(name) else None
 
@@ -73,7 +90,7 @@ def config_of(given: Given, strategy: str = "") -> Config:
 def request_of(given: Given, strategy: str = "") -> Request:
     if truth(given, "use_sim_time"):
         raise InputError(NO_SIM_TIME)
-    mock, config = truth(given, "use_mock_hardware"), config_of(given, strategy)
+    mock, config = asks_for_mock(given), config_of(given, strategy)
     if not mock and given.get("stream"):
         raise InputError(f"stream:={given['stream']} needs use_mock_hardware:=true")
     return Request(

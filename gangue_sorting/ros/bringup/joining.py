@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.ros.bringup.arguments import NO_SIM_TIME, config_of, truth
+from gangue_sorting.ros.bringup.arguments import NO_SIM_TIME, asks_for_mock, config_of, truth
 from gangue_sorting.ros.bringup.locks import (
     Holder,
     cell_name,
@@ -32,7 +32,7 @@ def find_stack(arguments: RosArguments) -> Manifest:
             return manifest
         raise InputError("its launcher has ended")
     if arguments.name == "fake_hardware":
-        given.setdefault("use_mock_hardware", True)
+        given["use_mock_hardware"] = asks_for_mock(given, default=True)
     namespace = ros_namespace(arguments.namespace)
     name, give_up = cell_name(ros_domain(), namespace), time.monotonic() + START_UP_TIME
     while time.monotonic() < give_up:
@@ -55,7 +55,7 @@ def _read(file: str) -> Manifest | None:
 
 
 def _refuse_another_cell(given: dict[str, object], cell: Holder, manifest: Manifest) -> None:
-    if truth(given, "use_mock_hardware", default=cell.mock) != cell.mock:
+    if asks_for_mock(given, default=cell.mock) != cell.mock:
         raise InputError(
             f"use_mock_hardware is {str(not cell.mock).lower()}, but {cell} is running. "
             "End it, or take another namespace or ROS_DOMAIN_ID"

@@ -153,7 +153,8 @@ class Stack:
         """After a death, the others run on for long enough to latch the fault and brake."""
         manifest, now = self.manifest, time.monotonic()
         ending = asked or manifest.completed.exists()
-        if ending and (code == 0 or not node.essential):
+        # Only a process that has not yet begun to run can be ended by SIGINT itself.
+        if ending and (code in (0, -signal.SIGINT) or not node.essential):
             return Reaction("end" if node.essential else "nothing")
         how = _signal_name(-code) if code < 0 else f"exit code {code}" if code else "told to end"
         said, recent = f"{manifest.label}{node.name} has ended ({how})", self._respawns[node.name]
