@@ -1,6 +1,7 @@
 <?xml version="1.0"?>
 <!-- One arm. No joint has an offset, so joint positions are the controller's coordinates and
-     the origin of the tool link is the grasp point, between the fingertips. The jaws are open. -->
+     the origin of the tool link is the grasp point, between the fingertips. The jaws have no joint,
+     as nothing measures them: they stand open here, and `markers` draws them as they move. -->
 <robot xmlns:xacro="http://www.ros.org/wiki/xacro">
   <xacro:macro name="driven_link" params="arm axis type direction parent name **parts">
     <link name="${name}"><xacro:insert_block name="parts"/></link>
@@ -16,7 +17,7 @@
 
   <xacro:macro name="finger" params="name y0">
     <xacro:block name="${name}" x0="${-half_finger}" x1="${half_finger}" y0="${y0}"
-                 y1="${y0 + finger_thickness}" z0="0" z1="${finger_length}" colour="paint"/>
+                 y1="${y0 + finger_thickness}" z0="0" z1="${finger_length}" colour="open_jaw"/>
   </xacro:macro>
 
   <!-- What rides on each rail is as long as arms.width. -->

@@ -106,7 +106,8 @@
 
   <xacro:fixed_link name="camera_view">
     <parts>
-      <xacro:sheets points="${section}" x0="${view_min}" x1="${view_max}" up="0.002" down="0" colour="light"/>
+      <xacro:sheets points="${section}" x0="${view_min}" x1="${view_max}" up="0.002" down="0"
+                    colour="light" solid="false"/>
     </parts>
   </xacro:fixed_link>
 

@@ -1,8 +1,9 @@
 """`view`: the log, and what is only for looking at. The cell sorts on without it."""
 
+import math
 from collections import deque
-from itertools import pairwise
-from typing import Literal, Protocol
+from itertools import chain, pairwise
+from typing import Literal, NamedTuple, Protocol
 
 from gangue_sorting.components.component import Component, Host
 from gangue_sorting.components.topics import Score, arm_name
@@ -22,9 +23,15 @@ from gangue_sorting.model.values import Lump, LumpList, Obstacles
 
 TICKS_PER_DRAWING = 3
 REMEMBERED_GRASPS = 256
+LONG_WAIT = 2.0  # s with no node joining, after which the missing ones are named
 
 Level = Literal["debug", "info", "warn", "error"]
 LEVELS: dict[Outcome, Level] = {Outcome.GRASPED: "debug", Outcome.PLACED: "info"}
+
+
+class Jaws(NamedTuple):
+    closed: bool = False
+    lump: Lump | None = None  # the one that they grasped
 
 
 class Display(Protocol):
@@ -33,7 +40,13 @@ class Display(Protocol):
     def show_arms(self, arms: list[ArmState], gap: float | None) -> None: ...
 
     def show_lumps(
-        self, now: float, lumps: list[Lump], obstacles: Obstacles, travel: float, plan: Plan | None
+        self,
+        now: float,
+        lumps: list[Lump],
+        obstacles: Obstacles,
+        travel: float,
+        plan: Plan | None,
+        jaws: list[Jaws],
     ) -> None: ...
 
 
@@ -50,6 +63,9 @@ class ViewComponent(Component):
         self._obstacles = Obstacles(0.0)
         self._plan: Plan | None = None
         self._grasped: deque[int] = deque(maxlen=REMEMBERED_GRASPS)
+        self._jaws = [Jaws()] * host.config.arms.count
+        self._awaited: tuple[str, ...] = ()
+        self._naming_due = math.inf
 
     def on_status(self, status: CellStatus) -> None:
         self.status, stopped, fault = status, status.state is State.FAULT, status.fault
@@ -61,10 +77,18 @@ class ViewComponent(Component):
         if news != self._said:
             self._said = news
             self._display.log(news, "error" if stopped else "info")
+        self._name_awaited(status)
         logged, self._alarms = self._alarms, {alarm.identity: alarm for alarm in status.alarms}
         for key, alarm in self._alarms.items():
             if key not in logged or (alarm.active and not logged[key].active):
                 self._display.log(f"alarm {alarm.code}: {alarm}", "error" if stopped else "warn")
+
+    def _name_awaited(self, status: CellStatus) -> None:
+        if status.waiting_for != self._awaited:
+            self._awaited, self._naming_due = status.waiting_for, status.time + LONG_WAIT
+        if self._awaited and status.time >= self._naming_due:
+            self._naming_due = math.inf
+            self._display.log(f"still waiting for {', '.join(self._awaited)}")
 
     def on_score(self, score: Score) -> None:
         if score.run_time >= self._progress_due:
@@ -78,6 +102,7 @@ class ViewComponent(Component):
 
     def on_arm_state(self, state: ArmState) -> None:
         self._arms[state.arm] = state
+        self._jaws[state.arm] = self._jaws[state.arm]._replace(closed=state.valve_closed)
 
     def on_lumps(self, lumps: LumpList) -> None:
         self._lumps = lumps.lumps
@@ -89,8 +114,13 @@ class ViewComponent(Component):
         self._plan = plan
 
     def on_pick_event(self, event: PickEvent) -> None:
+        held = None
         if event.outcome is Outcome.GRASPED:
             self._grasped.append(event.lump_id)
+            planned = (pick.lump for pick in self._plan.picks) if self._plan else ()
+            known = chain(planned, self._lumps)  # only a planned one has its grasp
+            held = next((lump for lump in known if lump.id == event.lump_id), None)
+        self._jaws[event.arm] = self._jaws[event.arm]._replace(lump=held)
         text = f"{arm_name(event.arm)}: lump {event.lump_id} {event.outcome.value}"
         self._log_news(event.time, text, LEVELS.get(event.outcome, "warn"))
 
@@ -122,5 +152,5 @@ class ViewComponent(Component):
             lumps = [lump for lump in self._lumps if lump.id not in self._grasped]
             travel = self.belt.travel_at(now)
             self._display.show_lumps(
-                now, lumps, self._obstacles, travel, plan if in_force else None
+                now, lumps, self._obstacles, travel, plan if in_force else None, self._jaws
             )

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -12,20 +13,24 @@ from diagnostic_msgs.msg import DiagnosticArray
 from live_run import COMMAND, WAIT_TIMEOUT, LiveRun
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import serialize_message
 from released.surface import broken, listing, ros_graph
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+import gangue_sorting.msg as messages
 from gangue_sorting.components import topics
+from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.plan import ArmPlan, Plan
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.status import CellStatus, State
 from gangue_sorting.msg import ArmState
 from gangue_sorting.ros.client import wait_until
 from gangue_sorting.ros.runtime.pubsub import Publisher
+from gangue_sorting.ros.vision_messages import frame_to_message
 from gangue_sorting.srv import Operate
 
 
@@ -109,7 +114,12 @@ def test_the_viewing_topics_agree_with_the_arms(run):
     x1, x2 = (first(run, ArmState, f"arm_{n}/state").x.position for n in (1, 2))
     assert joints.position[::4].tolist() == pytest.approx([x1, x2], abs=0.01)
     assert first(run, Float64, "gap").data == pytest.approx(x2 - x1, abs=0.01)
-    assert first(run, MarkerArray, "markers").markers
+    drawn = first(run, MarkerArray, "markers").markers
+    jaws = [marker.header.frame_id for marker in drawn if marker.ns == "jaws"]
+    assert jaws == ["arm_1_tool", "arm_2_tool"]
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    (model,) = run.wait_for(run.listen(String, "robot_description", latched), "the model")
+    assert all(f'name="{name}"' in model.data for name in (*joints.name, *jaws))
     names = {item.name for item in first(run, DiagnosticArray, "diagnostics_agg").status}
     assert {"/arm_2", "/arm_2/drive yaw", "/arm_1/loop", "/belt/encoder"} <= names
     assert any(name.startswith("/arm_1/bus") for name in names)
@@ -142,6 +152,31 @@ def test_another_stack_in_the_same_domain_and_namespace_commands_nothing(run):
     assert run.arms[0].newest().plan == before.plan
     assert run.arms[0].newest().x.position == pytest.approx(before.x.position, abs=0.002)
     assert run.statuses.newest().state is status.state
+
+
+def test_a_bag_of_this_very_cell_is_ignored(run):
+    ros = run.client.ros
+    status = first(run, messages.CellStatus, "cell_state")
+    belt = first(run, messages.BeltState, "belt_state")
+    status.state, belt.emergency_stop = "fault", True
+    frame = frame_to_message(Frame(time.monotonic() - 3600, (Detection(0.3, 0.3, 0.15),)))
+    recorded = {"cell_state": status, "belt_state": belt, "detections": frame}
+    players = {ros.create_publisher(type(m), topic, 1): m for topic, m in recorded.items()}
+    older = ros.create_publisher(messages.BeltState, "belt_state", 1)
+    status.sent = belt.sent = belt.sent - 5
+    before = run.statuses.newest()
+
+    def play():
+        for player, message in players.items():
+            player.publish(message)
+        older.publish(serialize_message(belt)[:-8])  # as an older version recorded it
+        assert run.statuses.newest().state is before.state, run.output
+        return "s ago are ignored: a bag is being played" in run.output
+
+    run.wait_for(play, "a warning in the log")
+    assert "detections frames" not in run.diagnostics()["vision: sources"]
+    for player in (*players, older):
+        ros.destroy_publisher(player)
 
 
 def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, one_arm):

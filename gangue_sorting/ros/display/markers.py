@@ -1,4 +1,4 @@
-"""The lumps, who takes which and how, and the planned paths, as RViz markers."""
+"""The lumps, who takes which and how, the jaws and the planned paths, as RViz markers."""
 
 import math
 from functools import lru_cache
@@ -11,7 +11,8 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from gangue_sorting.model.bodies import Tool, tool_of
+from gangue_sorting.components.view import Jaws
+from gangue_sorting.model.bodies import DRAWN_TOOL, Tool, in_frame, tool_of
 from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.drawn_outline import thinned
 from gangue_sorting.model.plan import ArmPlan, Pick, Plan
@@ -24,7 +25,8 @@ Colour = tuple[float, float, float]
 PATH_POINTS = 60
 OUTLINE_CORNERS = 8  # at most; each costs nine points
 REMEMBERED_PRISMS = 512
-GREY, BLACK, TRAMP = (0.55, 0.55, 0.55), (0.08, 0.08, 0.09), (1.0, 0.0, 0.9)
+GANGUE, COAL, TRAMP = (0.92, 0.88, 0.78), (0.03, 0.03, 0.04), (1.0, 0.0, 0.9)
+JAW = (0.95, 0.6, 0.1)
 THINNEST = 0.01  # m
 ARM_COLOURS = (
     (0.12, 0.47, 0.71),
@@ -44,23 +46,51 @@ def draw(config: Config, now: float, lumps: list[Lump], travel: float, plan: Pla
     markers, tool = [Marker(action=Marker.DELETEALL)], tool_of(config)
     for lump in lumps:
         pick = picks.get(lump.id)
-        colour = ARM_COLOURS[pick.arm] if pick else BLACK if lump.id < 0 else GREY
-        base = float(belt_height(config, lump.y))
-        height = lump.height or base + (lump.width or lump.size)
-        x = lump.position + travel
-        own = max(height - base, THINNEST) if base else height
-        foot = base - config.gripper.tip_clearance
+        colour = ARM_COLOURS[pick.arm] if pick else COAL if lump.id < 0 else GANGUE
+        x, (foot, own) = lump.position + travel, _foot_and_height(config, lump)
         markers.append(_body(lump, x, own, foot, TRAMP if lump.tramp else colour))
         if pick:
             label = _marker("takers", lump.id, Marker.TEXT_VIEW_FACING, colour)
-            label.pose, label.scale.z = _pose(x, lump.y, height + 0.1, 0.0), 0.1
+            label.pose, label.scale.z = _pose(x, lump.y, foot + own + 0.1, 0.0), 0.1
             label.text = f"arm_{pick.arm + 1}"
-            markers += [label, _fingers(tool, pick, travel)] if tool else [label]
+            markers += [label, _grasp(tool, pick, travel)] if tool else [label]
     if plan and plan.end_time > now:
         markers += [_path(arm, motion, now, plan.end_time) for arm, motion in enumerate(plan.arms)]
     for marker in markers:
         marker.header.frame_id = FRAME
     return MarkerArray(markers=markers)
+
+
+def draw_jaws(config: Config, jaws: list[Jaws]) -> list[Any]:
+    """With what they hold. They are in each tool's frame, so as to move with the model."""
+    tool, markers = tool_of(config) or DRAWN_TOOL, []
+    for arm, (closed, lump) in enumerate(jaws):
+        span = 0.0 if closed else tool.opening
+        own = []
+        if closed and lump:
+            span = min(lump.grasp.span or lump.width or lump.size, tool.opening)
+            own.append(_held(config, lump, arm))
+        own.append(_fingers("jaws", arm, tool, span, JAW))
+        for marker in own:
+            marker.header.frame_id, marker.frame_locked = f"arm_{arm + 1}_tool", True
+        markers += own
+    return markers
+
+
+def _held(config: Config, lump: Lump, arm: int) -> Any:
+    """As it lay between the jaws when they closed."""
+    foot, height = _foot_and_height(config, lump)
+    body = _body(lump, 0.0, height, foot - lump.grasp.z, ARM_COLOURS[arm])
+    u, v = in_frame(-lump.grasp.dx, -lump.grasp.dy, lump.grasp_yaw)
+    turn = -lump.grasp.turn if body.type == Marker.CUBE else -lump.grasp_yaw
+    body.ns, body.pose = "held", _pose(float(u), float(v), body.pose.position.z, turn)
+    return body
+
+
+def _foot_and_height(config: Config, lump: Lump) -> tuple[float, float]:
+    base = float(belt_height(config, lump.y))
+    top = lump.height or base + (lump.width or lump.size)
+    return base - config.gripper.tip_clearance, max(top - base, THINNEST) if base else top
 
 
 def _body(lump: Lump, x: float, height: float, belt_z: float, colour: Colour) -> Any:
@@ -90,14 +120,20 @@ def _prism(outline: Outline) -> list[Any]:
     return points
 
 
-def _fingers(tool: Tool, pick: Pick, travel: float) -> Any:
-    """Open, where they will come down."""
-    lump, out = pick.lump, (tool.opening + tool.finger_thickness) / 2
-    fingers = _marker("grasps", lump.id, Marker.CUBE_LIST, ARM_COLOURS[pick.arm])
+def _grasp(tool: Tool, pick: Pick, travel: float) -> Any:
+    """The open fingers, where they will come down."""
+    lump = pick.lump
+    fingers = _fingers("grasps", lump.id, tool, tool.opening, ARM_COLOURS[pick.arm])
     fingers.pose = _pose(lump.grasp_position + travel, lump.grasp_y, lump.grasp.z, lump.grasp_yaw)
-    fingers.scale = Vector3(x=tool.finger_width, y=tool.finger_thickness, z=tool.finger_length)
-    fingers.points = [Point(y=side * out, z=tool.finger_length / 2) for side in (1, -1)]
     fingers.color.a = 0.5
+    return fingers
+
+
+def _fingers(group: str, number: int, tool: Tool, span: float, colour: Colour) -> Any:
+    fingers = _marker(group, number, Marker.CUBE_LIST, colour)
+    fingers.scale = Vector3(x=tool.finger_width, y=tool.finger_thickness, z=tool.finger_length)
+    out = (span + tool.finger_thickness) / 2
+    fingers.points = [Point(y=side * out, z=tool.finger_length / 2) for side in (1, -1)]
     return fingers
 
 

@@ -5,24 +5,26 @@ import re
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, String
 from visualization_msgs.msg import MarkerArray
 
-from gangue_sorting.cell.urdf import joint_names
+from gangue_sorting.cell.urdf import joint_names, robot_description
 from gangue_sorting.components.health import OK
 from gangue_sorting.components.table import cell_nodes
-from gangue_sorting.components.view import Level
+from gangue_sorting.components.view import Jaws, Level
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import ArmState
 from gangue_sorting.model.values import Lump, Obstacles
 from gangue_sorting.ros.display.diagnostics_tree import Aggregate
-from gangue_sorting.ros.display.markers import draw
+from gangue_sorting.ros.display.markers import draw, draw_jaws
 from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.pubsub import advertise, best_effort
 from gangue_sorting.ros.workarounds import Reader
 
 REMINDER_PERIOD = 300.0  # s
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class RosDisplay:
@@ -37,6 +39,8 @@ class RosDisplay:
         self._gap = advertise(ros, Float64, "gap", 1)
         self._markers = advertise(ros, MarkerArray, "markers", 1)
         self._tree = advertise(ros, DiagnosticArray, "diagnostics_agg", 1)
+        self._model = advertise(ros, String, "robot_description", LATCHED)
+        self._model.publish(String(data=robot_description(node.config)))
 
     def log(self, text: str, level: Level = "info") -> None:
         logger, text = self._ros.get_logger(), self._cell + text
@@ -60,12 +64,18 @@ class RosDisplay:
             self._gap.publish(Float64(data=gap))
 
     def show_lumps(
-        self, now: float, lumps: list[Lump], obstacles: Obstacles, travel: float, plan: Plan | None
+        self,
+        now: float,
+        lumps: list[Lump],
+        obstacles: Obstacles,
+        travel: float,
+        plan: Plan | None,
+        jaws: list[Jaws],
     ) -> None:
         if self._markers.get_subscription_count():
-            self._markers.publish(
-                draw(self._config, now, [*lumps, *obstacles.coal()], travel, plan)
-            )
+            drawing = draw(self._config, now, [*lumps, *obstacles.coal()], travel, plan)
+            drawing.markers += draw_jaws(self._config, jaws)
+            self._markers.publish(drawing)
 
     def publish_tree(self, now: float) -> tuple[()]:
         """Called with the node's own diagnostics, to which it adds none."""
