@@ -1,12 +1,12 @@
 """Triangles into an image, the nearest in front."""
 
 import numpy as np
-from numba import njit
 
 from gangue_sorting.imaging.opencv import Array, Image
+from gangue_sorting.planning.compiling import compiled
 
 
-@njit(cache=True)
+@compiled
 def draw_triangles(
     seen: Array, pixels: Array, greys: Array, rays: Array, image: Image, nearness: Array
 ) -> None:
