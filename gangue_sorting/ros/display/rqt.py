@@ -44,4 +44,4 @@ def open_rqt(cell: Holder) -> int:
         raise InputError(f"{cell} does not offer {', '.join(sorted(missing()))}; see `status`")
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "gangue_sorting.perspective")).write_text(text, encoding="utf-8")
-        return int(Main().main(["rqt", "--perspective-file", str(file)]) or 0)
+        return int(Main().main(["rqt", "--force-discover", "--perspective-file", str(file)]) or 0)
