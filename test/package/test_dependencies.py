@@ -8,9 +8,22 @@ from package.checkout import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-GROUPS = ("requires", "dependencies", "images", "physics", "test")
-NO_ROSDEP_KEY = {"daqp"}
-ROSDEP_KEYS = {"pyserial": "python3-serial", "pyyaml": "python3-yaml", "xacro": "xacro"}
+ON_A_PLANT = ("dependencies", "bags", "canopen", "images")
+GROUPS = (*ON_A_PLANT, "requires", "physics", "test")
+# Add a key only once `rosdep resolve KEY --os ubuntu:noble --rosdistro jazzy` has found it.
+ROSDEP_KEYS = {
+    "hypothesis": "python3-hypothesis",
+    "matplotlib": "python3-matplotlib",
+    "numpy": "python3-numpy",
+    "pyserial": "python3-serial",
+    "pytest": "python3-pytest",
+    "pyyaml": "python3-yaml",
+    "scipy": "python3-scipy",
+    "selenium": "python3-selenium",
+    "tornado": "python3-tornado",
+    "tqdm": "python3-tqdm",
+    "xacro": "xacro",
+}
 
 
 def declared(key):
@@ -34,8 +47,21 @@ def test_the_lock_satisfies_every_requirement(python):
         assert version and version in wanted.specifier, f"{wanted}: run tools/lock"
 
 
-def test_package_xml_declares_each_python_dependency_that_has_a_rosdep_key():
-    keys = {element.text for element in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    names = {canonicalize_name(wanted.name) for wanted in declared("dependencies")}
-    names = {name for name in names - NO_ROSDEP_KEY if not name.startswith("ros-")}
-    assert {ROSDEP_KEYS.get(name, f"python3-{name}") for name in names} <= keys
+def package_keys(*kinds):
+    return {
+        each.text for each in ElementTree.parse(ROOT / "package.xml").iter() if each.tag in kinds
+    }
+
+
+def test_package_xml_names_only_python_keys_that_rosdep_is_known_to_have():
+    keys = package_keys("depend", "exec_depend", "test_depend")
+    assert {key for key in keys if key.startswith("python3-")} <= set(ROSDEP_KEYS.values())
+
+
+def test_rosdep_or_pip_gives_a_colcon_install_all_that_a_plant_needs():
+    lines = (ROOT / "requirements-colcon.txt").read_text().splitlines()
+    by_pip = {Requirement(line) for line in lines if line and not line.startswith("#")}
+    keys = package_keys("exec_depend")
+    for wanted in (each for group in ON_A_PLANT for each in declared(group)):
+        name = canonicalize_name(wanted.name)
+        assert name.startswith("ros-") or wanted in by_pip or ROSDEP_KEYS.get(name) in keys, wanted
