@@ -17,7 +17,7 @@ from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
 from gangue_sorting.schema.config import Config
 
 FORMAT_VERSION = 1
-PATH_KEYS = ("replay_file", "calibration_file", "password_file", "video")
+PATH_KEYS = ("replay_file", "calibration_file", "password_file", "video", "folder")
 COMMAND_LINE = "the command line"
 
 _CAUSES = {

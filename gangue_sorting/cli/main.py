@@ -28,6 +28,8 @@ COMMANDS = {
     "detect": ("detect", "find the lumps in an image or a video"),
     "track": ("track", "turn recorded detections into a stream"),
     "report": ("report", "write one or more runs as an HTML page"),
+    "shifts": ("shifts", "give the figures of a shift, a day or a week"),
+    "replay": ("replay", "sort a stretch of the record again, chosen by clock time"),
     "study": ("study", "compare strategies, or size a cell"),
     "campaign": ("campaign", "inject many simulated faults and judge each stop"),
 }

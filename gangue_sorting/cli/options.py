@@ -72,10 +72,14 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def config_from(arguments: argparse.Namespace) -> Config:
-    """The defaults, under the --config files, under the options."""
+def overrides_from(arguments: argparse.Namespace) -> dict[str, Any]:
     overrides: dict[str, Any] = {}
     for option, (section, key) in OVERRIDES.items():
         if (value := getattr(arguments, option, None)) is not None:
             overrides.setdefault(section, {})[key] = value
-    return load_config(arguments.config, overrides)
+    return overrides
+
+
+def config_from(arguments: argparse.Namespace) -> Config:
+    """The defaults, under the --config files, under the options."""
+    return load_config(arguments.config, overrides_from(arguments))

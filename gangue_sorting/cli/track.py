@@ -18,6 +18,7 @@ from gangue_sorting.inputs.streams import (
 )
 from gangue_sorting.perception.offline import Tracked, track_frames
 from gangue_sorting.perception.recordings import read_recording
+from gangue_sorting.runs.folder import SUMMARY
 
 SPEED_DOUBT = 0.03
 
@@ -46,8 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
     refuse_to_overwrite(arguments.out, [arguments.file, arguments.belt_profile, *arguments.config])
     profile = [(0.0, speed or config.belt.speed)]
     if arguments.belt_profile:
-        profile = read_belt_profile(arguments.belt_profile, config)
+        profile = read_belt_profile(arguments.belt_profile, config, longest=math.inf)
     recording = read_recording(arguments.file, config, median(each for _, each in profile))
+    if arguments.belt_profile and _shares_clock(arguments.belt_profile, profile, recording.origin):
+        profile = [(time - recording.origin, speed) for time, speed in profile]
+    elif arguments.belt_profile and recording.origin:
+        print("The profile ends before the recording begins, so it counts from the first frame.")
     tracked = track_frames(config, recording.frames(), profile)
     tracked.skipped["not a number"] += recording.untimed
 
@@ -64,8 +69,15 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if origin:
         print(f"The stream's time 0 is {origin:.3f} s in the recording.")
+    if origin and arguments.belt_profile and arguments.file.with_name(SUMMARY).exists():
+        print(f"To sort it on its own belt: gangue-sorting replay {arguments.file.parent} --track")
     _report_doubts(tracked, profile, recording.rows)
     return 0
+
+
+def _shares_clock(path: Path, profile: list[tuple[float, float]], origin: float) -> bool:
+    """With the recording. A run's own may end early: a steady belt adds no rows to it."""
+    return 0 < origin <= profile[-1][0] or (origin > 0 and path.with_name(SUMMARY).exists())
 
 
 def _report_doubts(tracked: Tracked, profile: list[tuple[float, float]], rows: int) -> None:

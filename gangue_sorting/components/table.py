@@ -98,7 +98,8 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
         *[NodeSpec("fake_camera", 0.01, 0.0, 0, (Input(t.SCENES, required=False),))] * draws,
         NodeSpec("view", 2 * cycle, 0.3, 0,
                  (Input(t.CELL, depth=4), *newest_states,
-                  *_seldom(5, belt, gangue, *obstacles, score, plans, events, changes, answers))),
+                  *_seldom(5, belt, gangue, *obstacles, *height_map, score, plans, events),
+                  *_seldom(5, changes, answers))),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,

@@ -8,15 +8,18 @@ import numpy as np
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.text import MEGABYTE
-from gangue_sorting.inputs.csv_format import original_text
+from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
+from gangue_sorting.inputs.rotation import warn_if_partial
 from gangue_sorting.inputs.stamps import with_sound_stamps
 from gangue_sorting.inputs.streams import (
     LABEL_COLUMN,
-    LONGEST_RUN,
     MASS_ALIASES,
+    OUTLINE_COLUMN,
     SHAPE_COLUMNS,
     SIZE_ALIASES,
     TIME_COLUMN,
+    outline_cell,
+    parse_outline,
     refuse_wrong_units_of_mass_and_angle,
 )
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SHARE, Column
@@ -26,6 +29,7 @@ from gangue_sorting.model.values import Outline
 from gangue_sorting.schema.config import Config
 
 DETECTIONS_LIMIT = 250 * MEGABYTE
+LONGEST_RECORDING = 366 * 86400.0  # s; more is taken for a damaged stamp
 COLUMNS = (
     TIME_COLUMN,
     Column("x", LENGTH),
@@ -85,8 +89,26 @@ class Recording:
 
 
 def read_detections(path: Path, config: Config, speed: float | None = None) -> Recording:
-    table = read_table(path, COLUMNS + SOLID_COLUMNS * config.solid, DETECTIONS_LIMIT)
-    return recording_of(table, config, speed)
+    columns = COLUMNS + (*SOLID_COLUMNS, OUTLINE_COLUMN) * config.solid
+    table = read_table(path, columns, DETECTIONS_LIMIT)
+    warn_if_partial(path)
+    recording = recording_of(table, config, speed)
+    for row, cell in enumerate(table.texts.get(OUTLINE_COLUMN.name, ())):
+        try:
+            recording.outlines.append(parse_outline(cell))
+        except ValueError as error:
+            raise table.error(row, str(error)) from None
+    return recording
+
+
+def detection_line(time: float, seen: Detection, solid: bool) -> str:
+    """A row as `read_detections` reads it."""
+    cells = [*map(number_cell, (time, seen.x, seen.y, seen.size, seen.mass, seen.angle))]
+    cells += [text_cell(seen.label), number_cell(seen.score, 3)]
+    if solid:
+        cells += map(number_cell, (seen.length, seen.width, seen.height))
+        cells.append(outline_cell(seen.outline))
+    return ",".join(cells) + "\n"
 
 
 def recording_of(
@@ -124,8 +146,8 @@ def recording_of(
     table.refuse(
         "time",
         np.isfinite(table.numbers["time"])
-        & (table.numbers["time"] > recording.origin + LONGEST_RUN),
-        "more than 7 days after the first frame",
+        & (table.numbers["time"] > recording.origin + LONGEST_RECORDING),
+        "more than a year after the first frame",
     )
     steps = np.diff(np.unique(recording.times))
     if len(steps) >= 3 and steps.min() >= 1 and steps.min() * camera.frame_rate > 20:

@@ -13,6 +13,7 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.text import MEGABYTE
 from gangue_sorting.inputs.csv_format import number_cell, original_text, text_cell
 from gangue_sorting.inputs.meshes import MESH_COLUMNS, POSE_COLUMNS, with_meshes, write_mesh
+from gangue_sorting.inputs.rotation import warn_if_partial
 from gangue_sorting.inputs.table_header import ANGLE, LENGTH, MASS, SPEED, TIME, Column
 from gangue_sorting.inputs.tables import Table, read_table
 from gangue_sorting.model.geometry import X, axis_limits
@@ -20,7 +21,7 @@ from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.plant import Belt
 
-STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 20 * MEGABYTE
+STREAM_LIMIT, PROFILE_LIMIT = 50 * MEGABYTE, 250 * MEGABYTE
 LONGEST_RUN = 7 * 86400.0  # s
 LONGEST_TRAMP = 20.0  # m; more is taken for millimetres
 DENSEST = 30_000.0  # kg/m³ of a cube of the lump's size; no rock comes near it
@@ -75,7 +76,8 @@ def read_stream(path: Path, config: Config) -> list[StreamLump]:
     if posed := any(column.name in table.found for column in pose):
         table = read_table(path, (*columns, *MESH_COLUMNS), STREAM_LIMIT)
     table.require_values(*(c.name for c in STREAM_COLUMNS if c.name in table.numbers))
-    _check_times(table)
+    warn_if_partial(path)
+    _check_times(table, LONGEST_RUN)
     y, size, mass, angle = map(table.column, ("y", "size", "mass", "angle"))
     width = config.belt.width
     off_belt = f"off the belt, which is {width:g} m wide" + table.unit_hint("y", width, "mm")
@@ -205,11 +207,11 @@ def stream_line(lump: StreamLump, shaped: bool, outlined: bool = True) -> str:
     cells = [text_cell(lump.id), *map(number_cell, values)]
     if shaped:
         cells += [shape_cells(lump), text_cell(lump.tramp or ("coal" if lump.coal else "gangue"))]
-        cells += [_outline_cell(lump.outline)] * outlined
+        cells += [outline_cell(lump.outline)] * outlined
     return ",".join(cells) + "\n"
 
 
-def _outline_cell(outline: Outline) -> str:
+def outline_cell(outline: Outline) -> str:
     rounded = tuple(round(value, 4) for value in outline)
     return text_cell(" ".join(map(number_cell, rounded))) if _encloses_area(rounded) else ""
 
@@ -218,13 +220,16 @@ def shape_cells(lump: StreamLump) -> str:
     return ",".join(number_cell(side) if side >= 1e-4 else "" for side in (lump.width, lump.height))
 
 
-def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
-    """Rows of time and speed, in order of time."""
+def read_belt_profile(
+    path: Path, config: Config, longest: float = LONGEST_RUN
+) -> list[tuple[float, float]]:
+    """Rows of time and speed, in order of time. No time may be later than `longest`."""
     table = read_table(path, PROFILE_COLUMNS, PROFILE_LIMIT)
     if not len(table):
         raise InputError(f"{path}: no rows under the header; give at least one time and speed")
     table.require_values("time", "speed")
-    _check_times(table)
+    warn_if_partial(path)
+    _check_times(table, longest)
     times, speeds, fastest = (
         table.numbers["time"],
         table.numbers["speed"],
@@ -258,10 +263,11 @@ def read_belt_profile(path: Path, config: Config) -> list[tuple[float, float]]:
     return list(zip(times[order].round(12).tolist(), speeds[order].round(12).tolist(), strict=True))
 
 
-def _check_times(table: Table) -> None:
+def _check_times(table: Table, longest: float) -> None:
     times = table.numbers["time"]
     table.refuse("time", times <= EARLIEST_LUMP, "before the start of the run")
-    table.refuse("time", times > LONGEST_RUN, "past the limit of 7 days; times count from 0")
+    advice = "times count from 0. For a stretch of a long run, use `gangue-sorting replay`"
+    table.refuse("time", times > longest, f"past the limit of 7 days; {advice}")
 
 
 def _ids(table: Table, order: list[int]) -> dict[int, str]:

@@ -1,6 +1,7 @@
 """Frames from detection messages, ours and vision_msgs', whether rclpy or a bag gives them."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,7 +14,14 @@ Convert = Callable[[Any, Projection], Frame]
 
 
 def from_accepted(message: Any) -> Frame:
-    return Frame(message.time, tuple(to_belt(_box(each)) for each in message.detections))
+    return Frame(message.time, tuple(map(_accepted, message.detections)))
+
+
+def _accepted(message: Any) -> Detection:
+    """`vision` has checked it already."""
+    centre = (message.x, message.y) * (len(message.outline_m) // 2)
+    outline = tuple(map(operator.sub, map(float, message.outline_m), centre))
+    return to_belt(_box(message))._replace(outline=outline)
 
 
 def stamp_of(message: Any) -> float:

@@ -7,18 +7,18 @@ import os
 import re
 from collections.abc import Sequence
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 
 from plotly.offline import get_plotlyjs
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.report.page_data import run_data
+from gangue_sorting.report.page_data import READ_FILES, run_data
+from gangue_sorting.report.static_page import MARK, asset
+from gangue_sorting.runs.progress import reading_shown
 from gangue_sorting.runs.reader import Run, open_run
 from gangue_sorting.runs.summary import MODE_NAMES, describe_run, shown
 
 MAX_RUNS = 24
-MARK = b'<meta name="generator" content="gangue-sorting">'
 
 # key in summary.json: heading, decimals
 FIGURES = {
@@ -45,11 +45,12 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
     try:
         if out.exists():
             with out.open("rb") as file:
-                if MARK not in file.read(1000):
+                if MARK.encode() not in file.read(1000):
                     raise InputError(
                         f"{out}: already exists and is not a report; name another file"
                     )
-        page = _page(runs)
+        with reading_shown(runs, READ_FILES) as followed:
+            page = _page(followed)
         out.parent.mkdir(parents=True, exist_ok=True)
         try:
             temporary.write_text(page, encoding="utf-8", errors="replace")
@@ -70,7 +71,6 @@ def _names(runs: Sequence[Run]) -> list[str]:
 
 
 def _page(runs: Sequence[Run]) -> str:
-    assets = files("gangue_sorting.report") / "page"
     names = _names(runs)
     index = [
         {
@@ -89,13 +89,10 @@ def _page(runs: Sequence[Run]) -> str:
         "figures": _figures_table(names, runs),
         "runs": json.dumps(index).replace("<", "\\u003c"),
         "plotly": get_plotlyjs(),
-        "style": (assets / "report.css").read_text("utf-8"),
-        "script": "\n".join(
-            (assets / f"{name}.js").read_text("utf-8")
-            for name in ("cell", "plots", "replay", "report")
-        ),
+        "style": asset("report.css") + asset("evidence.css"),
+        "script": "\n".join(asset(f"{name}.js") for name in ("cell", "plots", "replay", "report")),
     }
-    template = (assets / "report.html").read_text("utf-8")
+    template = asset("report.html")
     return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template)
 
 

@@ -1,9 +1,10 @@
 """One run as the numbers that the report's script draws."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from heapq import heappush, heappushpop
 from typing import Any
 
 import numpy as np
@@ -12,49 +13,38 @@ from gangue_sorting.model.profile import Floats
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import ACTIVITIES, Motion, binned, downsample_trace
 from gangue_sorting.report.drawing import cell_drawing, outline_in_millimetres
-from gangue_sorting.runs.folder import TRACKING
+from gangue_sorting.report.drawn_lumps import drawn_lumps
+from gangue_sorting.report.evidence import evidence_section
+from gangue_sorting.report.static_page import Wording
+from gangue_sorting.runs.evidence import evidence_files, read_evidence
+from gangue_sorting.runs.folder import EVENTS, PICKS, STREAM, TRACE, TRACKING
+from gangue_sorting.runs.gaps import gaps_in
 from gangue_sorting.runs.motion_log import TRACKING_STEP
 from gangue_sorting.runs.picks import LumpRecord
 from gangue_sorting.runs.reader import Run
+from gangue_sorting.runs.shifts import Calendar
 
 PLOT_POINTS = 1200
 MASS_BARS = 60
 LISTED_EVENTS = 200
-SAME_ARRIVAL = 1.0  # s between a lump and its track
-
-
-def placed_lumps(run: Run) -> list[LumpRecord]:
-    """The lumps whose place on the belt is known, in order of arrival."""
-    tracks = defaultdict(list)
-    for track in run.tracks():
-        tracks[track.id].append(track)
-    placed = (pick for pick in run.picks() if math.isfinite(pick.lump.time + pick.lump.y))
-    outlined = (_with_outline(pick, tracks[str(pick.track)]) for pick in placed)
-    return sorted(outlined, key=lambda pick: pick.lump.time)
-
-
-def _with_outline(pick: LumpRecord, tracks: list[StreamLump]) -> LumpRecord:
-    """Outlines are in stream.csv, from the track's centre. A restarted tracker reuses its ids."""
-    for track in tracks:
-        if track.outline and abs(track.time - pick.lump.time) < SAME_ARRIVAL:
-            lump = replace(pick.lump, time=track.time, y=track.y, outline=track.outline)
-            return replace(pick, lump=lump)
-    return pick
+LISTED_MISSES = 20
+SHOWN_EVIDENCE = 30
+READ_FILES = (TRACE, EVENTS, PICKS, TRACKING, STREAM)
 
 
 def run_data(run: Run) -> dict[str, Any]:
-    config, motion, picks, events = (
-        run.config,
-        downsample_trace(run),
-        placed_lumps(run),
-        run.events(),
-    )
-    others = sorted(run.coal(), key=lambda lump: lump.time)
+    config, motion, clock = run.config, downsample_trace(run), _clock_of(run)
+    events = deque(enumerate(run.each_event(), start=1), LISTED_EVENTS)
     duration = max(1.0, run.summary["duration_s"], *motion.time[-1:])
     points = min(PLOT_POINTS, math.ceil(duration / TRACKING_STEP))
     edges = np.arange(points + 1) * TRACKING_STEP * math.ceil(duration / TRACKING_STEP / points)
+    totals = _PickTotals(config.arms.count, edges, duration)
+    picks, others, drawn_from = drawn_lumps(run, motion, totals.add)
     return {
         "summary": run.summary,
+        "clock": clock(0.0),
+        "drawnFrom": drawn_from,
+        "lacks": [str(gap) for name in (PICKS, EVENTS, TRACKING) for gap in gaps_in(run, name)],
         "duration": duration,
         "cell": cell_drawing(config),
         "motion": {
@@ -73,10 +63,12 @@ def run_data(run: Run) -> dict[str, Any]:
             for gap in motion.gaps
         ],
         "tracking": _tracking(run, edges),
-        "grasps": _grasp_errors(picks, config.arms.count, edges),
-        "mass": _mass_flow(picks, duration),
-        "events": [asdict(event) for event in events[-LISTED_EVENTS:]],
-        "eventCount": len(events),
+        "grasps": totals.grasp_errors(),
+        "mass": totals.mass_flow(),
+        "misses": totals.misses(clock),
+        "events": [asdict(event) | {"clock": clock(event.time)} for _, event in events],
+        "eventCount": events[-1][0] if events else 0,
+        **_evidence(run, clock),
     }
 
 
@@ -128,22 +120,59 @@ def _tracking(run: Run, edges: Floats) -> list[list[float | None]]:
     return [] if np.isnan(worst).all() else [_rounded(axis) for axis in worst]
 
 
-def _grasp_errors(picks: list[LumpRecord], arms: int, edges: Floats) -> list[list[float | None]]:
-    grasps = np.array(
-        [(pick.arm, pick.grasp_time, 1000 * pick.grasp_error) for pick in picks]
-    ).reshape(-1, 3)
-    by_arm = (grasps[grasps[:, 0] == arm] for arm in range(arms))
-    return [_rounded(binned(rows[:, 1], rows[:, 2], edges, np.fmax)) for rows in by_arm]
+class _PickTotals:
+    """What the plots and the list of misses need of every pick, in bounded memory."""
+
+    def __init__(self, arms: int, edges: Floats, duration: float) -> None:
+        self._step, self._bar = edges[1], max(5, 5 * math.ceil(duration / MASS_BARS / 5))
+        self._errors = [[math.nan] * (len(edges) - 1) for _ in range(arms)]
+        self._bars = math.ceil(duration / self._bar)
+        self._masses = {outcome: [0.0] * self._bars for outcome in ("sorted", "missed")}
+        self._misses: list[tuple[float, float, str, str]] = []  # a heap of the heaviest
+
+    def add(self, pick: LumpRecord) -> None:
+        lump = pick.lump
+        if 0 <= pick.arm < len(self._errors) and math.isfinite(pick.grasp_time + pick.grasp_error):
+            errors = self._errors[pick.arm]
+            index = min(max(int(pick.grasp_time / self._step), 0), len(errors) - 1)
+            if not 1000 * pick.grasp_error <= errors[index]:
+                errors[index] = 1000 * pick.grasp_error
+        if pick.outcome in self._masses and math.isfinite(lump.time + lump.mass):
+            bar = min(max(int(lump.time / self._bar), 0), self._bars - 1)
+            self._masses[pick.outcome][bar] += lump.mass
+            if pick.reason:
+                keep = heappush if len(self._misses) < LISTED_MISSES else heappushpop
+                keep(self._misses, (lump.mass, lump.time, pick.reason.value, lump.id))
+
+    def grasp_errors(self) -> list[list[float | None]]:
+        return [_rounded(errors) for errors in self._errors]
+
+    def mass_flow(self) -> dict[str, Any]:
+        """kg/min of each outcome, by time of arrival."""
+        flow = {name: _rounded(np.array(kg) * 60 / self._bar) for name, kg in self._masses.items()}
+        times = _rounded((np.arange(self._bars) + 0.5) * self._bar)
+        return {"width": self._bar, "times": times, **flow}
+
+    def misses(self, clock: Callable[[float], str]) -> list[dict[str, Any]]:
+        return [
+            {"mass": mass, "time": time, "clock": clock(time), "reason": reason, "id": name}
+            for mass, time, reason, name in sorted(self._misses, reverse=True)
+        ]
 
 
-def _mass_flow(picks: list[LumpRecord], duration: float) -> dict[str, Any]:
-    """kg/min of each outcome, by time of arrival."""
-    width = max(5, 5 * math.ceil(duration / MASS_BARS / 5))
-    edges = np.arange(0, duration + width, width)
-    flow: dict[str, Any] = {"width": width, "times": _rounded(edges[:-1] + width / 2)}
-    for outcome in ("sorted", "missed"):
-        lumps = [pick.lump for pick in picks if pick.outcome == outcome]
-        masses = np.nan_to_num([lump.mass for lump in lumps])
-        totals, _ = np.histogram([lump.time for lump in lumps], edges, weights=masses)
-        flow[outcome] = _rounded(totals * 60 / width)
-    return flow
+def _clock_of(run: Run) -> Callable[[float], str]:
+    """From a time of the run to the clock's, which is empty in a simulation."""
+    clock, calendar = run.clock(), Calendar(run.config.record)
+    return lambda time: calendar.text(clock.at(time)) if clock else ""
+
+
+def _evidence(run: Run, clock: Callable[[float], str]) -> dict[str, Any]:
+    """The newest pieces as HTML, each with its time in the run."""
+    files, pieces = evidence_files(run.folder), []
+    origin = next((each.controller - each.time for each in run.clock_readings()), math.nan)
+    for path in files[-SHOWN_EVIDENCE:]:
+        evidence = read_evidence(path)
+        time = evidence.time - origin if math.isfinite(origin) else 0.0
+        when = clock(time) or f"at {time:.1f} s"
+        pieces.append({"time": time, "html": evidence_section(evidence, when, Wording("en"))})
+    return {"evidence": pieces, "evidenceCount": len(files)}

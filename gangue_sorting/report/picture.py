@@ -15,9 +15,11 @@ from gangue_sorting.model.bodies import DRAWN_TOOL, tool_of
 from gangue_sorting.model.conveyor import GUARD_THICKNESS, chutes_of, cross_section
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.report.downsample import Motion, downsample_trace
-from gangue_sorting.report.page_data import placed_lumps
+from gangue_sorting.report.drawn_lumps import drawn_lumps
 from gangue_sorting.report.plotting import COLOURS, INK, SOFT, new_figure, save, tidy
+from gangue_sorting.runs.folder import PICKS, STREAM, TRACE
 from gangue_sorting.runs.picks import LumpRecord
+from gangue_sorting.runs.progress import reading_shown
 from gangue_sorting.runs.reader import open_run
 from gangue_sorting.runs.summary import describe_run, shown
 from gangue_sorting.schema.config import Config
@@ -31,7 +33,10 @@ Placed = list[tuple[LumpRecord, float]]  # with the belt's travel as the lump cr
 
 def write_picture(folder: Path, out: Path) -> Path:
     run = open_run(folder)
-    config, motion, picks = run.config, downsample_trace(run), placed_lumps(run)
+    config = run.config
+    with reading_shown([run], (TRACE, PICKS, *[STREAM] * config.solid)) as (followed,):
+        motion = downsample_trace(followed)
+        picks, coal, _ = drawn_lumps(followed, motion)
     if not len(motion.time):
         raise InputError(f"{folder}: it has no trace to draw")
     start, moment = _busiest(motion, picks)
@@ -46,7 +51,7 @@ def write_picture(folder: Path, out: Path) -> Path:
     figure = new_figure(f"{rate} of the gangue sorted: {describe_run(run.summary)}", 10, 5.6)
     above, paths = figure.subplots(2, 1, height_ratios=(1, 1.05))
     _draw_cell(above, config, motion, lumps, moment)
-    coal, travel = run.coal(), float(np.interp(moment, motion.time, motion.belt))
+    travel = float(np.interp(moment, motion.time, motion.belt))
     places = travel - motion.belt_at(np.array([lump.time for lump in coal]), config.belt.speed)
     for lump, x in zip(coal, places, strict=True):
         if -1 < x < config.rail.x_max + 1:

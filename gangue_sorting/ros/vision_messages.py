@@ -28,9 +28,6 @@ def wall_zero() -> float:
 def frame_to_message(frame: Frame) -> Any:
     """A DetectionArray as a detector would send it, stamped on the wall clock."""
     message = messages.DetectionArray(detections=[_to_message(d) for d in frame.detections])
-    for sent, seen in zip(message.detections, frame.detections, strict=True):
-        centre = (seen.x, seen.y) * (len(seen.outline) // 2)
-        sent.outline_m = array("d", map(operator.add, seen.outline, centre))
     if frame.surface:
         message.surface = _surface_message(frame.surface)
     message.header.stamp = wall_stamp(frame.time)
@@ -79,7 +76,9 @@ def _surface_message(surface: Surface) -> Any:
 def _to_message(detection: Detection) -> Any:
     length = detection.length if detection.length > 0 else detection.size
     boxed = detection.width > 0 and length > 0
+    centre = (detection.x, detection.y) * (len(detection.outline) // 2)
     return messages.Detection(
+        outline_m=array("d", map(operator.add, detection.outline, centre)),
         x=float(detection.x),
         y=float(detection.y),
         width=float(length) if boxed else 0.0,

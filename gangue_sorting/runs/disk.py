@@ -5,35 +5,51 @@ import json
 import math
 import os
 import threading
+import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gangue_sorting.runs.folder import SUMMARY, older_part
+from gangue_sorting.inputs.rotation import numbered_part, older_part, part_numbers
+from gangue_sorting.runs.folder import SUMMARY, sync_folder, write_whole
 
 BATCH = 256  # lines per write; the GIL is released between batches
 BACKLOG = 50_000  # lines that one file may keep waiting for a stalled disk
 WRITE_PERIOD = 0.05  # s
+SYNC_PERIOD = 2.0  # s; a power cut loses at most about this much
 LONGEST_LINE = 100_000  # bytes
 CLOSE_TIMEOUT = 5.0  # s
+
+Line = str | Callable[[], str]  # one that is slow to format is left to the writing thread
 
 
 class LogFile:
     """A CSV file that only ever holds whole lines. One thread adds, and one flushes."""
 
     def __init__(
-        self, path: Path, header: str, max_bytes: float = math.inf, retry: bool = False
+        self,
+        path: Path,
+        header: str,
+        max_bytes: float = math.inf,
+        retry: bool = False,
+        numbered_parts: int = 0,
     ) -> None:
-        """With `retry`, lines that the disk refused wait for it to recover."""
+        """With `retry`, lines that the disk refused wait for it to recover.
+
+        It starts anew at `max_bytes`, and keeps the older part and `numbered_parts` before that.
+        """
         self.path = path
-        self.waiting: deque[str] = deque()
+        self.waiting: deque[Line] = deque()
         self.finished = False  # set after the last line; the file is closed once that is written
         self.overflowed = self.refused = 0  # lines lost; a counter for each thread
         self._header, self._max_bytes, self._retry = f"{header}\n".encode(), max_bytes, retry
         self._descriptor: int | None = None
-        self._size = 0
+        self._size = self._part = 0
+        self._numbered_parts = numbered_parts
+        self._unsynced = False
 
-    def add(self, line: str) -> None:
+    def add(self, line: Line) -> None:
         if len(self.waiting) < BACKLOG:
             self.waiting.append(line)
         else:
@@ -44,7 +60,8 @@ class LogFile:
         while waiting or not self._size:
             lines = [waiting.popleft() for _ in range(min(BATCH, len(waiting)))]
             try:
-                self._write("".join(lines).encode(errors="replace"))
+                text = "".join(line if isinstance(line, str) else line() for line in lines)
+                self._write(text.encode(errors="replace"))
             except OSError:
                 if self._retry:
                     waiting.extendleft(reversed(lines))
@@ -55,6 +72,11 @@ class LogFile:
                         self.refused += 1
                 raise
 
+    def sync(self) -> None:
+        if self._unsynced and self._descriptor is not None:
+            self._unsynced = False
+            os.fsync(self._descriptor)
+
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, None
         if descriptor is not None:
@@ -62,9 +84,7 @@ class LogFile:
 
     def _write(self, data: bytes) -> None:
         if self._size > len(self._header) and self._size + len(data) > self._max_bytes:
-            self.close()
-            self._size = 0
-            self.path.replace(older_part(self.path))
+            self._start_anew()
         if self._descriptor is None:
             self._descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
             self._size = _whole_lines(self._descriptor)
@@ -78,7 +98,21 @@ class LogFile:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._size)
             raise
-        self._size += written
+        self._size, self._unsynced = self._size + written, True
+
+    def _start_anew(self) -> None:
+        self.sync()
+        self.close()
+        self._size, path = 0, self.path
+        if self._numbered_parts:
+            numbers = part_numbers(path)
+            number = max([self._part, *numbers]) + 1
+            with contextlib.suppress(FileNotFoundError):
+                older_part(path).rename(numbered_part(path, number))
+                self._part = number
+            for surplus in numbers[: max(0, len(numbers) + 1 - self._numbered_parts)]:
+                numbered_part(path, surplus).unlink(missing_ok=True)
+        path.replace(older_part(path))
 
 
 def _whole_lines(descriptor: int) -> int:
@@ -104,6 +138,7 @@ class Disk:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="record", daemon=True)
         self._live = live
+        self._sync_due = 0.0
         if live:
             self._thread.start()
 
@@ -116,9 +151,14 @@ class Disk:
         return f"{self._error or 'the disk cannot keep up'}; {lost} rows were lost"
 
     def open(
-        self, name: str, header: str, max_bytes: float = math.inf, retry: bool = False
+        self,
+        name: str,
+        header: str,
+        max_bytes: float = math.inf,
+        retry: bool = False,
+        numbered_parts: int = 0,
     ) -> LogFile:
-        file = LogFile(self.folder / name, header, max_bytes, retry)
+        file = LogFile(self.folder / name, header, max_bytes, retry, numbered_parts)
         self._files.append(file)
         return file
 
@@ -159,6 +199,7 @@ class Disk:
             except OSError as error:
                 self._on_error(file.path, error)
             if finished:
+                self._sync([file])
                 self._files.remove(file)
                 self._lost_in_closed_files += file.overflowed + file.refused + len(file.waiting)
                 with contextlib.suppress(OSError):
@@ -169,21 +210,29 @@ class Disk:
         if summary is not None and (summary is not self._written_summary or self._closing.is_set()):
             self._written_summary = summary
             self._write_summary(summary)
+        if time.monotonic() >= self._sync_due:
+            self._sync_due = time.monotonic() + SYNC_PERIOD
+            self._sync(list(self._files))
+
+    def _sync(self, files: list[LogFile]) -> None:
+        if self._live:
+            for file in files:
+                try:
+                    file.sync()
+                except OSError as error:
+                    self._on_error(file.path, error)
+            sync_folder(self.folder)
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
         path = self.folder / SUMMARY
-        temporary = path.with_suffix(".tmp")
 
         def text() -> str:
             return json.dumps(summary | {"record_problem": self.problem}, indent=2) + "\n"
 
         try:
-            temporary.write_text(text())
-            temporary.replace(path)
+            write_whole(path, text().encode(), self._live)
         except OSError as error:
             self._on_error(path, error)
-            with contextlib.suppress(OSError):
-                temporary.unlink()
             # A full disk has no room for a second copy, but the old summary's block can be reused.
             with contextlib.suppress(OSError), path.open("r+") as file:
                 file.write(text())

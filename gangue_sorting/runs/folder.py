@@ -1,7 +1,9 @@
 """The run folder: its file names and columns, and making a new one."""
 
 import itertools
+import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
@@ -18,12 +20,18 @@ EVENTS = "events.csv"
 TRACKING = "tracking.csv"
 DETECTIONS = "detections.csv"
 STREAM = "stream.csv"
+EARLY_STREAM = "stream.early.csv"  # what was on the belt already at time 0
 BELT = "belt.csv"
 PICK_EVENTS = "pick_events.csv"
 PARAMETERS = "parameters.csv"
 ALARMS = "alarms.csv"
 REQUESTS = "requests.csv"
 TRAMP = "tramp.csv"
+CLOCK = "clock.csv"
+JOURNAL = "journal.jsonl"
+EVIDENCE = "evidence"
+REMOVED = "removed.csv"  # what the cap on disk has taken from this folder
+OWNER = "history.id"  # marks the folder as one that a history may read, and delete from
 
 HEADERS = {
     PICKS: "id,time_s,y_m,size_m,mass_kg,angle_rad,outcome,reason,arm,"
@@ -39,22 +47,58 @@ HEADERS = {
     ALARMS: "time_s,stop,change,alarm,source,cause,remedy",
     REQUESTS: "time_s,sender,request,arm,accepted,reply",
     TRAMP: "time_s,label,outcome,y_m,length_m,width_m",
+    CLOCK: "time_s,controller_s,clock",
 }
 # A solid cell's files have these columns too, after the others.
 SOLID_COLUMNS = {
     PICKS: ",width_m,height_m",
-    DETECTIONS: ",length_m,width_m,height_m",
+    DETECTIONS: ",length_m,width_m,height_m,outline_m",
     STREAM: ",width_m,height_m,label,outline_m",
 }
 
 
 def header(name: str, config: Config) -> str:
+    name = STREAM if name == EARLY_STREAM else name
     return HEADERS[name] + (SOLID_COLUMNS.get(name, "") if config.solid else "")
 
 
-def older_part(path: Path) -> Path:
-    """Where a file goes when it reaches its size limit."""
-    return path.with_suffix(".older" + path.suffix)
+def runs_folder(config: Config) -> Path:
+    return Path(config.record.folder or "runs")
+
+
+def is_owned(folder: Path, token: str) -> bool:
+    try:
+        return (folder / OWNER).read_bytes().strip() == token.encode()
+    except OSError:
+        return False
+
+
+def sync_folder(folder: Path) -> None:
+    """A new name outlasts a power cut only after this. Some file systems cannot do it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def write_whole(path: Path, data: bytes, sync: bool = True) -> None:
+    """A kill leaves the old file or the new one; with `sync`, so does a power cut."""
+    draft = path.with_suffix(".tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            if sync:
+                os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+        raise
+    if sync:
+        sync_folder(path.parent)
 
 
 def unused_folder(wanted: Path) -> Path:
@@ -73,9 +117,8 @@ def unused_folder(wanted: Path) -> Path:
 
 def create_run_folder(out: Path | None, config: Config, name: str = "") -> Path:
     """Claim `out`, which must be new or empty, or else a new folder in runs/. Stores `config`."""
-    folder = out or Path(
-        "runs", f"{time.strftime('%Y%m%d-%H%M%S')}-{name or config.planning.strategy}"
-    )
+    title = f"{time.strftime('%Y%m%d-%H%M%S')}-{name or config.planning.strategy}"
+    folder, text = out or runs_folder(config) / title, dump_config(config)
     try:
         if out is None:
             folder = unused_folder(folder)
@@ -87,7 +130,11 @@ def create_run_folder(out: Path | None, config: Config, name: str = "") -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         # Exclusive, so that of two runs started at once only one gets the folder.
         with (folder / CONFIG).open("x", encoding="utf-8") as file:
-            file.write(dump_config(config))
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        sync_folder(folder)
+        sync_folder(folder.parent)
     except OSError as error:
         raise InputError(f"{folder}: cannot write results here: {error.strerror}") from None
     return folder

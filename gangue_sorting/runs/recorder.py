@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from gangue_sorting.cell.checkpoint import Checkpoint
 from gangue_sorting.inputs.csv_format import number_cell, text_cell
+from gangue_sorting.inputs.detection_files import detection_line
 from gangue_sorting.inputs.streams import stream_line
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
@@ -24,8 +26,10 @@ from gangue_sorting.model.status import (
 from gangue_sorting.model.truth import TraceRow, TrueFate
 from gangue_sorting.model.values import BeltState, LumpList, Obstacles, StreamLump, Ungraspable
 from gangue_sorting.runs import folder as names
+from gangue_sorting.runs import journal
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
-from gangue_sorting.runs.disk import Disk, LogFile
+from gangue_sorting.runs.clock_log import ClockLog, clock_offset
+from gangue_sorting.runs.disk import Disk, Line, LogFile
 from gangue_sorting.runs.event_log import EventRow, StopCount, request_row, status_rows
 from gangue_sorting.runs.going_past import GoingPast
 from gangue_sorting.runs.lump_outcomes import LumpOutcomes
@@ -43,7 +47,16 @@ TRACE_LINE = "%.6f,%.6f,%d,%.6f,%.6f,%.6f,%.6f,%d\n"
 OUTCOMES_PERIOD = 0.1  # s
 SUMMARY_PERIOD = 2.0  # s; summary.json is also renewed with each lump and change of state
 # Their rows wait for a full disk.
-RETRIED = (names.PICKS, names.EVENTS, names.PARAMETERS, names.ALARMS, names.REQUESTS)
+RETRIED = (
+    names.PICKS,
+    names.EVENTS,
+    names.PARAMETERS,
+    names.ALARMS,
+    names.REQUESTS,
+    names.CLOCK,
+    names.JOURNAL,
+)
+PARTS_IN_CAP = 40  # so that the files still being written never fill the cap
 REMEMBERED = (
     *("_begun", "_started", "_origin", "_now", "_sorting_time", "_travel", "_start_travel"),
     *(
@@ -74,10 +87,12 @@ class Recorder:
         mode: Mode,
         physics: str = "",
         memory: Checkpoint | None = None,
+        clock: Callable[[], float] = clock_offset,
     ) -> None:
         """`physics`: what the lumps are, where MuJoCo judges them.
 
         With the `memory` of a recorder that has ended, it goes on with that one's files.
+        `clock` gives the seconds since 1970 at which the controller's clock read 0.
         """
         self._memory, earlier = memory, memory and memory.load()
         if folder and not earlier and (folder / names.SUMMARY).exists():  # never overwrite
@@ -102,6 +117,12 @@ class Recorder:
         self._trace = self._files.get(names.TRACE)
         self._speeds = SpeedLog(lambda line: self._write(names.BELT, line))
         self._tracking = TrackingLog(lambda line: self._write(names.TRACKING, line))
+        live = mode != "simulate"
+        self._clock = ClockLog(partial(self._write, names.CLOCK), clock if live else None)
+        self._journal = (
+            journal.Journal(partial(self._write, names.JOURNAL), clock) if live else None
+        )
+        self.on_record: Callable[[LumpRecord], None] = lambda record: None
         on_plant = mode == "plant"
         self._fault_traces = FaultTraces(config, self._disk) if self._disk and on_plant else None
         self._strategy: str = config.planning.strategy
@@ -122,6 +143,11 @@ class Recorder:
         """Why the record is incomplete, such as a full disk. Empty if it is whole."""
         return self._disk.problem if self._disk else ""
 
+    @property
+    def _mode_name(self) -> str:
+        rehearsal = self._mode == "plant" and self._config.hardware.rehearsal
+        return "rehearsal" if rehearsal else self._mode
+
     def begin(self, now: float) -> None:
         """Make `now` time 0. Later calls change nothing."""
         if self._begun:
@@ -130,8 +156,10 @@ class Recorder:
         self._origin = self._now = self._outcomes.origin = self._outcomes_due = now
         self._summary_due = now + SUMMARY_PERIOD
         self._start_travel = self._belt.travel_at(now) - self._belt.shift
+        self._clock.add(now, now)
         while self._early_events:
-            self._log(self._early_events.popleft())
+            row = self._early_events.popleft()
+            self._write(row.file, row.line(now))
         while self._early_parameters:
             self.on_parameter(self._early_parameters.popleft())
 
@@ -161,6 +189,8 @@ class Recorder:
         if previous and previous.counting_since != state.counting_since and self._mode == "plant":
             self._outcomes.finish(previous.time)  # their places mean nothing in the new count
         self._belt.add(state)
+        if self._journal:
+            self._journal.tick(state.time)
         if not self._begun:
             return
         if previous is None:
@@ -187,6 +217,8 @@ class Recorder:
     def add_status(self, status: CellStatus) -> None:
         self._advance(status.time)
         previous, self._status = self._status, status
+        if self._journal:
+            self._journal.add_status(status)
         self._outcomes.sorting = status.state is State.SORTING
         if any(alarm.code == "tramp" and alarm.acknowledged for alarm in status.alarms):
             self.going_past.on_alarm_acknowledged(status.time - self._origin)
@@ -203,14 +235,10 @@ class Recorder:
     def on_frame(self, frame: "Frame") -> None:
         if not (self._disk and self._begun and frame.time >= self._origin):
             return
-        time = f"{frame.time - self._origin:.4f}"
+        time, solid = frame.time - self._origin, self._config.solid
         for seen in frame.detections:
             if math.isfinite(seen.x + seen.y):
-                values = map(number_cell, (seen.x, seen.y, seen.size, seen.mass, seen.angle))
-                cells = (time, *values, text_cell(seen.label), number_cell(seen.score, 3))
-                if self._config.solid:
-                    cells += tuple(map(number_cell, (seen.length, seen.width, seen.height)))
-                self._write(names.DETECTIONS, ",".join(cells) + "\n")
+                self._write(names.DETECTIONS, partial(detection_line, time, seen, solid))
 
     def on_arm_state(self, state: ArmState) -> None:
         """Gives tracking.csv in any mode, and on a plant the trace."""
@@ -247,9 +275,7 @@ class Recorder:
         moved, judged = self._begun and belt_time > 0, config.solid and self._mode != "plant"
         return {
             "format_version": names.FORMAT_VERSION,
-            "mode": "rehearsal"
-            if self._mode == "plant" and config.hardware.rehearsal
-            else self._mode,
+            "mode": self._mode_name,
             "simulated": self._mode != "plant",
             **({"physics": self._physics} if self._physics else {}),
             "closed": self._closed,
@@ -282,6 +308,8 @@ class Recorder:
             self._tracking.finish()
             if self._mode != "plant":
                 self._failed_grasps = failed_grasps
+            if self._journal:
+                self._journal.close(now)
             self._closed = True
             self._remember()
             if self._disk:
@@ -291,12 +319,19 @@ class Recorder:
         return self.summary()
 
     def _open(self, disk: Disk) -> dict[str, LogFile]:
+        headers = {name: names.header(name, self._config) for name in names.HEADERS}
+        if self._mode != "simulate":
+            headers[names.JOURNAL] = journal.header(self._mode_name)
         files, record = {}, self._config.record
-        for name in names.HEADERS:
-            header = names.header(name, self._config)
-            megabytes = record.trace_megabytes if name == names.TRACE else record.file_megabytes
-            limit = 1e6 * megabytes if self._mode == "plant" else math.inf
-            files[name] = disk.open(name, header, limit, retry=name in RETRIED)
+        cap = 1e9 * record.disk_gigabytes
+        for name, header in headers.items():
+            if name == names.TRACE:
+                limit, parts = min(1e6 * record.trace_megabytes, cap / 4), 0
+            else:
+                limit = min(1e6 * record.file_megabytes, cap / PARTS_IN_CAP)
+                parts = int(cap / limit)  # a last resort; `retention` acts long before
+            limit = limit if self._mode == "plant" else math.inf
+            files[name] = disk.open(name, header, limit, name in RETRIED, parts)
         return files
 
     def _advance(self, now: float) -> None:
@@ -308,16 +343,19 @@ class Recorder:
         if now >= self._outcomes_due:
             self._outcomes_due = now + OUTCOMES_PERIOD
             self._outcomes.advance(now)
+            self._clock.add(now, self._origin)
             write = partial(self._write, names.TRAMP)
             self.going_past.advance(now - self._origin, self._belt.travel_at(now), write)
         if now >= self._summary_due:
             self._save_summary()
 
-    def _write(self, name: str, line: str) -> None:
+    def _write(self, name: str, line: Line) -> None:
         if file := self._files.get(name):
             file.add(line)
 
     def _log(self, row: EventRow) -> None:
+        if self._journal:
+            self._journal.add_row(row)
         if self._begun:
             self._write(row.file, row.line(self._origin))
         else:
@@ -325,14 +363,24 @@ class Recorder:
 
     def _record(self, record: LumpRecord) -> None:
         self._tally.add(record)
+        self.on_record(record)
+        if self._journal:
+            self._journal.add_lump(record, self._origin)
         if self._disk:
             self._write(names.PICKS, record.line(self._config.solid))
             if record.outcome != "unfinished":
                 self._save_summary()
 
     def _track(self, lump: StreamLump) -> None:
-        if self._disk and lump.time >= 0:
-            self._write(names.STREAM, stream_line(lump, self._config.solid))
+        name = names.STREAM
+        if lump.time < 0 and self._disk:
+            # The belt's speed before time 0 is not recorded, so this gives its place at time 0.
+            ahead = self._belt.travel_between(self._origin + lump.time, self._origin)
+            name, lump = names.EARLY_STREAM, replace(lump, time=-ahead / self._config.belt.speed)
+            if name not in self._files:
+                self._files[name] = self._disk.open(name, names.header(name, self._config))
+        if math.isfinite(lump.time):
+            self._write(name, partial(stream_line, lump, self._config.solid))
 
     def _save_summary(self) -> None:
         self._summary_due = self._now + SUMMARY_PERIOD

@@ -1,6 +1,6 @@
-// Loads a run and wires the page. A run's own text only ever goes through textContent.
+// Loads a run and wires the page. A run's own text only ever goes through textContent,
+// but for the evidence, which comes as HTML with its text escaped.
 
-const LISTED_MISSES = 20;
 const runs = JSON.parse(byId("runs").textContent);
 const view = { run: null, wanted: 0, time: 0, windowStart: NaN, playing: false, frame: 0 };
 
@@ -78,7 +78,7 @@ function play(playing) {
   view.frame = requestAnimationFrame(advance);
 }
 
-function showCards({ summary: s, motion, duration }) {
+function showCards({ summary: s, motion, duration, drawnFrom, lacks }) {
   const shown = (value, unit, decimals = 1) => (value === null ? "n/a" : value.toFixed(decimals) + unit);
   const cards = [
     ["Sorting rate", shown(s.sorting_rate_percent, "%"), `by mass; ${s.sorted} of ${s.sorted + s.missed} lumps`],
@@ -98,6 +98,8 @@ function showCards({ summary: s, motion, duration }) {
     s.unfinished && `Lumps still on their way at the end, and not counted: ${s.unfinished}.`,
     !s.simulated && "The figures are the controller's own view: gangue that the detector did not report is not counted.",
     motion.start > 1 && `The trace covers ${clock(motion.start)} to ${clock(duration)} only.`,
+    drawnFrom !== null && `To keep this page small, the replay shows lumps only from ${clock(drawnFrom)}.`,
+    ...lacks.map((text) => `The plots and lists lack a part of the run: ${text}.`),
   ];
   byId("notices").replaceChildren(...notices.filter(Boolean).map((text) => element("p", text, "notice")));
 }
@@ -114,14 +116,22 @@ function fillTable(id, headings, rows) {
   );
 }
 
-function showTables({ lumps, events, eventCount }) {
-  const missed = [...lumps.id.keys()].filter((lump) => lumps.outcome[lump] === "missed");
-  missed.sort((a, b) => lumps.mass[b] - lumps.mass[a]);
-  fillTable("misses", ["Arrived", "Mass, kg", "Reason", "Lump"], missed.slice(0, LISTED_MISSES).map((lump) => [
-    lumps.time[lump], clock(lumps.time[lump]), lumps.mass[lump]?.toFixed(1), words(lumps.reason[lump]), lumps.id[lump],
+function showEvidence({ evidence, evidenceCount, motion }) {
+  byId("incidents").hidden = !evidence.length;
+  byId("evidence-count").textContent = evidenceCount > evidence.length ? `the last ${evidence.length} of ${evidenceCount}` : "";
+  byId("evidence").replaceChildren(...evidence.flatMap(({ time, html }) => [
+    Object.assign(element("button", "Replay"), { hidden: !(time >= motion.start && time <= motion.end), onclick: () => showMoment(time - 1) }),
+    Object.assign(element("div", []), { innerHTML: html }),
   ]));
-  fillTable("events", ["Time", "State", "Fault"], events.map(({ time, state, fault, source, cause, remedy }) => [
-    time - 1, clock(time), state, fault && `${source}: ${cause}. ${remedy}.`,
+}
+
+function showTables({ misses, events, eventCount }) {
+  const when = (row) => (row.clock ? `${row.clock} (${clock(row.time)})` : clock(row.time));
+  fillTable("misses", ["Arrived", "Mass, kg", "Reason", "Lump"], misses.map((miss) => [
+    miss.time, when(miss), miss.mass.toFixed(1), words(miss.reason), miss.id,
+  ]));
+  fillTable("events", ["Time", "State", "Fault"], events.map((event) => [
+    event.time - 1, when(event), event.state, event.fault && `${event.source}: ${event.cause}. ${event.remedy}.`,
   ]));
   byId("event-count").textContent = eventCount > events.length ? `the last ${events.length} of ${eventCount}` : "";
 }
@@ -135,11 +145,12 @@ async function showRun(index) {
   const time = view.run ? view.time : firstGrasp;
   Object.assign(view, { run, windowStart: NaN });
   [...byId("tabs").children].forEach((tab, other) => tab.setAttribute("aria-pressed", other === index));
-  byId("description").textContent = [runs[index].description, run.summary.started].filter(Boolean).join(", started ");
+  byId("description").textContent = [runs[index].description, run.clock].filter(Boolean).join(", time 0 at ");
   byId("motion").hidden = !run.motion.belt.length;
   Object.assign(byId("scrub"), { min: run.motion.start, max: run.motion.end });
   showCards(run);
   showTables(run);
+  showEvidence(run);
   drawTotals(run);
   drawHistories(run, showMoment);
   seek(time);

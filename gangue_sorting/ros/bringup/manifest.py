@@ -41,6 +41,7 @@ class Manifest(Request):
     environment: dict[str, str]  # to be laid over each node's
     scratch: Path  # private to this stack, and removed with it
     folder: Path  # the run's record
+    history: Path  # the cell's, which outlasts its runs
 
     @property
     def stack(self) -> int:

@@ -38,6 +38,7 @@ from gangue_sorting.ros.bringup.environment import (
 from gangue_sorting.ros.bringup.locks import Holder, Lock, cell_name, ros_domain, ros_namespace
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest, Request, fingerprint
 from gangue_sorting.runs.folder import SUMMARY, create_run_folder
+from gangue_sorting.runs.history_writer import claim_history
 from gangue_sorting.runs.summary import format_summary
 from gangue_sorting.schema.config import Config
 
@@ -103,13 +104,17 @@ class Stack:
                 if keys.tcp_port:
                     listen(section, keys.tcp_address, keys.tcp_port).close()
             title = "-".join([*filter(None, self.namespace.split("/")), config.planning.strategy])
+            folder = create_run_folder(out, config, title).absolute()
+            claim = claim_history(config, request.mock, self.namespace, folder)
+            history, self._history_warning = held.enter_context(claim)
             self.manifest = Manifest(
                 **{**dict(request), "config": with_position_limits_stated(wired)},
                 holder=self.holder,
                 fingerprint=fingerprint(config),
                 environment=environment,
                 scratch=scratch,
-                folder=create_run_folder(out, config, title).absolute(),
+                folder=folder,
+                history=history,
             )
             # Whole or not at all, as a node that runs alone may be waiting for it.
             (scratch / "draft").write_text(self.manifest.model_dump_json(), encoding="utf-8")
@@ -133,7 +138,7 @@ class Stack:
         manifest = self.manifest
         config, mock = manifest.config, manifest.mock
         warnings = drive_warnings(config) + rail_warnings(config)
-        warnings += braking_warnings(config)
+        warnings += [*braking_warnings(config), *filter(None, [self._history_warning])]
         warnings += [] if mock else identity_warnings(config) + body_warnings(config)
         lines += [f"Warning: {text}" for text in warnings]
         lines += _fake_notes(config) if mock else []

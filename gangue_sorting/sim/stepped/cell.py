@@ -32,6 +32,7 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import SpeedProfile
 from gangue_sorting.sim.fake_hardware import FakeHardwareComponent, Scenario
 from gangue_sorting.sim.fault_injection import Injection
+from gangue_sorting.sim.stepped.evidence import SteppedEvidence
 from gangue_sorting.sim.stepped.host import Queues, SteppedNode
 from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
 from gangue_sorting.sim.world import MakeJaws
@@ -61,9 +62,10 @@ class SteppedCell:
         }
         self._options = RunOptions(True, autostart, duration)
         self._frames: deque[Frame | Scene] = deque()
-        self._see = (
-            _image_pipeline(config, scenario.seed) if config.mock.camera.draws_images else None
-        )
+        self._evidence = SteppedEvidence(config, recorder, self._graph) if recorder.folder else None
+        self._see = None
+        if config.mock.camera.draws_images:
+            self._see = _image_pipeline(config, scenario.seed, self._evidence)
         self._memories = {name: Checkpoint() for name in self.nodes}
         self._fake = FakeHardwareComponent(
             self.nodes["fake_hardware"], self._options, scenario, recorder, self._frames.append
@@ -124,6 +126,8 @@ class SteppedCell:
 
     def close(self) -> dict[str, Any]:
         self._fake.close()
+        if self._evidence:
+            self._evidence.collector.save_until()
         return self.recorder.summary()
 
     def _start(self, name: str, time: float) -> None:
@@ -169,7 +173,9 @@ class SteppedCell:
                 yield self._see(seen)
 
 
-def _image_pipeline(config: Config, seed: int) -> Callable[[Scene], Frame]:
+def _image_pipeline(
+    config: Config, seed: int, evidence: SteppedEvidence | None
+) -> Callable[[Scene], Frame]:
     """What the nodes `fake_camera`, `detector` and `vision` do with one exposure."""
     from gangue_sorting.imaging.checks import checked_finder  # these need the optional extra
     from gangue_sorting.sim.devices.drawing import Painter
@@ -180,6 +186,8 @@ def _image_pipeline(config: Config, seed: int) -> Callable[[Scene], Frame]:
         image, depth = painter.draw(scene)
         try:
             boxes = finder.whole(finder.find(image, None if depth is None else depth / 1000))
+            if evidence:
+                evidence.on_image(scene.time, partial(finder.annotated, image, boxes))
             surface = finder.surface and projection.surface(finder.surface)
             return Frame(scene.time, tuple(map(projection.detection, boxes)), surface)
         except ValueError as error:

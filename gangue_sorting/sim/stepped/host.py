@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from gangue_sorting.components.component import EXCHANGE_SHARE, Component
@@ -18,6 +18,17 @@ from gangue_sorting.sim.stepped.can_bus import SteppedCanBus
 from gangue_sorting.sim.stepped.scheduler import Process, Scheduler
 
 Queues = dict[Topic[Any], list[deque[Any]]]  # each topic's subscribers
+
+
+class Tap(deque[Any]):
+    """In place of a subscriber's queue, for a listener that is no node."""
+
+    def __init__(self, handler: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._handler = handler
+
+    def append(self, value: Any) -> None:
+        self._handler(value)
 
 
 class SteppedNode:
