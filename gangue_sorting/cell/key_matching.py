@@ -10,6 +10,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.text import warn_once
 from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
@@ -23,6 +24,8 @@ def conform(file: YamlFile, model: type[BaseModel]) -> YamlFile:
 
     def visit(value: Any, kinds: list[Any], written: KeyPath, keys: KeyPath, line: int) -> Any:
         line = result.lines[keys] = file.lines.get(written, line)
+        if written in file.blanks:
+            result.blanks.add(keys)
         if isinstance(value, list):
             items = [item for kind in kinds for item in _item_kinds(kind)]
             return [visit(v, items, (*written, n), (*keys, n), line) for n, v in enumerate(value)]
@@ -49,6 +52,27 @@ def conform(file: YamlFile, model: type[BaseModel]) -> YamlFile:
     return result
 
 
+def warn_of_blanks(file: YamlFile, model: type[BaseModel]) -> None:
+    """YAML reads a forgotten value as None, which often switches something off."""
+    for keys in sorted(file.blanks, key=lambda keys: file.lines[keys]):
+        kinds: list[Any] = [model]
+        for key in keys[:-1]:
+            kinds = _fields(kinds).get(str(key)) or [k for kind in kinds for k in _item_kinds(kind)]
+        for section in filter(_is_section, kinds):
+            field = section.model_fields.get(keys[-1])
+            if field and type(None) in _alternatives(field.annotation):
+                meaning = (field.description or "").partition("None: ")[2].partition(". ")[0]
+                warn_once(
+                    f"{file.place(keys)}: {dotted(keys)} has no value, which means: "
+                    f"{meaning.rstrip('.') or 'it is not used'}. "
+                    "Give it one, or write null if that is meant"
+                )
+
+
+def _is_section(kind: Any) -> bool:
+    return get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
 def _alternatives(annotation: Any) -> list[Any]:
     if get_origin(annotation) in (Union, UnionType):
         return [each for option in get_args(annotation) for each in _alternatives(option)]
@@ -68,8 +92,7 @@ def _fields(kinds: list[Any]) -> dict[str, list[Any]]:
     """The keys of whichever of `kinds` are sections, each with what it may hold."""
     return {
         name: _alternatives(field.annotation)
-        for kind in kinds
-        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel)
+        for kind in filter(_is_section, kinds)
         for name, field in kind.model_fields.items()
     }
 

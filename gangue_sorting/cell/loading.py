@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.feasibility import why_infeasible
-from gangue_sorting.cell.key_matching import conform
+from gangue_sorting.cell.key_matching import conform, warn_of_blanks
 from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
 from gangue_sorting.schema.config import Config
 
@@ -98,6 +98,7 @@ def _read(path: Path) -> YamlFile:
                 f"reads ({FORMAT_VERSION}); upgrade gangue_sorting"
             )
     file = conform(file, Config)
+    warn_of_blanks(file, Config)
     _anchor_paths(file.values, path.absolute().parent)
     return file
 
@@ -154,7 +155,11 @@ def _hint(problem: Mapping[str, Any]) -> str:
         choices = re.findall(r"'([^']*)'", context["expected"])
         near = difflib.get_close_matches(str(value), choices, 1)
         return f"; did you mean {near[0]}?" if near else ""
-    if kind == "less_than_equal" and isinstance(value, int | float):
+    if (
+        kind == "less_than_equal"
+        and isinstance(value, int | float)
+        and type(context["le"]) is float
+    ):
         return ". Values are in SI units: m, s, kg, rad" if value >= 10 * context["le"] else ""
     if kind.endswith("_parsing") and "," in str(value):
         return ". A comma here could mark decimals or thousands; write a point, or no mark"

@@ -9,6 +9,7 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 
 MEGABYTE = 1_000_000
+LONGEST_LINE = 2_000_000  # characters; parsing a line takes many times its size in memory
 
 # UTF-32's marks begin like UTF-16's, so they come first.
 _MARKS = (
@@ -31,7 +32,7 @@ _NAMES = {"gb18030": "GBK", "cp1252": "Windows-1252", "cp1251": "Windows-1251"}
 _ASCII = bytes(range(128))
 
 
-def read_text(path: Path, limit: int = MEGABYTE) -> str:
+def read_text(path: Path, limit: int = MEGABYTE, longest_line: int = LONGEST_LINE) -> str:
     """The file's text with plain line ends, if it has at most `limit` bytes."""
     too_large = f"{path}: larger than the limit of {limit / MEGABYTE:g} MB for this kind of file"
     try:
@@ -52,7 +53,23 @@ def read_text(path: Path, limit: int = MEGABYTE) -> str:
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as CSV or plain text")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    _refuse_long_lines(path, text, longest_line)
     return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _refuse_long_lines(path: Path, text: str, longest: int) -> None:
+    start = 0
+    while start + longest < len(text):
+        if (end := text.rfind("\n", start, start + longest + 1)) < 0:
+            raise InputError(
+                f"{path}, line {line_at(text, start)}: longer than the limit of {longest:,} "
+                "characters for a line. Put each entry on a line of its own"
+            )
+        start = end + 1
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError, model_validator
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.key_matching import warn_of_blanks
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.yaml_file import read_yaml
 from gangue_sorting.schema.hardware import Parity, WordOrder
@@ -203,7 +204,8 @@ def _shipped() -> dict[str, Path]:
 
 def _with_base(path: Path) -> Any:
     """The keys of a file, over those of the shipped profile that it names as its `base`."""
-    keys = read_yaml(path).values
+    warn_of_blanks(file := read_yaml(path), DriveProfile)
+    keys = file.values
     if "base" not in keys:
         return keys
     shipped, name = _shipped(), str(keys.pop("base"))
