@@ -159,13 +159,15 @@ def _points(table: Table, config: Config, size: tuple[int, int] | None) -> Overl
             "The likely cause is the lens's distortion: give 12 points or more and --image-size, "
             "or camera.calibration_file. Otherwise the marks are not level, or several are wrong"
         )
-    return {"camera": camera.keys()}
+    return {"camera": camera.keys()} | ({"images": {"size": list(size)}} if size else {})
 
 
 def _board(arguments: argparse.Namespace, config: Config) -> Overlay:
-    from gangue_sorting.imaging.sources import read_image  # it needs the optional extra
+    from gangue_sorting.imaging.bit_depth import BitDepth  # these need the optional extra
+    from gangue_sorting.imaging.sources import read_image
 
-    image, path = read_image(arguments.board), arguments.board
+    path = arguments.board
+    image = BitDepth(config.images.bit_depth).to_8_bits(read_image(path))
     try:
         pixels, places = _pattern(arguments).find(image)
     except ValueError as error:

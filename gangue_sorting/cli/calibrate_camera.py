@@ -1,7 +1,6 @@
 """The camera's part of `gangue-sorting calibrate`: from marks or a board to its config keys."""
 
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,10 @@ from numpy.typing import NDArray
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.perception.calibration import Array, CameraFit, fit_camera
-from gangue_sorting.perception.lens import lens_of, undistorted
+from gangue_sorting.perception.lens import Size, resized, undistorted
+from gangue_sorting.perception.lens_file import read_lens
 from gangue_sorting.perception.lens_fit import LEAST_POINTS, camera_place, fit_lens
+from gangue_sorting.perception.view import Span, lanes_beside, view_across, view_along
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.vision import Lens
 
@@ -19,8 +20,6 @@ WORST_RESIDUAL = 0.015  # m; more is a mistake, not noise
 WANTED_ACCURACY = 0.002  # m
 LENS_GAIN = 0.5  # a fitted lens is kept if it leaves less than this share of the residuals
 MOST_LEFT_OUT = 200  # points, among which a single wrong one is looked for
-
-Size = tuple[int, int]
 
 
 class CameraCalibration:
@@ -35,7 +34,8 @@ class CameraCalibration:
                 "calibrate cannot read camera.info_topic. Also give the file that the camera's "
                 "driver reads, as camera.calibration_file"
             )
-        self._given = lens_of(config.camera) if config.camera.calibration_file else None
+        self._scaled, file = False, config.camera.calibration_file
+        self._given = self._given_lens(Path(file)) if file else None
         self._middle = (
             (pixels.min(0) + pixels.max(0)) / 2 if size is None else (np.array(size) - 1) / 2
         )
@@ -68,12 +68,15 @@ class CameraCalibration:
                 f"  the lens's distortion is fitted too; it moves points by up to {bend:.0f} pixels"
             )
             keys["lens"] = lens.model_dump(mode="json")
+        elif lens and self._scaled:
+            keys |= {"lens": lens.model_dump(mode="json"), "calibration_file": None}
         elif camera.lens:
             keys["lens"] = None
         view = (camera.x_min, camera.x_max)
         if self._size:
             view = keys["x_min"], keys["x_max"] = self._view(self._size)
-            print(f"  the view runs from x = {view[0]:.3f} to {view[1]:.3f} m")
+        else:
+            print("  without --image-size, nothing checks that the view spans the belt")
         corners = np.array([(x, y) for x in view for y in (0.0, self._config.belt.width)])
         if np.isnan(error := float(fit.expected_error(corners).max())):
             print("  four points always fit exactly, so nothing checks them: add more")
@@ -117,23 +120,44 @@ class CameraCalibration:
                     return lens, fit
         return None, plain
 
-    def _view(self, size: Size) -> tuple[float, float]:
-        """The stretch of belt that the image shows over the belt's whole width."""
-        steps, ends = np.linspace(0, 1, 201)[:, None], [-np.inf, np.inf]
-        corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)]) * size
-        middle = self._fit.project(self._middle[None])[0, 0]
-        for start, end in pairwise(corners):
-            border = start + steps * (end - start)
-            x, y = self._fit.project(undistorted(self.lens, border) if self.lens else border).T
-            x, y = x[np.isfinite(x)], y[np.isfinite(x)]
-            if len(x) and np.ptp(y) > np.ptp(x):  # it runs across the belt
-                order = np.argsort(y)
-                x = np.interp(steps[:, 0] * self._config.belt.width, y[order], x[order])
-                side = int(x.mean() > middle)
-                ends[side] = x.min() if side else x.max()
-        if not (np.isfinite(ends).all() and ends[0] < ends[1]):
+    def _given_lens(self, path: Path) -> Lens:
+        """The file's, for images of the size that is being calibrated."""
+        (lens, own), size = read_lens(path), self._size or self._config.images.size
+        if own and size and own != size:
+            try:
+                lens, self._scaled = resized(lens, own, size), True
+            except ValueError as error:
+                raise InputError(f"{path}: {error}") from None
+            print(
+                f"{path} is for {own[0]} by {own[1]}, and is scaled to {size[0]} by "
+                f"{size[1]}. That is right for a camera that bins, and wrong for one that crops"
+            )
+        elif own and not size:
+            furthest = self._pixels.max(axis=0)
+            if (furthest > own).any() or (furthest < lens.centre).all():
+                raise InputError(
+                    f"{path}: it is for images of {own[0]} by {own[1]}, but the points reach to "
+                    f"{furthest[0]:.0f} and {furthest[1]:.0f}. Give --image-size"
+                )
+        return lens
+
+    def _to_belt(self, pixels: Array) -> Array:
+        return self._fit.project(undistorted(self.lens, pixels) if self.lens else pixels)
+
+    def _view(self, size: Size) -> Span:
+        """Along the belt. Prints it, and any part of the belt's width that is outside it."""
+        width = self._config.belt.width
+        start, end = view_along(self._to_belt, size, width)
+        if not -np.inf < start < end < np.inf:
             raise InputError(f"an image of {size[0]}x{size[1]} shows no stretch of belt")
-        return round(float(ends[0]), 4), round(float(ends[1]), 4)
+        print(f"  the view runs from x = {start:.3f} to {end:.3f} m")
+        for low, high in lanes_beside(view_across(self._to_belt, size, (start, end)), width):
+            print(
+                f"  Warning: the belt is {width:g} m wide, and from y = {low:.2f} to {high:.2f} m "
+                "it is out of view. The cell will treat that as unseen, and pick nothing there. "
+                "Raise or move the camera"
+            )
+        return round(start, 4), round(end, 4)
 
 
 def _worst(fit: CameraFit) -> float:

@@ -58,6 +58,7 @@ class Component:
         self.ending = False  # set by the host on a signal, or by the node when its run is over
         self.status: CellStatus | None = None  # the newest, in a node that takes it
         self.belt: BeltState | None = None
+        self.blindness = ""  # goes out with the heartbeat
         self._beat_due, self._told = -math.inf, self.rate.last_stall
 
     @property
@@ -103,7 +104,8 @@ class Component:
         """A node that reports a silence sends one first, to show whether it had stalled itself."""
         if self.host.connected:
             self._told, self._beat_due = self.rate.last_stall, now + self.heartbeat_period - 1e-3
-            beat = Heartbeat(self.host.spec.name, *self._told, self.started, self.rate.woke_at)
+            times = *self._told, self.started, self.rate.woke_at
+            beat = Heartbeat(self.host.spec.name, *times, self.blindness)
             self.host.publish(topics.HEARTBEATS, beat)
 
     def tick(self, now: float) -> None:

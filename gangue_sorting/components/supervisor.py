@@ -69,6 +69,8 @@ class SupervisorComponent(Component):
             self.supervisor.on_restart(beat.node, heard, now)
         if self._began:
             self.supervisor.watch.mark_alive(beat.node, now)
+        if beat.node == "vision":
+            self.supervisor.watch.blindness = beat.blindness
 
     def on_plc_heartbeat(self, beat: topics.PlcHeartbeat) -> None:
         self.supervisor.watch.mark_plc_alive(beat.time)

@@ -34,6 +34,7 @@ class Heartbeat:
     stall: float = 0.0
     started: float = 0.0  # a new value means that the node was started again
     time: float = 0.0  # every stall of its loop before this has been reported
+    blindness: str = ""  # only from `vision`: why the camera has long seen nothing
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,10 +19,10 @@ class VisionComponent(Component):
     def __init__(self, host: Host, frames: Callable[[float], Iterable[Frame]], mock: bool) -> None:
         """`frames(now)` gives those that have arrived since the last call."""
         super().__init__(host)
-        self._frames, self._tracker = (
-            frames,
-            Tracker(host.config, camera_ratio=host.config.camera_ratio(mock)),
-        )
+        config, self._frames = host.config, frames
+        # In a mock run, a recording or a script of the user's may simply come to its end.
+        has_camera = not mock or config.mock.camera.enabled or config.images.is_live
+        self._tracker = Tracker(config, None, config.camera_ratio(mock), has_camera)
         self.listeners.append(self._tracker)
         self._sent = LumpList(-math.inf)
         self._obstacles_due = -math.inf
@@ -33,7 +33,7 @@ class VisionComponent(Component):
         for frame in self._frames(now):
             if tracker.add(frame, now) and frame.detections:
                 publish(topics.FRAMES, Frame(frame.time, frame.detections))
-        lumps = tracker.lumps(now)
+        lumps, self.blindness = tracker.lumps(now), tracker.blindness.lasting
         if lumps.lumps != self._sent.lumps or now >= self._sent.time + REPEAT:
             self._sent = lumps
             publish(topics.GANGUE, lumps)

@@ -35,6 +35,7 @@ REMEDIES = {
     "plc-silent": "Check the PLC and its cable, then reset",
     "commands-interrupted": "Check the computer's load, and the cables and adapters; then reset",
     "tramp": "Take it off the belt, then reset",
+    "camera-blind": "Once it sees the belt again, reset",
 }
 # For a PLC. The numbers are public: add to the end.
 NUMBERS = {code: number for number, code in enumerate(REMEDIES, start=1)}

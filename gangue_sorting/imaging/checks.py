@@ -4,7 +4,8 @@ from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.imaging.finder import LumpFinder
-from gangue_sorting.imaging.sources import Video, device_path
+from gangue_sorting.imaging.sources import device_path
+from gangue_sorting.imaging.video import Video
 from gangue_sorting.perception.projection import NOT_CALIBRATED
 from gangue_sorting.perception.screening import Screen
 from gangue_sorting.schema.config import Config

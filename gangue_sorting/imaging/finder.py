@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from gangue_sorting.imaging.bit_depth import BitDepth
 from gangue_sorting.imaging.brightness import BrightnessDetector
 from gangue_sorting.imaging.heights import surface_from, with_top
 from gangue_sorting.imaging.opencv import Array, Image, cv2
 from gangue_sorting.imaging.outlines import corners_of
+from gangue_sorting.imaging.picture_fitness import PictureFitness
 from gangue_sorting.imaging.yolo import YoloDetector
 from gangue_sorting.model.conveyor import belt_height
 from gangue_sorting.model.detections import Surface
@@ -20,7 +22,7 @@ OVERHANG = 0.06  # m beyond each edge of the belt, where a lump's top may seem t
 GUARD_MARGIN = 0.005  # m of belt that is left out beside a guard, which may be of any shade
 GRID = 64  # points along each side of the image at which the belt's edges are looked for
 BORDER = 2  # pixels
-GANGUE_COLOUR, OTHER_COLOUR = (80, 220, 60), (255, 160, 40)
+GANGUE_COLOUR, OTHER_COLOUR, UNFIT_COLOUR = (80, 220, 60), (255, 160, 40), (40, 40, 255)
 
 
 class LumpFinder:
@@ -31,20 +33,22 @@ class LumpFinder:
         self._detector = YoloDetector(config, Path(model)) if model else BrightnessDetector(config)
         camera = config.camera.model_copy(update={"info_topic": None})  # the edges may be rough
         self._projection = Projection(config.model_copy(update={"camera": camera}))
+        self._depth, self._fitness = BitDepth(config.images.bit_depth), PictureFitness(config)
         self._size = 0, 0
         self._belt: Image | None = None
         self._empty: Array | None = None  # a troughed belt's height in each pixel
         self._travel_axis: int | None = None  # of the image
         self._pixels_per_cell = 1.0  # of the height map
         self.surface: Surface | None = None  # of the latest image, in its pixels
+        self.unfit = ""  # why the latest image's lumps may not be all that are there
 
     @property
     def class_names(self) -> tuple[str, ...]:
         """The model's; none without one."""
-        return self._detector.layout.names if isinstance(self._detector, YoloDetector) else ()
+        return self._detector.names if isinstance(self._detector, YoloDetector) else ()
 
-    def find(self, image: Image, depth: Array | None = None) -> list[Box]:
-        """Raises ValueError for an image of another size than the calibration's."""
+    def find(self, image: Array, depth: Array | None = None) -> list[Box]:
+        """Raises ValueError for an image of the wrong size, or if the model talks nonsense."""
         size, wanted = (image.shape[1], image.shape[0]), self._config.images.size
         if wanted and size != wanted:
             raise ValueError(
@@ -52,9 +56,18 @@ class LumpFinder:
                 f"{wanted[0]} by {wanted[1]} (images.size)"
             )
         if size != self._size:
+            if any(self._size) and self._config.camera.homography:
+                raise ValueError(
+                    f"the image is {size[0]} by {size[1]}, but the first was {self._size[0]} by "
+                    f"{self._size[1]}. A calibration holds for one size"
+                )
             self._size = size
             self._find_belt()
+        bits, image = self._depth.bits, self._depth.to_8_bits(image)
+        if bits != self._depth.bits:
+            self._fitness = PictureFitness(self._config)  # the levels so far were on another scale
         boxes = self._detector.find(image, self._belt)
+        self.unfit = self._fitness.judge(image, self._belt, self._travel_axis, bool(boxes))
         self.surface = None
         if depth is not None and (height := self._config.camera.height):
             self.surface = surface_from(
@@ -74,7 +87,8 @@ class LumpFinder:
             if side > 0.6 * length or BORDER + side / 2 < middle < length - 1 - BORDER - side / 2
         ]
 
-    def annotated(self, image: Image, boxes: list[Box]) -> Image:
+    def annotated(self, image: Array, boxes: list[Box]) -> Image:
+        image = self._depth.to_8_bits(image)
         picture = cv2.cvtColor(image, cv2.COLOR_GRAY2BGR) if image.ndim == 2 else image.copy()
         scale = max(picture.shape) / 800
         for box in boxes:
@@ -85,6 +99,10 @@ class LumpFinder:
             left, top = corners.min(axis=0).tolist()
             place, font = (left, max(top - 5 * pen, 14 * pen)), cv2.FONT_HERSHEY_SIMPLEX
             cv2.putText(picture, words, place, font, 0.5 * scale, colour, pen, cv2.LINE_AA)
+        if self.unfit:
+            place, font = (round(10 * scale), round(30 * scale)), cv2.FONT_HERSHEY_SIMPLEX
+            words, pen = f"unfit: {self.unfit}", max(round(2 * scale), 1)
+            cv2.putText(picture, words, place, font, scale, UNFIT_COLOUR, pen, cv2.LINE_AA)
         return np.asarray(picture)
 
     def _find_belt(self) -> None:

@@ -1,10 +1,8 @@
-"""Images from files, from camera devices, and out of ROS messages."""
+"""Single images: from files, from camera devices, and out of ROS messages."""
 
-import math
 import os
 import threading
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,24 +18,32 @@ REOPEN_TIME = 1.0  # s between tries of a camera that has stopped
 ENCODINGS: dict[str, tuple[str, int, int | None]] = {
     **dict.fromkeys(("mono8", "8uc1"), ("u1", 1, None)),
     **dict.fromkeys(("mono16", "16uc1"), ("u2", 1, None)),
-    **dict.fromkeys(("bgr8", "8uc3"), ("u1", 3, None)),
+    "8uc3": ("u1", 3, None),
+    "16uc3": ("u2", 3, None),
     **dict.fromkeys(("yuv422", "uyvy"), ("u1", 2, cv2.COLOR_YUV2BGR_UYVY)),
     **dict.fromkeys(("yuv422_yuy2", "yuyv"), ("u1", 2, cv2.COLOR_YUV2BGR_YUY2)),
     "32fc1": ("f4", 1, None),
-    "rgb8": ("u1", 3, cv2.COLOR_RGB2BGR),
-    "bgra8": ("u1", 4, cv2.COLOR_BGRA2BGR),
-    "rgba8": ("u1", 4, cv2.COLOR_RGBA2BGR),
-    # OpenCV names a Bayer pattern by its second row.
-    "bayer_rggb8": ("u1", 1, cv2.COLOR_BayerBG2BGR),
-    "bayer_bggr8": ("u1", 1, cv2.COLOR_BayerRG2BGR),
-    "bayer_gbrg8": ("u1", 1, cv2.COLOR_BayerGR2BGR),
-    "bayer_grbg8": ("u1", 1, cv2.COLOR_BayerGB2BGR),
+    **{
+        f"{name}{bits}": (code, channels, conversion)
+        for bits, code in ((8, "u1"), (16, "u2"))
+        for name, channels, conversion in (
+            ("bgr", 3, None),
+            ("rgb", 3, cv2.COLOR_RGB2BGR),
+            ("bgra", 4, cv2.COLOR_BGRA2BGR),
+            ("rgba", 4, cv2.COLOR_RGBA2BGR),
+            # OpenCV names a Bayer pattern by its second row.
+            ("bayer_rggb", 1, cv2.COLOR_BayerBG2BGR),
+            ("bayer_bggr", 1, cv2.COLOR_BayerRG2BGR),
+            ("bayer_gbrg", 1, cv2.COLOR_BayerGR2BGR),
+            ("bayer_grbg", 1, cv2.COLOR_BayerGB2BGR),
+        )
+    },
 }
 
 
 def decode(data: Any, depth: bool = False) -> Array:
     """A JPEG, PNG or the like. Like the two below, it raises ValueError with the reason."""
-    flags = cv2.IMREAD_ANYDEPTH if depth else cv2.IMREAD_ANYCOLOR
+    flags = cv2.IMREAD_ANYDEPTH | (0 if depth else cv2.IMREAD_ANYCOLOR)
     try:
         image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error as error:
@@ -51,12 +57,12 @@ def decode(data: Any, depth: bool = False) -> Array:
     return np.asarray(image)
 
 
-def image_from(message: Any) -> Image:
-    """Of a sensor_msgs/Image or CompressedImage."""
+def image_from(message: Any) -> Array:
+    """Of a sensor_msgs/Image or CompressedImage, in 8 or 16 bits."""
     values = _unpacked(message) if hasattr(message, "encoding") else decode(message.data)
     if values.dtype.kind == "f":
         raise ValueError("this is a depth image; name it under images.depth_topic")
-    return values if values.itemsize == 1 else (values >> 8).astype(np.uint8)
+    return values
 
 
 def depth_from(message: Any) -> Array:
@@ -64,7 +70,7 @@ def depth_from(message: Any) -> Array:
     if not hasattr(message, "encoding"):
         raise ValueError("depth must be a sensor_msgs/Image, not a compressed one")
     values = _unpacked(message)
-    if values.itemsize == 1:
+    if values.itemsize == 1 or values.ndim > 2:
         raise ValueError(f"depth must be 16UC1 or 32FC1, not {message.encoding}")
     return values * np.float32(1.0 if values.dtype.kind == "f" else 0.001)
 
@@ -83,7 +89,7 @@ def _unpacked(message: Any) -> Array:
         raise ValueError("the image's size, step and data do not agree")
     data = np.frombuffer(message.data, np.uint8, rows * message.step).reshape(rows, -1)
     values = np.ascontiguousarray(data[:, :row]).view(kind).reshape(rows, columns, channels)
-    values = values[..., 0] if channels == 1 else values
+    values = (values[..., 0] if channels == 1 else values).astype(code, copy=False)
     try:
         return values if conversion is None else np.asarray(cv2.cvtColor(values, conversion))
     except cv2.error:
@@ -92,7 +98,7 @@ def _unpacked(message: Any) -> Array:
         ) from None
 
 
-def read_image(path: Path) -> Image:
+def read_image(path: Path) -> Array:
     require_file(path)
     try:
         if path.stat().st_size > LARGEST_FILE:
@@ -107,38 +113,6 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: {'not a' if path.exists() else 'no such'} file")
     if not os.access(path, os.R_OK):
         raise InputError(f"{path}: cannot be read: Permission denied")
-
-
-class Video:
-    def __init__(self, path: Path, usual_rate: float) -> None:
-        require_file(path)
-        self._path, self._capture = path, cv2.VideoCapture(str(path.absolute()), cv2.CAP_FFMPEG)
-        get = self._capture.get
-        if get(cv2.CAP_PROP_FRAME_WIDTH) * get(cv2.CAP_PROP_FRAME_HEIGHT) > MOST_PIXELS:
-            raise InputError(f"{path}: its frames are {TOO_LARGE}")
-        if not self._capture.grab():
-            raise InputError(f"{path}: no image or video that can be read. Is it damaged?")
-        self.length = max(int(get(cv2.CAP_PROP_FRAME_COUNT)), 0)  # frames; 0 if it does not say
-        self._rate = rate if 0 < (rate := get(cv2.CAP_PROP_FPS)) < 1000 else usual_rate
-
-    def times(self) -> Iterator[float]:
-        """Each frame's, from the start. `image` gives that frame. Once only."""
-        count, moment = 0, -math.inf
-        while count == 0 or self._capture.grab():
-            stored = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
-            moment, count = stored if stored > moment else moment + 1 / self._rate, count + 1
-            yield moment
-        # The length is only an estimate where the frame rate varies.
-        if count < 0.9 * self.length - 2 and moment < 0.9 * self.length / self._rate:
-            raise InputError(
-                f"{self._path}: damaged: it ends after {count} of {self.length} frames"
-            )
-
-    def image(self) -> Image:
-        read, image = self._capture.retrieve()
-        if not read:
-            raise InputError(f"{self._path}: a frame is damaged")
-        return np.asarray(image)
 
 
 class Device:

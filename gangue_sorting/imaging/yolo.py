@@ -1,80 +1,82 @@
-"""Runs a YOLO export on onnxruntime."""
+"""Finds lumps with a YOLO, YOLOX or RT-DETR export."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.imaging.opencv import INSTALL, MOST_PIXELS, Array, Image, cv2
+from gangue_sorting.cell.text import warn_once
+from gangue_sorting.imaging.model_output import Rows, read_rows
+from gangue_sorting.imaging.onnx_model import OnnxModel
+from gangue_sorting.imaging.opencv import Array, Image, cv2
 from gangue_sorting.imaging.outlines import outlined, upright
-from gangue_sorting.imaging.sources import require_file
-from gangue_sorting.imaging.yolo_layout import find_layout, literal
+from gangue_sorting.imaging.yolo_layout import Layout, find_layouts, numbered
 from gangue_sorting.perception.projection import Box
 from gangue_sorting.schema.config import Config
 
-PADDING, USUAL_SIDE = 114, 640
+PADDING = 114
 OVERLAP = 0.5  # intersection over union, above which two boxes of a class are one object
 OBSTACLE_SCORE = 0.25  # a solid cell keeps clear of what scores this, though it will not pick it
-MOST_CANDIDATES, MOST_BOXES = 3000, 300
-INPUT_TYPES = {"tensor(float)": np.float32, "tensor(float16)": np.float16}
+MOST_BOXES = 300
 
 
-class Rows(NamedTuple):
-    """In the pixels of the model's input."""
+class Pass(NamedTuple):
+    """What the model gave for an image, and where in its input that image lay."""
 
-    boxes: Array  # centre and size
-    scores: Array
-    classes: Array
-    extra: Array  # the angle, or the mask's coefficients
+    table: Array
+    prototypes: Array
+    corner: tuple[int, int]
+    gain: tuple[float, float]
 
 
 class YoloDetector:
+    """It keeps every layout that has made sense of all the model's output so far.
+
+    So a belt is empty only if it is so in each of them.
+    """
+
     def __init__(self, config: Config, path: Path) -> None:
-        least = config.detector.min_score
+        least, self._path = config.detector.min_score, path
         self._least_score = max(min(least, OBSTACLE_SCORE) if config.solid else least, 0.01)
-        self._session = _open(path, config.images.threads)
-        metadata, inputs = (
-            self._session.get_modelmeta().custom_metadata_map,
-            self._session.get_inputs(),
-        )
-        shapes: list[Any] = [each.shape for each in self._session.get_outputs()]
+        self._model = model = OnnxModel(path, config.images.threads)
         try:
-            self._blank = _blank_input(inputs, literal(metadata, "imgsz"))
-            self._input = inputs[0].name
-            try:
-                shapes = [
-                    each.shape for each in self._session.run(None, {self._input: self._blank})
-                ]
-            except Exception as error:  # onnxruntime's have no common class
-                raise ValueError(f"it does not run: {_cause(error)}") from None
-            self.layout = find_layout(metadata, shapes, config.detector.class_names)
+            self._blank = model.blank_input()
+            self._size: tuple[int, ...] = self._blank.shape[2:]
+            shapes = [each.shape for each in model.run(self._blank + PADDING / 255)]
+            self._layouts = find_layouts(
+                model, shapes, self._size, config.detector.class_names, config.images.layout
+            )
+            self._read(np.full(self._size, PADDING, np.uint8))
         except ValueError as error:
-            taken = ", ".join(str(tuple(each.shape)) for each in inputs)
-            given = ", ".join(str(tuple(shape)) for shape in shapes)
-            raise InputError(f"{path}: {error}. It takes {taken}, and gives {given}") from None
+            raise InputError(f"{path}: {error}. {model.signature}") from None
+        self.names = self._layouts[0].names
 
     def find(self, image: Image, belt: Image | None) -> list[Box]:
-        (rows, columns), (height, width) = image.shape[:2], self._blank.shape[2:]
-        gain = min(height / rows, width / columns)
-        size = max(round(columns * gain), 1), max(round(rows * gain), 1)
-        left, top = round((width - size[0]) / 2 - 0.1), round((height - size[1]) / 2 - 0.1)
-        scaled = cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
-        planes = scaled[None] if image.ndim == 2 else scaled.transpose(2, 0, 1)[::-1]
-        if self._blank.shape[1] == 1 and image.ndim == 3:
-            planes = cv2.cvtColor(scaled, cv2.COLOR_BGR2GRAY)[None]
-        tensor = self._blank.copy()
-        tensor[0, :, top : top + size[1], left : left + size[0]] = planes / np.float32(255)
-        outputs = [
-            np.asarray(each[0], np.float32)
-            for each in self._session.run(None, {self._input: tensor})
-        ]
-        table = next(each for each in outputs if each.ndim == 2)
-        prototypes = next((each for each in outputs if each.ndim == 3), np.empty(0))
+        """Raises ValueError if the model fails, or its output makes sense in no layout."""
+        try:
+            readings = self._read(image)
+        except ValueError as error:
+            raise ValueError(f"the model {self._path.name}: {error}") from None
+        layout, rows, run = max(readings, key=lambda reading: len(reading[1].scores))
+        labels = {tuple(_labels(each.names, r)) for each, r, _ in readings if len(r.scores)}
+        if len(readings) > 1 and labels:
+            warn_once(
+                f"{self._path}: its outputs fit both {' and '.join(map(str, self._layouts))}. "
+                "Choose with images.layout, and check detector.class_names"
+                + ". Until then its classes go by number, and none is picked"
+                * (len(labels) > 1)
+            )
+        names = numbered(len(layout.names)) if len(labels) > 1 else layout.names
         found = []
-        for corners, turned, label, score in self._shapes(self._rows(table), prototypes):
-            pixels = ((corners - (left, top)) / gain).clip(0, (columns, rows))
+        for (corners, turned), label, score in zip(
+            self._shapes(layout, rows, run.prototypes),
+            _labels(names, rows),
+            rows.scores.clip(max=1).tolist(),
+            strict=True,
+        ):
+            pixels = ((corners - run.corner) / run.gain).clip(0, image.shape[1::-1])
             if np.ptp(pixels, axis=0).min() > 1:
                 found.append(
                     outlined(pixels, label, score)
@@ -83,31 +85,49 @@ class YoloDetector:
                 )
         return found
 
-    def _rows(self, table: Array) -> Rows:
-        layout, count = self.layout, len(self.layout.names)
-        if layout.head == "end-to-end":
-            boxes, scores, classes, extra = table[:, :4], table[:, 4], table[:, 5], table[:, 6:]
-            if not layout.oriented:
-                boxes = np.hstack(((boxes[:, :2] + boxes[:, 2:]) / 2, boxes[:, 2:] - boxes[:, :2]))
-        else:
-            table, first = (table, 5) if layout.head == "v5" else (table.T, 4)
-            by_class = table[:, first : first + count] * (table[:, 4:5] if first == 5 else 1)
-            boxes, extra = table[:, :4], table[:, first + count :]
-            scores, classes = by_class.max(axis=1), by_class.argmax(axis=1)
-        sure = np.flatnonzero(scores >= self._least_score)
-        sure = sure[
-            np.isfinite(table[sure]).all(axis=1) & (boxes[sure, 2:].min(axis=1, initial=1) > 0)
-        ]
-        sure = sure[np.argsort(-scores[sure], kind="stable")][:MOST_CANDIDATES]
-        rows = Rows(boxes[sure], scores[sure], classes[sure].astype(int), extra[sure])
-        kept = np.arange(len(sure)) if layout.head == "end-to-end" else self._suppressed(rows)
-        return Rows(*(column[kept[:MOST_BOXES]] for column in rows))
+    def _read(self, image: Image) -> list[tuple[Layout, Rows, Pass]]:
+        """In each layout that makes sense. The others are dropped, unless that is all of them."""
+        passes: dict[str, Pass] = {}
+        readings, objections = [], []
+        for layout in self._layouts:
+            family = next((f for f in ("yolox", "rt-detr") if layout.name.startswith(f)), "yolo")
+            run = passes[family] = passes.get(family) or self._run(image, family)
+            try:
+                rows = read_rows(layout, run.table, self._size, self._least_score)
+                readings.append((layout, rows.only(self._kept(layout, rows)[:MOST_BOXES]), run))
+            except ValueError as error:
+                objections.append(f"as {layout.name}, {error}")
+        if not readings:
+            raise ValueError(f"its output makes no sense: {'; '.join(objections)}")
+        self._layouts = [layout for layout, _, _ in readings]
+        return readings
 
-    def _suppressed(self, rows: Rows) -> Array:
+    def _run(self, image: Image, family: str) -> Pass:
+        """RT-DETR takes the image stretched, and YOLOX in a corner, as BGR from 0 to 255."""
+        (rows, columns), (height, width) = image.shape[:2], self._size
+        gain = width / columns, height / rows
+        gain = gain if family == "rt-detr" else (min(gain), min(gain))
+        size = max(round(columns * gain[0]), 1), max(round(rows * gain[1]), 1)
+        left, top = round((width - size[0]) / 2 - 0.1), round((height - size[1]) / 2 - 0.1)
+        left, top, white, order = (0, 0, 1, 1) if family == "yolox" else (left, top, 255, -1)
+        scaled = cv2.resize(image, size, interpolation=cv2.INTER_LINEAR)
+        planes = scaled[None] if image.ndim == 2 else scaled.transpose(2, 0, 1)[::order]
+        if self._blank.shape[1] == 1 and image.ndim == 3:
+            planes = cv2.cvtColor(scaled, cv2.COLOR_BGR2GRAY)[None]
+        tensor = np.full_like(self._blank, PADDING / white)
+        tensor[0, :, top : top + size[1], left : left + size[0]] = planes / np.float32(white)
+        outputs = self._model.run(tensor)
+        table = next(each[0] for each in outputs if each.ndim == 3)
+        prototypes = next((each[0] for each in outputs if each.ndim == 4), np.empty(0))
+        return Pass(table, prototypes, (left, top), gain)
+
+    def _kept(self, layout: Layout, rows: Rows) -> Array:
         """Class by class, so that the tracker hears of a lump that is both gangue and coal."""
-        centres = rows.boxes[:, :2] + 2.0 * max(self._blank.shape) * rows.classes[:, None]
+        if layout.final:
+            return np.arange(len(rows.scores))
+        centres = rows.boxes[:, :2] + 2.0 * max(self._size) * rows.classes[:, None]
         sizes, scores = rows.boxes[:, 2:], rows.scores.tolist()
-        if self.layout.oriented:
+        if layout.oriented:
             angles = np.degrees(rows.extra[:, 0]).tolist()
             turned = list(zip(centres.tolist(), sizes.tolist(), angles, strict=True))
             kept = cv2.dnn.NMSBoxesRotated(turned, scores, 0.0, OVERLAP)
@@ -117,29 +137,24 @@ class YoloDetector:
             )
         return np.array(kept, dtype=int).ravel()
 
-    def _shapes(self, rows: Rows, prototypes: Array) -> Iterator[tuple[Array, bool, str, float]]:
-        """Each one's corners; whether they are an outline, or else two of an upright box."""
-        names = self.layout.names
-        for box, score, number, extra in zip(*rows, strict=True):
-            label = names[number] if 0 <= number < len(names) else str(number)
+    def _shapes(
+        self, layout: Layout, rows: Rows, prototypes: Array
+    ) -> Iterator[tuple[Array, bool]]:
+        """Each one's corners, and whether they are an outline, or else two of an upright box."""
+        for box, extra in zip(rows.boxes, rows.extra, strict=True):
             corners = np.array([box[:2] - box[2:] / 2, box[:2] + box[2:] / 2])
             outline = None
-            if self.layout.oriented:
+            if layout.oriented:
                 outline = cv2.boxPoints(
                     (box[:2].tolist(), box[2:].tolist(), float(np.degrees(extra[0])))
                 )
-            elif self.layout.coefficients:
+            elif layout.coefficients:
                 outline = self._mask_outline(corners, extra, prototypes)
-            yield (
-                corners if outline is None else outline,
-                outline is not None,
-                label,
-                min(float(score), 1.0),
-            )
+            yield corners if outline is None else outline, outline is not None
 
     def _mask_outline(self, corners: Array, coefficients: Array, prototypes: Array) -> Array | None:
         """Of the largest part of the mask within the box."""
-        height, width = self._blank.shape[2:]
+        height, width = self._size
         (left, top), (right, bottom) = np.rint(corners).clip(0, (width, height)).astype(int)
         if right <= left or bottom <= top:
             return None
@@ -160,40 +175,5 @@ class YoloDetector:
         return np.asarray(largest[:, 0] + (left + 0.5, top + 0.5))
 
 
-def _open(path: Path, threads: int) -> Any:
-    try:
-        import onnxruntime
-    except ImportError:
-        raise InputError(f"a model needs onnxruntime. {INSTALL}") from None
-    require_file(path)
-    if path.suffix in (".pt", ".pth"):
-        raise InputError(f"{path}: this is a PyTorch file; export it to ONNX first")
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, 4
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    try:
-        return onnxruntime.InferenceSession(str(path), options, ["CPUExecutionProvider"])
-    except Exception as error:  # as above
-        raise InputError(
-            f"{path}: not a model that onnxruntime can load: {_cause(error)}"
-        ) from None
-
-
-def _cause(error: Exception) -> str:
-    return " ".join(str(error).rpartition(" : ")[2].rpartition("failed:")[2].split())[:200].rstrip(
-        "."
-    )
-
-
-def _blank_input(inputs: list[Any], size: Any) -> Array:
-    """A side that the model leaves open is taken from `size`, its metadata."""
-    if len(inputs) != 1 or len(inputs[0].shape) != 4 or inputs[0].type not in INPUT_TYPES:
-        raise ValueError("it must take one float image, as batch, channel, row and column")
-    sides = size if isinstance(size, list | tuple) and len(size) == 2 else (USUAL_SIDE,) * 2
-    pairs = zip(inputs[0].shape, (1, 3, *sides), strict=True)
-    shape = [side if isinstance(side, int) and side > 0 else int(usual) for side, usual in pairs]
-    if shape[1] not in (1, 3):
-        raise ValueError("its channels must come before its rows and columns")
-    if shape[0] * shape[2] * shape[3] > MOST_PIXELS:
-        raise ValueError("its input is absurdly large")
-    return np.full(shape, PADDING / 255, INPUT_TYPES[inputs[0].type])
+def _labels(names: tuple[str, ...], rows: Rows) -> list[str]:
+    return [names[n] if 0 <= n < len(names) else str(n) for n in rows.classes.tolist()]

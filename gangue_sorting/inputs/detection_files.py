@@ -50,7 +50,8 @@ class Recording:
         times = table.numbers["time"]
         timed = np.flatnonzero(np.isfinite(times))
         self.outlines: list[Outline] = []  # by row, if the file has any
-        self.rows, self.untimed = len(table), len(table) - len(timed)
+        self._unfit = table.texts.get("unfit") or [""] * len(table)  # such a row is a whole frame
+        self.rows, self.untimed = self._unfit.count(""), len(table) - len(timed)
         keys = (table.numbers["y"][timed], table.numbers["x"][timed], times[timed])
         self._table, self._order = table, timed[np.lexsort(keys)]
         first = float(times[self._order[0]]) if len(timed) else 0.0
@@ -63,12 +64,15 @@ class Recording:
         """In order of time."""
         time = math.nan
         seen: list[Detection] = []
-        for when, detection in self._rows():
+        for (when, detection), row in zip(self._rows(), self._order, strict=True):
             if when != time and seen:
                 yield Frame(time, tuple(seen))
                 seen = []
             time = when
-            seen.append(detection)
+            if self._unfit[row]:
+                yield Frame(time, unfit=self._unfit[row])
+            else:
+                seen.append(detection)
         if seen:
             yield Frame(time, tuple(seen))
 
@@ -153,6 +157,8 @@ def recording_of(
     if len(steps) >= 3 and steps.min() >= 1 and steps.min() * camera.frame_rate > 20:
         raise InputError(
             f"{path}: frames are at least {steps.min():g} s apart, too far for any lump to be seen "
-            "twice. If the times are in milliseconds, call the column time_ms"
+            "twice"
+            + ". If the times are in milliseconds, call the column time_ms"
+            * table.renamable
         )
     return recording

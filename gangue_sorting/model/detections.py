@@ -10,6 +10,26 @@ from numpy.typing import NDArray
 from gangue_sorting.model.values import Outline
 
 SMALLEST_SIZE = 0.002  # m; anything less is in other units
+LONGEST_CAUSE = 300  # characters of `Frame.unfit`
+# The usual values of `Frame.unfit`, each with what people are told. Any other is told as it is.
+UNFIT = {
+    "blank": "the picture is blank, all over or along one side. Check the lens and the light",
+    "underexposed": "the picture is underexposed. Check the light and the exposure",
+    "overexposed": "the picture is overexposed. Shorten the exposure, or shade the belt",
+    "frozen": "the picture is frozen: it stands still. Unless the belt stands or slips too, "
+    "restart the camera and its detector",
+    "vanished": "all that was in view vanished at once, so the camera may be blind",
+}
+
+
+def cause_of(text: str) -> str:
+    """A detector's own words for an unfit frame, made safe to pass on."""
+    words = text[:LONGEST_CAUSE].encode(errors="replace").decode()
+    return " ".join("".join(c if c.isprintable() else " " for c in words).split()) or "unfit"
+
+
+def why_unfit(unfit: str) -> str:
+    return UNFIT.get(unfit, unfit)
 
 
 class Detection(NamedTuple):
@@ -57,3 +77,4 @@ class Frame:
     time: float  # of the exposure, on the host's monotonic clock
     detections: tuple[Detection, ...] = ()
     surface: Surface | None = None
+    unfit: str = ""  # why it cannot be trusted. The belt that it shows then counts as unseen

@@ -9,6 +9,7 @@ from gangue_sorting.model.values import StreamLump
 # time_s, belt_m, arm (from 1), x_m, y_m, z_m, yaw_rad, grip
 TraceRow = tuple[float, float, int, float, float, float, float, int]
 CORNER_UNIT = 1e-4  # m
+CAMERA_FAULTS = BLIND_CAMERA, FROZEN_CAMERA = "blind-camera", "frozen-camera"
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,3 +36,4 @@ class Scene:
     blocks: tuple[float, ...] = ()  # for each: x, y, length, width, height, angle and shade
     corner_counts: tuple[int, ...] = ()  # for each; 0, or none at all: it fills its block
     corners: bytes = b""  # as `StreamLump.corners`, in 16-bit counts of `CORNER_UNIT`
+    fault: str = ""  # the camera's, if one is injected

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.model.detections import Detection, Frame, cause_of
 from gangue_sorting.perception.json_lines import LONGEST_LABEL
 from gangue_sorting.perception.projection import Box, Point, Projection, to_belt, with_outline
 from gangue_sorting.perception.surface_format import surface_of
@@ -30,6 +30,8 @@ def stamp_of(message: Any) -> float:
 
 def from_array(message: Any, projection: Projection) -> Frame:
     """Our own DetectionArray, with its stamp. Like the two below, it raises ValueError."""
+    if unfit := getattr(message, "unfit", ""):  # an older bag lacks the field
+        return Frame(stamp_of(message), unfit=cause_of(unfit))
     sent, surface, in_pixels = message.surface, None, message.in_pixels
     if len(sent.heights):
         surface = surface_of(sent.x, sent.y, sent.step, sent.columns, sent.heights, in_pixels)

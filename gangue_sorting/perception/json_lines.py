@@ -7,12 +7,12 @@ from collections.abc import Collection
 from itertools import chain
 from typing import Any
 
-from gangue_sorting.model.detections import Detection, Frame, Surface
+from gangue_sorting.model.detections import Detection, Frame, Surface, cause_of
 from gangue_sorting.perception.projection import Box, Projection, enclosing, with_outline
 from gangue_sorting.perception.screening import MOST_DETECTIONS
 from gangue_sorting.perception.surface_format import surface_of
 
-FRAME_KEYS = ("time_s", "detections", "surface")
+FRAME_KEYS = ("time_s", "detections", "surface", "unfit")
 SURFACE_KEYS = ("x", "y", "step", "columns", "heights_mm", "in_pixels")
 SHAPE_KEYS = ("length_m", "width_m", "height_m")
 DETECTION_KEYS = (
@@ -30,6 +30,11 @@ def parse_line(line: bytes | str, projection: Projection) -> Frame:
         frame = json.loads(line, parse_int=float)
     except (ValueError, RecursionError):
         raise ValueError("the line is not JSON in UTF-8") from None
+    return to_frame(frame, projection)
+
+
+def to_frame(frame: Any, projection: Projection) -> Frame:
+    """Of a line's value, in which every number is a float."""
     _check_keys(frame, FRAME_KEYS, "a line")
     entries = frame.get("detections")
     if not isinstance(entries, list):
@@ -38,7 +43,9 @@ def parse_line(line: bytes | str, projection: Projection) -> Frame:
         raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
     detections = tuple(to_detection(entry, projection) for entry in entries)
     surface = None if frame.get("surface") is None else _surface(frame["surface"], projection)
-    return Frame(_number(frame, "time_s"), detections, surface)
+    if not isinstance(unfit := frame.get("unfit") or "", str):
+        raise ValueError('"unfit" must be text that names the cause')
+    return Frame(_number(frame, "time_s"), detections, surface, unfit and cause_of(unfit))
 
 
 def _surface(entry: Any, projection: Projection) -> Surface:

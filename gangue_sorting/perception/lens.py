@@ -1,19 +1,19 @@
 """Lens distortion, in the three models that ROS knows."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.yaml_file import read_yaml
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.schema.vision import Camera, Lens
+from gangue_sorting.schema.vision import Lens
 
 COEFFICIENTS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
 NEWTON_STEPS, STEP = 8, 1e-6
+ASPECT_TOLERANCE = 0.005  # for a side that was rounded
+
+Size = tuple[int, int]  # an image's width and height
 
 
 def distorted(lens: Lens, pixels: Floats) -> Floats:
@@ -75,22 +75,31 @@ def ros_lens(model: Any, matrix: Sequence[Any], coefficients: Sequence[Any]) -> 
         raise ValueError(f"{first['loc'][0]} has {first['input']!r}: {first['msg']}") from None
 
 
-def lens_of(camera: Camera) -> Lens | None:
-    """As far as the config and its files tell."""
-    if not camera.calibration_file:
-        return camera.lens
-    file = read_yaml(Path(camera.calibration_file))
+def lens_from_info(info: Any, size: Size | None) -> Lens:
+    """Of a sensor_msgs/CameraInfo, for the images that go with it. `size` is images.size.
 
-    def numbers(name: str) -> list[Any]:
-        matrix = file.values.get(name)
-        if not (isinstance(matrix, dict) and isinstance(data := matrix.get("data"), list)):
-            raise InputError(f"{file.path}: no {name} with its data. Is it a ROS calibration file?")
-        return data
+    Its matrix is for the whole sensor, of which an image shows the region of interest, binned.
+    """
+    lens, region = ros_lens(info.distortion_model, list(info.k), list(info.d)), info.roi
+    binning = max(info.binning_x, 1), max(info.binning_y, 1)
+    lens = _binned(lens, binning, (region.x_offset, region.y_offset))
+    own = (region.width or info.width) // binning[0], (region.height or info.height) // binning[1]
+    return resized(lens, own, size) if size and all(own) else lens
 
-    matrix, coefficients = numbers("camera_matrix"), numbers("distortion_coefficients")
-    try:
-        return ros_lens(file.values.get("distortion_model"), matrix, coefficients)
-    except ValueError as error:
-        key = "distortion_coefficients" if "coefficients" in str(error) else "camera_matrix"
-        key = "distortion_model" if "distortion model" in str(error) else key
-        raise InputError(f"{file.place((key,))}: {error}") from None
+
+def resized(lens: Lens, calibrated: Size, size: Size) -> Lens:
+    """For an image that shows the same in more or fewer pixels. Any other raises ValueError."""
+    across, down = calibrated[0] / size[0], calibrated[1] / size[1]
+    if abs(across / down - 1) > ASPECT_TOLERANCE:
+        raise ValueError(
+            f"it is for images of {calibrated[0]} by {calibrated[1]}, but these are {size[0]} by "
+            f"{size[1]}, so one of the two is cropped. Calibrate the lens at this size"
+        )
+    return _binned(lens, (across, down))
+
+
+def _binned(lens: Lens, factors: tuple[float, float], corner: Size = (0, 0)) -> Lens:
+    """Each new pixel covers `factors` old ones, from the old pixel `corner` on."""
+    centre = (np.subtract(lens.centre, corner) + 0.5) / factors - 0.5
+    keys = {"focal_length": np.divide(lens.focal_length, factors), "centre": centre}
+    return lens.model_copy(update={key: tuple(v.round(9).tolist()) for key, v in keys.items()})

@@ -69,7 +69,7 @@ def track_frames(
             time, speed = measured = tracker.camera_speed
             if (assumed := belt.state(time).speed) > 0.05:
                 result.speed_ratios.append(speed / assumed)
-    result.warnings = tracker.findings()
+    result.warnings = tracker.unfit_frames.summary() + tracker.findings()
     tracker.finish()
     lumps.sort(key=lambda lump: -lump.position)
     result.lumps = [

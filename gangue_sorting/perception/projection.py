@@ -13,7 +13,8 @@ from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.height_map import BESIDE_BELT, CELL
 from gangue_sorting.model.polygons import area
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.perception.lens import lens_of, undistorted
+from gangue_sorting.perception.lens import undistorted
+from gangue_sorting.perception.lens_file import lens_of
 from gangue_sorting.perception.shape import BLOCK_AREAS
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.vision import Homography
@@ -54,7 +55,7 @@ class Projection:
 
     def __init__(self, config: Config) -> None:
         self._config, self._camera = config, config.camera
-        self.lens = None if config.camera.info_topic else lens_of(config.camera)
+        self.lens = None if config.camera.info_topic else lens_of(config)
         middle = (config.camera.x_min + config.camera.x_max) / 2, config.belt.width / 2
         self._above = config.camera.above or middle
         self._rays: tuple[object, Floats, float] = None, np.zeros(0), CELL  # of the last surface

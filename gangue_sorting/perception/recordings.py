@@ -1,12 +1,13 @@
 """Recorded detections, as a table or as the detector's JSON lines."""
 
 import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from gangue_sorting.cell.errors import InputError
-from gangue_sorting.cell.text import read_text, warn_once
+from gangue_sorting.cell.text import warn_once
 from gangue_sorting.inputs.detection_files import (
     COLUMNS,
     DETECTIONS_LIMIT,
@@ -17,51 +18,73 @@ from gangue_sorting.inputs.detection_files import (
 )
 from gangue_sorting.inputs.table_header import Found
 from gangue_sorting.inputs.tables import Numbers, Table
-from gangue_sorting.model.detections import Detection
-from gangue_sorting.perception.json_lines import parse_line
+from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.perception.json_file import is_json, read_objects
+from gangue_sorting.perception.json_lines import to_frame
 from gangue_sorting.perception.projection import Projection
 from gangue_sorting.schema.config import Config
+
+NOW = 1.8e9  # s since 1970, roughly
+SMALLER_UNITS = ("milliseconds", "microseconds", "nanoseconds")
 
 
 def read_recording(path: Path, config: Config, speed: float | None = None) -> Recording:
     """Both forms pass the same checks. `speed` is the belt's, where it is not belt.speed."""
-    if not _is_json(path):
+    if not is_json(path):
         return read_detections(path, config, speed)
-    projection = Projection(config)
-    stamps: list[float] = []
-    rows: list[tuple[int, int, Detection]] = []
-    for number, line in enumerate(read_text(path, DETECTIONS_LIMIT).split("\n"), start=1):
-        if not line.strip():
-            continue
+    return recording_of_frames(path, _json_frames(path, Projection(config)), config, speed)
+
+
+def _json_frames(path: Path, projection: Projection) -> Iterator[tuple[int, Frame]]:
+    for line, value in read_objects(path, DETECTIONS_LIMIT):
         try:
-            frame = parse_line(line, projection)
+            frame = to_frame(value, projection)
             if not math.isfinite(frame.time):
                 raise ValueError('a recorded line needs "time_s"')
         except ValueError as error:
-            raise InputError(f"{path}, line {number}: {error}") from None
-        rows += [(number, len(stamps), detection) for detection in frame.detections]
+            raise InputError(f"{path}, line {line}: {error}") from None
+        yield line, frame
+
+
+def recording_of_frames(
+    path: Path, frames: Iterable[tuple[int, Frame]], config: Config, speed: float | None
+) -> Recording:
+    """Each frame comes with the number by which an error names it."""
+    stamps: list[float] = []
+    rows: list[tuple[int, int, Detection, str]] = []
+    for number, frame in frames:
+        # An unfit frame keeps one row, so that its stamp is corrected with the others.
+        detections = [Detection(math.nan, math.nan)] if frame.unfit else frame.detections
+        rows += [(number, len(stamps), detection, frame.unfit) for detection in detections]
         stamps.append(frame.time)
+    if not stamps:
+        raise InputError(f'{path}: it holds no frame, such as {{"time_s": 1.5, "detections": []}}')
+    _refuse_other_units(path, np.array(stamps), config.camera.frame_rate)
     times = _spread(path, np.array(stamps))
     names = [name for name in Detection._fields if name not in ("label", "outline")]
     numbers = {n: np.array([getattr(row[2], n) for row in rows], dtype=float) for n in names}
     numbers["time"] = times[[row[1] for row in rows]]
     found = {column.name: Found(0, column.heading, 1.0) for column in COLUMNS + SOLID_COLUMNS}
-    lines, labels = np.array([row[0] for row in rows], dtype=np.int64), [r[2].label for r in rows]
-    table = Table(path, lines, found, numbers, {"label": labels}, renamable=False)
+    lines = np.array([row[0] for row in rows], dtype=np.int64)
+    texts = {"label": [row[2].label for row in rows], "unfit": [row[3] for row in rows]}
+    table = Table(path, lines, found, numbers, texts, renamable=False)
     recording = recording_of(table, config, speed, start=float(times[0]))
     recording.outlines = [row[2].outline for row in rows]
     return recording
 
 
-def _is_json(path: Path) -> bool:
-    """By its first character, in any encoding. A pipe is not read twice, so by its name."""
-    if not path.is_file():
-        return path.suffix == ".jsonl"
-    try:
-        with path.open("rb") as file:
-            return file.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
-    except OSError:
-        return False
+def _refuse_other_units(path: Path, stamps: Numbers, frame_rate: float) -> None:
+    """By the step from one frame to the next, or by a date that is thousands of years away."""
+    steps = np.diff(np.unique(stamps))
+    evenly = len(steps) >= 3 and len(steps) > 0.8 * len(stamps)  # not whole seconds, shared
+    step = float(steps.min()) if evenly and steps.min() >= 1 else 0.0
+    too_large = max(step * frame_rate, 1.0) if stamps[0] < 50 * NOW else stamps[0] / NOW
+    if too_large > 20:
+        power = min(max(round(math.log10(too_large) / 3), 1), 3)
+        raise InputError(
+            f'{path}: "time_s" is {stamps[0]:.0f}, then {stamps[min(1, len(stamps) - 1)]:.0f}, '
+            f"which seem to be {SMALLER_UNITS[power - 1]}. Divide each by {1000**power:,}"
+        )
 
 
 def _spread(path: Path, stamps: Numbers) -> Numbers:

@@ -9,9 +9,11 @@ from dataclasses import replace
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.height_map import packed
 from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip, Obstacles
+from gangue_sorting.perception.blindness import Blindness, UnfitFrames
 from gangue_sorting.perception.coverage import Coverage
 from gangue_sorting.perception.direction import Direction
 from gangue_sorting.perception.encoder_scale import ScaleEstimator
+from gangue_sorting.perception.frame_fitness import FrameFitness
 from gangue_sorting.perception.mapping import Mapper
 from gangue_sorting.perception.matching import match
 from gangue_sorting.perception.overlaps import overlapping, resolve_overlaps
@@ -40,7 +42,7 @@ class Tracker:
     """Keeps each object's belt coordinate, which is constant whatever the belt does.
 
     `on_leave` hears of each lump of gangue once, when it has left the view; in a solid cell
-    also of the coal, whose ids are negative.
+    also of the coal, whose ids are negative. `expects_frames` makes a lasting silence blindness.
     """
 
     def __init__(
@@ -48,7 +50,10 @@ class Tracker:
         config: Config,
         on_leave: Callable[[Lump], None] | None = None,
         camera_ratio: float | None = None,
+        expects_frames: bool = False,
     ) -> None:
+        self.blindness, self.unfit_frames = Blindness(config, expects_frames), UnfitFrames()
+        self._fitness, self._last_fit = FrameFitness(config), -math.inf
         self.scale = ScaleEstimator(config, camera_ratio)
         self._tramp = TrampTracker(config, self._new_coal_id)
         self.camera_speed: tuple[float, float] | None = None  # time, speed
@@ -82,11 +87,14 @@ class Tracker:
 
     def on_belt(self, belt: BeltState) -> None:
         states, times = self._belt, self._belt_times
+        self.blindness.on_belt(belt)
         if belt.fault or (states and states[-1].counting_since != belt.counting_since):
             # Belt coordinates mean nothing across a gap in the travel.
             for known in (states, times, self._in_view, self._downstream, self._coal):
                 known.clear()
-            self._edge, self._coverage = math.inf, Coverage(self._config)
+            self._edge, self._fitness = math.inf, FrameFitness(self._config)
+            self.blindness.end()
+            self._coverage.restart()
             self._mapper.restart()
             self._tramp.clear()
             self.scale.restart()
@@ -102,6 +110,7 @@ class Tracker:
             stale = bisect_left(times, belt.time - self._memory) - 1
             del states[:stale], times[:stale]
         end = self._config.rail.x_max + PAST_RAIL_MARGIN - belt.travel
+        self._coverage.forget_from(end)
         for passed in (self._downstream, self._coal, self._mapper.too_tall):
             while passed and passed[0].position > end:
                 passed.popleft()
@@ -114,16 +123,19 @@ class Tracker:
             if frame.detections:
                 self.counts[cause] += len(frame.detections)
             return False
-        self._frames += 1
         time, travel = frame.time, self._travel_at(frame.time)
         self._retire(time - STRAGGLERS)
-        if self._config.solid:
-            self._coverage.add_frame(travel)
-            if frame.surface:
-                self._mapper.depth.add(frame.surface, travel)
+        passed = [] if frame.unfit else self._screen.passed(frame.detections)
+        detections = self._spots.remove_from(passed, time)
+        unfit = self._fitness.judge(frame, detections, self._in_view, travel, self._belt[-1].speed)
+        self.unfit_frames.add(time, unfit)
+        self.blindness.add(frame, unfit)
+        if unfit:
+            return False
+        self._frames += 1
+        self._add_view(frame, travel)
         proven_travel = self._proven_travel(time, travel)
-        detections = self._without_tramp(self._screen.passed(frame.detections), travel)
-        if detections := self._spots.remove_from(detections, time):
+        if detections := self._without_tramp(detections, travel):
             pairs, new, twins, doubles = match(self._config, self._in_view, detections, travel)
             self._direction.add_frame(travel, len(pairs), new)
             if twins:
@@ -136,6 +148,9 @@ class Tracker:
             for track, detection in pairs:
                 track.add(time, detection.x - travel, detection, is_gangue(detection.label))
                 track.last_frame = self._frames
+                just_confirmed = track.count == self._config.detector.min_frames
+                if just_confirmed and self._fitness.came_from_nowhere(track):
+                    self._coverage.distrust_earlier_frames()
             for track, detection in doubles:
                 track.vote(detection, is_gangue(detection.label))
             for spot in self._spots.watch(pairs, time, proven_travel):
@@ -191,7 +206,7 @@ class Tracker:
             self._heard_at = now
         if now >= self._review[0] + REVIEW_PERIOD:
             self._complaints = self._review_skips(now)
-        found = self._complaints + self.findings()
+        found = self._complaints + self.findings() + self.unfit_frames.since(now - REVIEW_PERIOD)
         if (silence := now - self._heard_at) > self._config.detector.silence_timeout:
             found.append(
                 f"the detector is silent: no frame for {silence:.0f} s. Check that it runs, and "
@@ -205,6 +220,17 @@ class Tracker:
                 "Check detector.gangue_labels and detector.class_names"
             )
         return found
+
+    def _add_view(self, frame: Frame, travel: float) -> None:
+        """The belt that a fit frame shows has been seen."""
+        config = self._config
+        if frame.time > self._last_fit + STRAGGLERS + GHOST_FRAMES / config.camera.frame_rate:
+            self._coverage.interrupt()
+        self._last_fit = max(self._last_fit, frame.time)
+        if self._coverage.add_frame(travel):
+            self.blindness.end()
+        if config.solid and frame.surface:
+            self._mapper.depth.add(frame.surface, travel)
 
     def _without_tramp(self, detections: list[Detection], travel: float) -> list[Detection]:
         """What is to be picked is tracked like gangue, unless it is too long for that."""

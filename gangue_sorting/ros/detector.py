@@ -12,6 +12,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.component import Component
 from gangue_sorting.components.health import OK, WARN, Health
 from gangue_sorting.imaging.checks import check_source, checked_finder
+from gangue_sorting.model.detections import why_unfit
 from gangue_sorting.model.status import State
 from gangue_sorting.msg import DetectionArray
 from gangue_sorting.ros import image_feeds as feeds
@@ -23,6 +24,7 @@ RECENT = 100  # frames over which it is timed
 SURFACES_PER_VIEW = 16  # at most; more would load `vision` and add little
 COMPLAINT_MEMORY = 5.0  # s
 FIRST_IMAGE_TIME = 10.0  # s
+NOTICE_PERIOD = 0.2  # s between two unfit frames that stand for no usable image
 
 
 class DetectorComponent(Component):
@@ -46,7 +48,9 @@ class DetectorComponent(Component):
         self._detections = advertise(ros, DetectionArray, topic, 4)
         self._pictures = advertise(ros, Image, "detector/image", 1)
         self._timings: deque[tuple[float, float, float]] = deque(maxlen=RECENT)
-        self._done, self._heard = 0, self.host.clock() + FIRST_IMAGE_TIME
+        # The fake camera compiles before its first image, for as long as that takes.
+        self._done, self._heard = 0, math.inf if drawn else self.host.clock() + FIRST_IMAGE_TIME
+        self._notice_due = -math.inf
         transit = (config.camera.x_max - config.camera.x_min) / config.belt.speed
         self._surface_period, self._surface_due = transit / SURFACES_PER_VIEW, -math.inf
         self._complaint, self._said = (-math.inf, ""), ""
@@ -61,14 +65,21 @@ class DetectorComponent(Component):
                 now, bool(self.status and self.status.state is State.SORTING)
             )
             if exposure is None:
+                # A video simply ends.
+                if self._is_silent(now) and not isinstance(self._feed, feeds.VideoFeed):
+                    self._send_notice(now)
                 return
             self._heard, boxes = now, self._finder.find(exposure.image, exposure.depth)
         except (ValueError, InputError) as error:
             self._complaint = now, f"{self._feed.name}: {error}"
+            self._send_notice(now)
             return
         surface = self._finder.surface if now >= self._surface_due else None
         self._surface_due = now + self._surface_period if surface else self._surface_due
         message = boxes_to_message(exposure.stamp, self._finder.whole(boxes), surface)
+        message.unfit = unfit = self._finder.unfit
+        if unfit and unfit != "frozen":  # only `vision` knows whether the belt moves
+            self._complaint = now, f"{self._feed.name}: {why_unfit(unfit)}"
         self._detections.publish(message)
         self._done += 1
         self._timings.append((now, self.host.clock() - now, time.time() - stamp_of(message)))
@@ -76,11 +87,23 @@ class DetectorComponent(Component):
             picture = self._finder.annotated(exposure.image, boxes)
             self._pictures.publish(feeds.image_message(picture, exposure.stamp))
 
+    def _send_notice(self, now: float) -> None:
+        """An unfit frame in place of an image's, so that `vision` can name the cause."""
+        if now >= self._notice_due:
+            self._notice_due = now + NOTICE_PERIOD
+            self._detections.publish(DetectionArray(unfit=self._problem(now)))
+
+    def _is_silent(self, now: float) -> bool:
+        return now - self._heard > self.config.detector.silence_timeout
+
+    def _problem(self, now: float) -> str:
+        when, complaint = self._complaint
+        if now <= when + COMPLAINT_MEMORY:
+            return complaint
+        return f"no image comes from {self._feed.name}" * self._is_silent(now)
+
     def health(self, now: float) -> Iterator[Health]:
-        when, problem = self._complaint
-        if now > when + COMPLAINT_MEMORY:
-            silent = now - self._heard > self.config.detector.silence_timeout
-            problem = f"no image comes from {self._feed.name}" * silent
+        problem = self._problem(now)
         values: dict[str, object] = {
             "frames": self._done,
             "dropped": self._feed.frames - self._done,

@@ -11,7 +11,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg
 
 from gangue_sorting.imaging.opencv import Array, Image, cv2
-from gangue_sorting.imaging.sources import Device, Video, depth_from, image_from
+from gangue_sorting.imaging.sources import Device, depth_from, image_from
+from gangue_sorting.imaging.video import Video
 from gangue_sorting.ros.vision_messages import stamp_of, wall_stamp
 from gangue_sorting.ros.workarounds import Reader
 from gangue_sorting.schema.config import Config
@@ -26,7 +27,7 @@ JPEG_QUALITY = 85
 
 class Exposure(NamedTuple):
     stamp: Any  # builtin_interfaces/Time
-    image: Image
+    image: Array
     depth: Array | None = None
 
 
@@ -46,24 +47,38 @@ def jpeg_message(image: Image, stamp: Any) -> Any:
 
 
 class _Subscription:
-    """Made once a publisher shows the type. Reliable if it is: a large image is many packets."""
+    """Made to suit the publisher. Reliable if that is: a large image is many packets.
+
+    A camera that restarts may publish in another way, so a silence makes it look again.
+    """
 
     def __init__(self, ros: Node, topic: str) -> None:
         self._ros, self._topic, self._look_due = ros, topic, -math.inf
         self._reader: Reader | None = None
+        self._kind, self._reliable = "", False
 
     def take(self, now: float) -> list[Any]:
-        if self._reader is None and now >= self._look_due:
+        if messages := [message for message, _ in self._reader.take()] if self._reader else []:
             self._look_due = now + LOOK_PERIOD
-            senders = self._ros.get_publishers_info_by_topic(self._topic)
-            if senders and senders[0].topic_type not in KINDS:
-                raise ValueError(f"{self._topic} carries {senders[0].topic_type}, not images")
-            if senders:
-                sure, loose = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
-                reliable = all(each.qos_profile.reliability == sure for each in senders)
-                qos = QoSProfile(depth=QUEUE, reliability=sure if reliable else loose)
-                self._reader = Reader(self._ros, KINDS[senders[0].topic_type], self._topic, qos)
-        return [message for message, _ in self._reader.take()] if self._reader else []
+        elif now >= self._look_due:
+            self._look_due = now + LOOK_PERIOD
+            self._follow_publishers()
+        return messages
+
+    def _follow_publishers(self) -> None:
+        if not (senders := self._ros.get_publishers_info_by_topic(self._topic)):
+            return
+        if not (kinds := {each.topic_type for each in senders} & KINDS.keys()):
+            raise ValueError(f"{self._topic} carries {senders[0].topic_type}, not images")
+        kind = self._kind if self._kind in kinds else min(kinds)
+        sure, loose = ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT
+        reliable = all(each.qos_profile.reliability == sure for each in senders)
+        if (kind, reliable) != (self._kind, self._reliable):
+            if self._reader:
+                self._ros.destroy_subscription(self._reader.subscription)
+            qos = QoSProfile(depth=QUEUE, reliability=sure if reliable else loose)
+            self._reader = Reader(self._ros, KINDS[kind], self._topic, qos)
+            self._kind, self._reliable = kind, reliable
 
 
 class TopicFeed:

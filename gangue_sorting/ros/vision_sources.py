@@ -24,7 +24,7 @@ from gangue_sorting.perception.detection_messages import (
     from_array,
 )
 from gangue_sorting.perception.frame_clock import FrameClock
-from gangue_sorting.perception.lens import ros_lens
+from gangue_sorting.perception.lens import lens_from_info
 from gangue_sorting.perception.projection import Projection
 from gangue_sorting.perception.recordings import read_recording
 from gangue_sorting.perception.replay_guard import ReplayGuard
@@ -82,7 +82,7 @@ class Sources:
         deadline = now + self._budget
         for info, _ in self._camera_info.take() if self._camera_info else ():
             try:
-                self._projection.lens = ros_lens(info.distortion_model, list(info.k), list(info.d))
+                self._projection.lens = lens_from_info(info, self._config.images.size)
             except ValueError as error:
                 self._complaint = (now, f"{self._config.camera.info_topic}: {error}")
         for name, convert, reader in self._readers:
@@ -124,7 +124,8 @@ class Sources:
             if len(message.detections) > MOST_DETECTIONS:
                 raise ValueError(f"more than {MOST_DETECTIONS} detections in one frame")
             frame = convert(message, self._projection)
-            if name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled:
+            fake = name == vision_messages.MOCK_DETECTIONS and self._config.mock.camera.enabled
+            if fake and frame.time:
                 # The fake camera's stamps have no delay.
                 frame = replace(frame, time=frame.time + self._config.camera.stamp_delay)
             zero = vision_messages.wall_zero()
@@ -179,7 +180,7 @@ class _Replay:
             sorting = (each.time for each in self._status.take() if each.state == State.SORTING)
             self._start = next(sorting, math.inf)
         while self._next and self._start + self._next.time + self._latency <= now:
-            yield Frame(self._start + self._next.time, self._next.detections)
+            yield replace(self._next, time=self._start + self._next.time)
             self._next = next(self._frames, None)
 
 

@@ -1,8 +1,12 @@
 """The simulated machine. A real plant ignores all of it."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from gangue_sorting.schema.section import Section
+
+DrawnSide = Annotated[int, Field(ge=16, le=4096)]  # drawing takes about 150 bytes a pixel
 
 
 class MockCamera(Section):
@@ -32,7 +36,9 @@ class MockCamera(Section):
     draws_images: bool = Field(
         False, description="It sends images to the detector, in place of detections to `vision`."
     )
-    image_size: tuple[int, int] = Field((800, 600), description="Of those images, pixels.")
+    image_size: tuple[DrawnSide, DrawnSide] = Field(
+        (800, 600), description="Of those images, pixels."
+    )
     true_x: float = Field(0.3, description="Where its lens is along the belt, m.")
     true_height: float = Field(2.0, ge=0.8, le=10, description="Of its lens above the belt, m.")
     tilt: float = Field(0.03, ge=-0.3, le=0.3, description="From looking straight down, rad.")

@@ -141,6 +141,11 @@ class Detector(Section):
     silence_timeout: float = Field(
         2.0, gt=0, description="With no frame for this long, the diagnostic warns, s."
     )
+    blind_timeout: float = Field(
+        3.0,
+        gt=0,
+        description="Unfit frames of a running belt for this long are the fault `camera-blind`, s.",
+    )
     clock_tolerance: float = Field(
         0.15,
         gt=0,

@@ -87,7 +87,7 @@ class FakeHardwareComponent(Component):
             self.rate.restart_statistics(self.world.time)
 
     def tick(self, now: float) -> None:
-        for frame in self._camera.step():
+        for frame in self._camera.step(self.plant.injector.camera_fault):
             self._send_frame(frame)
         self._recording.tick(now, self._nothing_left(now))
 

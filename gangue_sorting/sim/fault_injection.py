@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.model.geometry import AXES
+from gangue_sorting.model.truth import CAMERA_FAULTS
 from gangue_sorting.sim.world import World
 
 OVERLOAD_ALARM, OVERVOLTAGE_ALARM = 0x30, 0x22
@@ -28,6 +29,7 @@ DURATIONS = {
     "dead-stop": 2.0,
     "encoder-slip": 0.3,
     "drive-reboot": 0.0,
+    **dict.fromkeys(CAMERA_FAULTS, 2.0),
 }
 FRAME_FAULTS = ("corrupt-frame", "late-frame", "echoed-frame")
 
@@ -74,6 +76,10 @@ class FaultInjector:
     @property
     def active(self) -> bool:
         return bool(self._active)
+
+    @property
+    def camera_fault(self) -> str:
+        return next((fault.kind for fault in self._active if fault.kind in CAMERA_FAULTS), "")
 
     def add(self, injection: Injection) -> None:
         self._pending.append(injection)
@@ -126,6 +132,8 @@ class FaultInjector:
                 world.emergency_stop = on
             case "dropped-lump":
                 return world.jaws[fault.arm].let_fall(world.time - world.start_time)
+            case kind if kind in CAMERA_FAULTS:
+                pass  # the camera asks for `camera_fault`
             case _ if on:
                 self.on_wire.add((fault.kind, fault.arm, fault.axis))
             case _:

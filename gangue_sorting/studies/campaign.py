@@ -10,6 +10,7 @@ import numpy as np
 
 from gangue_sorting.hardware.wiring import all_axes
 from gangue_sorting.model.geometry import X, axis_limits
+from gangue_sorting.model.truth import CAMERA_FAULTS
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.fault_injection import DURATIONS, FRAME_FAULTS
@@ -25,7 +26,7 @@ NEEDS_HARDWARE = {
 STALLS = ("short-stall", "long-stall", "frozen-node")  # the first is half the reaction time
 SOLID_KINDS = ("encoder-slip",)  # a tool without a body has nothing to hit
 KINDS = (*(kind for kind in DURATIONS if kind not in (*NEEDS_HARDWARE, *SOLID_KINDS)), *STALLS)
-RIDDEN_THROUGH = (*FRAME_FAULTS, "dropped-lump", "short-stall")
+RIDDEN_THROUGH = (*FRAME_FAULTS, *CAMERA_FAULTS, "dropped-lump", "short-stall")
 PAIR_SHARE = 0.3
 REQUEST_SHARE = 0.3  # of the faults: an operator makes requests at odd moments around them
 HARDWARE_SHARE = 0.01  # further faults of each such kind

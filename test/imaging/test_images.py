@@ -188,7 +188,7 @@ def message(encoding, row, step=None, big=False):
 
 def test_an_image_message_is_read_with_its_padding_and_byte_order():
     assert image_from(message("rgb8", [1, 2, 3, 4, 5, 6], 8))[1].tolist() == [[3, 2, 1], [6, 5, 4]]
-    assert image_from(message("mono16", [9, 0, 8, 0], big=True))[0].tolist() == [9, 8]
+    assert image_from(message("mono16", [9, 0, 8, 0], big=True))[0].tolist() == [2304, 2048]
     assert depth_from(message("16UC1", [208, 7, 0, 0]))[0].tolist() == pytest.approx([2, 0])
     for bad in (message("bgr8", [1, 2, 3]), message("jpeg2000", [1, 2])):
         with pytest.raises(ValueError, match=r"do not agree|not supported"):

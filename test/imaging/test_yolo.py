@@ -99,14 +99,14 @@ def test_a_lump_of_two_classes_keeps_both_boxes(tmp_path):
 
 def test_the_model_gets_rgb_from_0_to_1_padded_with_114(tmp_path):
     detector = YoloDetector(Config(), model(tmp_path, [raw()], names=NAMES, task="detect"))
-    session, fed = detector._session, []
+    session, fed = detector._model._session, []
 
     class Tap:
         def run(self, names, feed):
             fed.append(feed["images"])
             return session.run(names, feed)
 
-    detector._session = Tap()
+    detector._model._session = Tap()
     detector.find(IMAGE + np.uint8([255, 51, 0]), None)
     assert fed[0][0, :, 16, 0] == pytest.approx([0, 0.2, 1])
     assert fed[0][0, :, [15, 48], 0] == pytest.approx(114 / 255)
@@ -120,7 +120,6 @@ def test_the_model_gets_rgb_from_0_to_1_padded_with_114(tmp_path):
         ([np.zeros((1, 56, 84))], {"task": "pose"}, "its task is 'pose'"),
         ([raw()], {"names": "__import__('os')"}, "detector.class_names"),
         ([raw()], {"shape": (1, 64, 64, 3)}, "channels must come before"),
-        ([table([*CORNERS, 0.9, 1, 0])], {}, "fit both v5 and end-to-end"),
     ],
 )
 def test_an_unknown_layout_is_refused_with_its_shapes(tmp_path, outputs, options, message):
@@ -129,7 +128,7 @@ def test_an_unknown_layout_is_refused_with_its_shapes(tmp_path, outputs, options
 
 
 def test_detect_prints_the_detectors_line(tmp_path, capsys):
-    cv2.imwrite(str(image := tmp_path / "belt.png"), IMAGE)
+    cv2.imwrite(str(image := tmp_path / "belt.png"), IMAGE + 85)
     file = model(tmp_path, [raw()], names=NAMES, task="detect")
     assert main(["detect", str(image), "--model", str(file)]) == 0
     assert json.loads(capsys.readouterr().out) == {

@@ -5,9 +5,10 @@ from perception.cameras import seen_by
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.imaging.opencv import cv2
-from gangue_sorting.perception.lens import lens_of, undistorted
+from gangue_sorting.perception.lens import undistorted
+from gangue_sorting.perception.lens_file import lens_of
 from gangue_sorting.perception.projection import Box
-from gangue_sorting.schema.vision import Camera
+from gangue_sorting.schema.config import Config
 
 MATRIX = [900.0, 0, 650, 0, 905, 390, 0, 0, 1]
 FLAT = ((0, 0.001, 0), (0.001, 0, 0), (0, 0, 1))
@@ -17,7 +18,7 @@ def ros_file(folder, model, coefficients, matrix=MATRIX):
     keys = {"camera_name": "a", "camera_matrix": {"rows": 3, "cols": 3, "data": matrix}}
     keys |= {"distortion_model": model, "distortion_coefficients": {"data": coefficients}}
     (file := folder / "ost.yaml").write_text(yaml.safe_dump(keys, sort_keys=False))
-    return Camera(calibration_file=str(file))
+    return Config(camera={"calibration_file": str(file)})
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_the_campaign_strikes_with_every_kind_and_sorting_resumes(tmp_path, monk
         "emergency-stop": "emergency-stop",
         "long-stall": "host-stall",
         **dict.fromkeys(["corrupt-frame", "late-frame", "echoed-frame"], ""),
-        **dict.fromkeys(["dropped-lump", "short-stall"], ""),
+        **dict.fromkeys(["dropped-lump", "short-stall", "blind-camera", "frozen-camera"], ""),
     }
 
 

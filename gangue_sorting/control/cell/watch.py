@@ -35,6 +35,7 @@ class CellWatch:
         self.belt: BeltState | None = None
         self.plan: Plan | None = None
         self.reported_bodies: frozenset[int] = frozenset()  # the ids that have had their alarm
+        self.blindness = ""  # why the camera has long seen nothing, as `vision` says
         self._heard: dict[str, float] = {}
         self._plc_heard = self._woke = -math.inf
         self._last_cycle = math.inf
@@ -67,6 +68,8 @@ class CellWatch:
         if self.belt:
             heard["belt"] = self.belt.time
             found = cell_io_alarms(config, now, self.belt)
+        if self.blindness:
+            found.append(new_alarm("camera-blind", "camera", self.blindness, now))
         if now < self._woke + WAKING_TIME:
             return found
         heard |= {arm_node(arm): state.time for arm, state in working.items()}

@@ -25,7 +25,7 @@ from gangue_sorting.hardware.modbus.addressing import Line
 from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.hardware.wiring import all_devices, can_axes
 from gangue_sorting.model.geometry import axis_limits
-from gangue_sorting.perception.lens import lens_of
+from gangue_sorting.perception.lens_file import lens_of
 from gangue_sorting.planning.rail_length import rail_warnings
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
@@ -90,7 +90,7 @@ class Stack:
             environment = udp_only(self._asked, scratch)
             check_budget(config)
             check_forces(config)
-            lens_of(config.camera)
+            lens_of(config)
             if config.reads_images(request.mock) and try_ports:
                 _check_images(request)
             name = cell_name(self.holder.domain, self.namespace)

@@ -13,7 +13,7 @@ from gangue_sorting.model.bodies import COAL_DENSITY
 from gangue_sorting.model.detections import Detection, Frame, Surface
 from gangue_sorting.model.geometry import wrap_angle
 from gangue_sorting.model.profile import Floats
-from gangue_sorting.model.truth import CORNER_UNIT, Scene
+from gangue_sorting.model.truth import CORNER_UNIT, FROZEN_CAMERA, Scene
 from gangue_sorting.model.values import Outline, StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.depth import DepthCamera
@@ -47,10 +47,14 @@ class FakeCamera:
         measures = config.solid and self._flaws.gives_height and self._flaws.gives_depth
         self._depth = DepthCamera(config, seed) if measures else None
         self._last_surface = -math.inf
+        self._picture: Frame | Scene | None = None  # the latest that was truly taken
         self._visible: dict[int, tuple[StreamLump, bool]] = {}  # by identity; a stone hashes slowly
 
-    def step(self) -> list[Frame | Scene]:
-        """The frames, or scenes to be drawn, that have arrived. Call it after `World.advance`."""
+    def step(self, fault: str = "") -> list[Frame | Scene]:
+        """The frames, or scenes to be drawn, that have arrived. Call it after `World.advance`.
+
+        `fault` is one of `CAMERA_FAULTS`, while that is injected.
+        """
         now, camera, jitter = self._world.time, self._camera, self._flaws.delivery_jitter
         if not self._flaws.enabled:
             return []
@@ -58,11 +62,22 @@ class FakeCamera:
             self._exposures += 1
             if now - exposure <= LONGEST_LOOK_BACK:
                 arrival = exposure + camera.latency + self._rng.uniform(-jitter, jitter)
-                heapq.heappush(self._in_transit, (arrival, self._exposures, self._expose(exposure)))
+                sent = self._sent(exposure, fault)
+                heapq.heappush(self._in_transit, (arrival, self._exposures, sent))
         arrived = []
         while self._in_transit and self._in_transit[0][0] <= now:
             arrived.append(heapq.heappop(self._in_transit)[2])
         return arrived
+
+    def _sent(self, time: float, fault: str) -> Frame | Scene:
+        """A detector that is blind or frozen does not know it, and stamps its frames as ever."""
+        if not fault or self._picture is None:
+            self._picture = self._expose(time)
+        if not fault:
+            return self._picture
+        if isinstance(self._picture, Scene):
+            return replace(self._picture, time=time, fault=fault)
+        return replace(self._picture, time=time) if fault == FROZEN_CAMERA else Frame(time)
 
     def _scene(self, time: float) -> Scene:
         world, middle = self._world, self._flaws.true_x

@@ -10,7 +10,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from gangue_sorting.imaging.opencv import Array, Image, cv2
-from gangue_sorting.model.truth import CORNER_UNIT, Scene
+from gangue_sorting.model.truth import BLIND_CAMERA, CORNER_UNIT, FROZEN_CAMERA, Scene
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.devices.depth import MISSING, NOISE
@@ -57,7 +57,7 @@ class Painter:
         shape = size[1] + NOISE_ROWS, size[0]
         self._depth_noise = NOISE * self._rng.standard_normal(shape, np.float32)
         self._depth_noise[self._rng.random(shape) < MISSING] = -np.inf
-        self.draw(Scene(0.0))  # compiles, before any frame is waited for
+        self._latest = self._draw(Scene(0.0))  # compiles, before any frame is waited for
 
     def pixels(self, points: Array) -> Array:
         """Of points given as x, y and height above the belt."""
@@ -68,6 +68,13 @@ class Painter:
 
     def draw(self, scene: Scene) -> tuple[Image, Array | None]:
         """A grey image, and its depth in mm if the camera gives heights."""
+        if scene.fault == BLIND_CAMERA:
+            return self._exposed(np.zeros_like(self._empty)), None
+        if scene.fault != FROZEN_CAMERA:
+            self._latest = self._draw(scene)
+        return self._latest
+
+    def _draw(self, scene: Scene) -> tuple[Image, Array | None]:
         corners, greys = self._facets(scene)
         seen, pixels = (corners - self._lens_at) @ self._axes.T, self.pixels(corners)
         image = self._empty.copy()

@@ -189,7 +189,7 @@ def _image_pipeline(
             if evidence:
                 evidence.on_image(scene.time, partial(finder.annotated, image, boxes))
             surface = finder.surface and projection.surface(finder.surface)
-            return Frame(scene.time, tuple(map(projection.detection, boxes)), surface)
+            return Frame(scene.time, tuple(map(projection.detection, boxes)), surface, finder.unfit)
         except ValueError as error:
             raise InputError(f"mock.camera.draws_images: {error}") from None
 
