@@ -12,7 +12,7 @@ from gangue_sorting.perception.tracker import Tracker
 
 REPEAT = 0.2  # s after which an unchanged list goes out again
 OBSTACLES_PERIOD = 0.25  # s
-TICKS_PER_STRIP = 3
+STRIP_LENGTH = 0.06  # m of belt in one message of the height map
 
 
 class VisionComponent(Component):
@@ -26,6 +26,7 @@ class VisionComponent(Component):
         self.listeners.append(self._tracker)
         self._sent = LumpList(-math.inf)
         self._obstacles_due = -math.inf
+        self._ticks_per_strip = math.ceil(STRIP_LENGTH / host.config.belt.speed / host.spec.period)
         self._sent_speed: tuple[float, float] | None = None
 
     def tick(self, now: float) -> None:
@@ -40,7 +41,7 @@ class VisionComponent(Component):
         if self.config.solid and now >= self._obstacles_due:
             self._obstacles_due = now + OBSTACLES_PERIOD
             publish(topics.OBSTACLES, tracker.obstacles(now))
-        strip_due = self.config.solid and self.ticks % TICKS_PER_STRIP == 0
+        strip_due = self.config.solid and self.ticks % self._ticks_per_strip == 0
         if strip_due and (strip := tracker.map_strip(now)):
             publish(topics.HEIGHT_MAP, strip)
         if tracker.camera_speed and tracker.camera_speed != self._sent_speed:

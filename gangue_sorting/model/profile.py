@@ -73,13 +73,11 @@ class Profile:
         return early
 
     def next_stop(self, time: float, direction: float, frame_speed: float = 0.0) -> float:
-        """When the motion in `direction` next stops, seen from a frame that moves along.
+        """When the motion under way in `direction` stops, seen from a frame that moves along.
 
         Infinite if it never does.
         """
         times, speeds = self.times, self.velocities
-        if (self.at(time)[1] - frame_speed) * direction <= STANDING:
-            return time
         for knot in range(bisect_right(times, time), len(times)):
             reached = (speeds[knot] - frame_speed) * direction
             if reached < -STANDING and knot:
@@ -95,8 +93,10 @@ class Profile:
 
     def furthest(self, time: float, direction: float, frame_speed: float = 0.0) -> float:
         """Where `next_stop` is. The result is that point's place at `time`."""
-        stop = self.next_stop(time, direction, frame_speed)
-        if stop == math.inf:
+        position, speed = self.at(time)
+        if (speed - frame_speed) * direction <= STANDING:
+            return position
+        if (stop := self.next_stop(time, direction, frame_speed)) == math.inf:
             return direction * math.inf
         return self.at(stop)[0] - frame_speed * (stop - time)
 

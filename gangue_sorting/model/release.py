@@ -34,19 +34,18 @@ def fall_time(config: Config) -> float:
     return math.sqrt(2 * drop / GRAVITY)
 
 
-def earliest_release(
-    config: Config, y: ProfileGenerator, lift: Profile, opening: float, lump: Lump, side: int
-) -> Release:
+def earliest_releases(
+    config: Config, y: ProfileGenerator, lift: Profile, opening: float, lump: Lump
+) -> tuple[Release, ...]:
     """All of the lump is past the belt before it has fallen to the clear height.
 
-    Even a lump that is let go late, at rest, has its centre over the chute. Side 0 is at y = 0.
+    Even a lump that is let go late, at rest, has its centre over the chute. The first is at y = 0.
     """
     grasp, rate, width = lump.grasp, y.acceleration, config.placement.strip_width
     offset = abs(float(in_frame(grasp.dx, grasp.dy, lump.grasp_yaw)[0]))  # the jaws centre v
     needed = (grasp.load_radius or math.hypot(lump.size, lump.width) / 2) + EDGE_MARGIN
     needed += GUARD_THICKNESS * (config.belt.guard_height > 0)
     nearest = min((needed + offset) / 2, width / 2)
-    to_edge = config.belt.width - lump.grasp_y if side else lump.grasp_y
 
     # It is let go above the clear height, either at the top or still rising.
     clear = config.gripper.clear_height + grasp.z
@@ -55,32 +54,32 @@ def earliest_release(
     room, whole_fall = width - WALL_MARGIN - offset - min(needed, width / 2), fall_time(config)
     square = whole_fall**2 - 2 * max(room, 0.0) / rate
     in_chute = whole_fall - math.sqrt(square) if square > 0 else math.inf
-    lead = min(fall + opening / 2, 2 * fall, in_chute)
+    best_lead = min(fall + opening / 2, 2 * fall, in_chute)
     # The outer finger catches a lump that gains more on the tool than the jaws have opened.
     most = max((config.gripper.opening or 0.0) - (grasp.span or lump.width), 0.0) / 2
-    # If y turns round with its acceleration kept, it does so this far short of its move's end.
-    ramp = y.ramp_to(y.peak_speed(to_edge + width / 2))
-    unreached = y.jerk * ramp**3 / 24 if ramp else 0.0
-    lead = min(lead, _throw(y, to_edge + nearest, lead, opening, fall)[0])
 
-    # The throw changes a little with the length of the move, so that is tried at both ends.
-    outs = nearest + unreached, min(needed + unreached, width / 2)
-    thrown = min(_throw(y, to_edge + out, lead, opening, fall)[1] for out in outs)
-    out = min(max(needed - min(thrown, most), nearest) + unreached, width / 2)
-    move = y.move(0.0, 0.0, to_edge + out)
-    lead += y.ramp_to(y.peak_speed(move.final)) / 2
-    position, speed = move.at(move.end - lead)
-    short = move.final - position - stopping_distance(speed, rate)
-    return Release(config.belt.width + out if side else -out, lead, short)
+    def release(to_edge: float, edge: float, outwards: float) -> Release:
+        # If y keeps its acceleration as it turns round, it does so this far short of its move's end.
+        ramp = y.ramp_to(y.peak_speed(to_edge + width / 2))
+        unreached = y.jerk * ramp**3 / 24 if ramp else 0.0
+        peak = y.peak_speed(to_edge + nearest)
+        lead = min(best_lead, y.stopping_time(peak) - y.ramp_to(peak) / 2)
+        # The shortest move brakes least, and so throws least.
+        leaving = (_before_turn(y, peak, each) for each in (lead, max(lead - opening, 0.0)))
+        thrown = min(most, *(speed * fall - left for left, speed in leaving))
+        out = min(max(needed - thrown, nearest) + unreached, width / 2)
+        peak = y.peak_speed(to_edge + out)
+        left, speed = _before_turn(y, peak, lead)
+        short = unreached + left - stopping_distance(speed, rate)
+        return Release(edge + outwards * out, lead + y.ramp_to(peak) / 2, short)
+
+    far = config.belt.width
+    return release(lump.grasp_y, 0.0, -1.0), release(far - lump.grasp_y, far, 1.0)
 
 
-def _throw(
-    y: ProfileGenerator, distance: float, lead: float, opening: float, fall: float
-) -> tuple[float, float]:
-    """How long y brakes before it turns round, and how far beyond there the lump is at least."""
-    out, peak = y.move(0.0, 0.0, distance), y.peak_speed(distance)
-    both = out.then(y.move(y.reversal_start(out, 0.0), distance, 0.0))
-    turn = out.end - y.ramp_to(peak) / 2
-    leaving = (both.at(turn - each) for each in (lead, max(lead - opening, 0.0)))
-    thrown = min(position + speed * fall for position, speed in leaving) - both.at(turn)[0]
-    return y.stopping_time(peak) - (out.end - turn), thrown
+def _before_turn(y: ProfileGenerator, peak: float, lead: float) -> tuple[float, float]:
+    """The distance left and the speed, `lead` before an axis that brakes from `peak` turns round."""
+    if not (ramp := y.ramp_to(peak)):
+        return y.acceleration * lead**2 / 2, y.acceleration * lead
+    rate, in_ramp = y.jerk * ramp, max(lead - y.stopping_time(peak) + 1.5 * ramp, 0.0)
+    return rate * lead**2 / 2 - y.jerk * in_ramp**3 / 6, rate * lead - y.jerk * in_ramp**2 / 2

@@ -24,7 +24,7 @@ from gangue_sorting.model.geometry import (
 from gangue_sorting.model.plan import Pick
 from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.profile_generator import ProfileGenerator
-from gangue_sorting.model.release import Release, earliest_release, fall_time
+from gangue_sorting.model.release import Release, earliest_releases, fall_time
 from gangue_sorting.model.values import BeltState, Grasp, Lump
 from gangue_sorting.schema.config import Config
 
@@ -113,7 +113,7 @@ class Timing:
             self.open_late = float(self.y.times_to_cover(room))
         self.chutes = chutes_of(config)
         self.sides = sorted({chute.side for chute in self.chutes})  # those that have any
-        self.releases = lru_cache(512)(self._releases)
+        self._releases = lru_cache(512)(self._releases_of)
 
     def _times_of(self, grasp: Grasp) -> PickTimes:
         down, up = self.stroke(grasp.z)
@@ -132,15 +132,17 @@ class Timing:
             self.bottom_after + up.end,
         )
 
-    def _releases(self, lump: Lump) -> tuple[Release, ...]:
+    def releases(self, lump: Lump) -> tuple[Release, ...]:
         """On each side of the belt. A point goes to the strip's centre line."""
-        config = self._config
+        return self._releases(lump.y, lump.size, lump.width, lump.angle, lump.grasp)
+
+    def _releases_of(
+        self, y: float, size: float, width: float, angle: float, grasp: Grasp
+    ) -> tuple[Release, ...]:
+        config, lump = self._config, Lump(0, 0.0, y, size, 0.0, angle, width=width, grasp=grasp)
         if not config.solid:
-            return tuple(Release(y, self.open_late) for y in strip_centres(config))
-        lift = self.stroke(lump.grasp.z)[1]
-        return tuple(
-            earliest_release(config, self.y, lift, self.opening, lump, side) for side in (0, 1)
-        )
+            return tuple(Release(centre, self.open_late) for centre in strip_centres(config))
+        return earliest_releases(config, self.y, self.stroke(grasp.z)[1], self.opening, lump)
 
     def release_points(self, lump: Lump) -> list[float]:
         return [release.y for release in self.releases(lump)]

@@ -57,15 +57,10 @@ class DepthFusion:
         slots = rows % len(self._rows)
         self._sums[:, slots[self._rows[slots] != rows]] = 0.0
         self._rows[slots] = rows
-        looks, mean, square, highest = sums = self._sums.take(slots, axis=1)
-        given = np.isfinite(seen)
-        seen[~given] = 0.0
-        np.minimum(looks + given, MEMORY, out=looks)
-        weight = given / np.maximum(looks, 1)
-        mean += weight * (seen - mean)
-        square += weight * (seen * seen - square)
-        np.maximum(highest, seen, out=highest)
-        self._sums[:, slots] = sums
+        room = len(self._rows) - slots[0]  # before the ring buffer wraps
+        _add_look(self._sums[:, slots[0] : slots[0] + len(rows)], seen[:room])
+        if room < len(rows):
+            _add_look(self._sums[:, : len(rows) - room], seen[room:])
 
     def measured(self, rows: NDArray[np.int64], columns: slice = slice(None)) -> Measured:
         """At a lump's edge the top is what any frame saw, and the solid top what most saw."""
@@ -76,3 +71,15 @@ class DepthFusion:
         top = np.where(scatter > EDGE_SCATTER, np.minimum(mean + 2 * scatter, highest), mean)
         top[top < self.bare[columns]] = 0.0
         return Measured(mean, top, np.where(mean < top / 2, 0.0, top))
+
+
+def _add_look(sums: Heights, seen: Heights) -> None:
+    looks, mean, square, highest = sums
+    given = np.isfinite(seen)
+    seen[~given] = 0.0
+    looks += given
+    np.minimum(looks, MEMORY, out=looks)
+    weight = given / np.maximum(looks, 1)
+    mean += weight * (seen - mean)
+    square += weight * (seen * seen - square)
+    np.maximum(highest, seen, out=highest)

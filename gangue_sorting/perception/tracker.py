@@ -171,7 +171,7 @@ class Tracker:
 
     def obstacles(self, now: float) -> Obstacles:
         """Every confirmed body, and the stretches of belt that may hold others."""
-        bodies = [*self._bodies(), *self._mapper.too_tall]
+        bodies = [*self._bodies(renew=False), *self._mapper.too_tall]
         return Obstacles.of(now, self._coverage.seen_from, bodies)
 
     def map_strip(self, now: float) -> MapStrip | None:
@@ -330,10 +330,13 @@ class Tracker:
         self._last_coal_id -= 1
         return self._last_coal_id
 
-    def _bodies(self, reaching: float = -math.inf) -> list[Lump]:
-        """Those in view are left out unless they may reach that belt coordinate."""
+    def _bodies(self, reaching: float = -math.inf, renew: bool = True) -> list[Lump]:
+        """Those in view are left out unless they may reach that belt coordinate.
+
+        Without `renew`, any earlier estimate of them will do.
+        """
         near = (t for t in self._in_view if t.position + t.reach + NEAR > reaching)
-        in_view = [self._estimate(track) for track in near if self._is_body(track)]
+        in_view = [(not renew and t.lump) or self._estimate(t) for t in near if self._is_body(t)]
         travel = self._belt[-1].travel if self._belt else 0.0
         end = self._config.rail.x_max + PAST_RAIL_MARGIN - travel
         others = *self._tramp.bodies(end), *self._coverage.missed(end)

@@ -280,10 +280,12 @@ class SolidJaws:
         for rock in self._lying.around(tips[X], tips[Y], self._reach, lowest):
             if rock in self._sliding_off:
                 continue
-            body = rock.body
-            seen = (body.corners - tips) @ turn.T
-            near = (self._bounds[:, 0] < seen.max(0)) & (self._bounds[:, 1] > seen.min(0))
-            parts = (self._parts[n].moved(turn, tips) for n in np.flatnonzero(near.all(axis=1)))
+            # Its box in the tool's frame rules out most parts.
+            seen = turn @ (rock.solid.corners + ((rock.position, rock.lump.y, 0.0) - tips)).T
+            near = (self._bounds[:, 0] < seen.max(1)) & (self._bounds[:, 1] > seen.min(1))
+            if not len(indices := near.all(axis=1).nonzero()[0]):
+                continue
+            body, parts = rock.body, (self._parts[n].moved(turn, tips) for n in indices)
             overlaps = [each for part in parts if (each := Overlap.deeper_than(TOUCH, part, body))]
             if overlaps:
                 found.append((rock, max(overlaps, key=lambda overlap: overlap.depth)))

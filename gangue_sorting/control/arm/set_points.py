@@ -69,7 +69,8 @@ class SetPoints:
     def next_standstill(self, axis: int, moment: float) -> float:
         """When the move that the plan has under way at that moment ends, or turns round."""
         profile = self._in_force(moment)[1][axis]
-        return profile.next_stop(moment, math.copysign(1.0, profile.at(moment)[1]))
+        speed = profile.at(moment)[1]
+        return profile.next_stop(moment, math.copysign(1.0, speed)) if speed else moment
 
     def make_up_time(self, now: float) -> None:
         """An axis that is behind cuts its standstills short, until it is back on time."""
