@@ -21,16 +21,18 @@ MACHINES = {
     "Velocity-only drives": {"hardware": {"drives": {"profile": "blv-r-geared"}}},
 }
 FLAWS = ("violations", "faults", "failed_grasps", "crashes", "spilled")
-COLUMNS = [(strategy, speed) for speed in (0.7, 1.1) for strategy in ("lookahead", "hungarian")]
+SPEEDS = 0.7, 1.1
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, help="default: a new folder in runs/")
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--config", type=Path, default=share_dir() / "config/solid.yaml")
+    parser.add_argument("--config", type=Path, action="append", help="default: config/solid.yaml")
+    parser.add_argument("--strategy", action="append", help="default: lookahead and hungarian")
     arguments = parser.parse_args()
-    config = load_config([arguments.config])
+    config = load_config(arguments.config or [share_dir() / "config/solid.yaml"])
+    strategies = arguments.strategy or ("lookahead", "hungarian")
     stream = share_dir() / f"config/streams/{'solid-' * config.solid}lab-5.79.csv"
     feed = Feed.from_file(stream, config, None)
     trials = [
@@ -41,7 +43,8 @@ def main() -> int:
             0,
         )
         for name, keys in MACHINES.items()
-        for strategy, speed in COLUMNS
+        for speed in SPEEDS
+        for strategy in strategies
     ]
     out = create_run_folder(arguments.out, config, "model-error")
     rows = run_trials(trials, out / "runs.csv", arguments.jobs)
@@ -49,7 +52,7 @@ def main() -> int:
     for row in rows:
         table[row["machine"]][row["column"]] = f"{row['sorting_rate_percent']:.1f}"
     print(markdown(list(table.values())), end="\n\n")
-    for speed in dict.fromkeys(speed for _, speed in COLUMNS):
+    for speed in SPEEDS:
         belt = varied(config, belt={"speed": speed}).belt
         print(f"At {speed} m/s the belt carries {BeltLoad.of(feed.recorded, belt)}.")
     flawed = [row for row in rows if any(map(row.get, FLAWS))]

@@ -1,6 +1,7 @@
 """Times allocation rounds and `simulate` on the heaviest streams. Needs an idle machine."""
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -28,6 +29,7 @@ from gangue_sorting.studies.trials import varied
 CONFIG = share_dir() / "config/bench.yaml"
 STREAM = share_dir() / "config/streams/lab-20.62.csv"
 SOLID = share_dir() / "config/solid.yaml"
+JERK = share_dir() / "config/jerk.yaml"
 DENSE = share_dir() / "config/streams/solid-mine-9.69-dense.csv"
 CROWDED = CASES["crowded"]
 COMMAND = [sys.executable, "-c", "import sys, gangue_sorting.cli.main as m; sys.exit(m.main())"]
@@ -79,37 +81,50 @@ def time_simulate(cell: list[Path], feed: list[object], strategy: str, seconds: 
         process = subprocess.Popen([*COMMAND, "simulate", *options], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
         wall = time.perf_counter() - began
-    if status:
-        sys.exit("simulate failed")
+        if status:
+            sys.exit("simulate failed")
+        # The run goes on until the last lump has passed the rail.
+        run = json.loads((Path(scratch) / "run/summary.json").read_text())["duration_s"]
     return (
-        f"simulate {strategy:10} {seconds:5} s of stream in {wall:5.1f} s: "
-        f"{seconds / wall:4.1f} times real time, peak {usage.ru_maxrss / 1024:.0f} MB\n"
+        f"simulate {strategy:10} {run:5.0f} s in {wall:5.1f} s: "
+        f"{run / wall:4.1f} times real time, peak {usage.ru_maxrss / 1024:.0f} MB\n"
         f"  {made.splitlines()[-1]}"
     )
 
 
 def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("simulate", "rounds"))
+    only = parser.parse_args().only
     # These go first: a child's peak memory is never reported as less than its parent's.
+    if only != "rounds":
+        report_simulate()
+    if only != "simulate":
+        report_rounds()
+
+
+def report_simulate() -> None:
     points = ["--kind", "lab", "--content", 20.62]
-    for strategy, seconds in (("hungarian", 300), ("lookahead", 300), ("lookahead", 3000)):
-        print(time_simulate([CONFIG], points, strategy, seconds), flush=True)
+    for seconds in (150, 600):
+        print(time_simulate([CONFIG], points, "lookahead", seconds), flush=True)
+    print(time_simulate([SOLID], ["--kind", "mine"], "lookahead", 180), flush=True)
     files = [share_dir() / "config" / name for name in CROWDED.cell_files]
     stones = ["--kind", "stones", "--feed-rate", CROWDED.feed_rate]
     stones += ["--content", CROWDED.stones.content, "--sieve", *CROWDED.stones.sieve]
     print(time_simulate(files, stones, "lookahead", 150), flush=True)
 
+
+def report_rounds() -> None:
     bench, solid, picking = load_config([CONFIG]), load_config([SOLID]), CROWDED.cell()
     crowded = Feed.of_stones(CROWDED.stones, 150).stream(picking, seed=0)
-    two_and_four = ("lookahead", 2), ("lookahead", 4)
-    for name, cell, stream, runs in (
-        ("Points", bench, read_stream(STREAM, bench), (("hungarian", 2), *two_and_four)),
-        ("Blocks", solid, read_stream(DENSE, solid), two_and_four),
-        ("Stones", picking, crowded, two_and_four),
+    for name, cell, stream, arms in (
+        ("Points", bench, read_stream(STREAM, bench), 4),
+        ("Blocks", solid, read_stream(DENSE, solid), 4),
+        ("Blocks, with a jerk limit", load_config([SOLID, JERK]), read_stream(DENSE, solid), 4),
+        ("Stones", picking, crowded, 2),
     ):
         print(f"{name}: {BeltLoad.of(stream, cell.belt)}")
-        for strategy, arms in runs:
-            print(time_rounds(cell, stream, strategy, arms), flush=True)
+        print(time_rounds(cell, stream, "lookahead", arms), flush=True)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ arms:
   gap: 0.1 # free, between carriages
   max_speed: 2.0
   max_acceleration: 4.0
+  max_jerk: 40.0 # 0.1 s to full acceleration; docs/commissioning.md says how to choose it
   z: {max_speed: 1.0} # 3000 r/min at 20 mm a turn
   z_max: 0.45
   reaction_time: 0.10

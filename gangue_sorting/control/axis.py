@@ -9,6 +9,7 @@ from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
 from gangue_sorting.model.signals import AxisReading
 from gangue_sorting.model.stopping import fastest_speed, stopping_distance
+from gangue_sorting.model.timing import JERK_SHARE
 from gangue_sorting.schema.motion import Gains
 from gangue_sorting.schema.plant import Drives
 
@@ -18,7 +19,6 @@ Furthest = Callable[[float, float, float], float]
 
 BRAKING_SHARE = 0.92  # of the acceleration limit; the rest is a reserve against a weak drive
 LEAST_CORRECTION = 0.002  # of the speed limit: what feedback may always add
-FEEDBACK_JERK = 0.15  # of the jerk limit: what feedback may add to the set point's own
 ARRIVAL = 0.0002  # s × the speed limit: how far past its target the braking curve ends
 
 
@@ -51,7 +51,7 @@ class AxisLoop:
         self._position_loop, self._velocity_loop = Pid(0, 0, 0), Pid(0, 0, 0)
         self.set_gains(gains)
         self.model = DriveModel(limits, drives.velocity_lag, self._period)
-        jerk = FEEDBACK_JERK * limits.jerk
+        jerk = (1 - JERK_SHARE) * limits.jerk
         self._limiter = JerkLimiter(jerk, self._period) if jerk < math.inf else None
         self._reading = AxisReading()
         self.reset()
@@ -60,6 +60,10 @@ class AxisLoop:
         outer, inner = self._position_loop, self._velocity_loop
         outer.p, outer.i, outer.d = gains.position_p, gains.position_i, gains.position_d
         inner.p, inner.i, inner.d = gains.velocity_p, gains.velocity_i, gains.velocity_d
+
+    @property
+    def has_position_limit(self) -> bool:
+        return not self._coast_time
 
     def set_lower_bound(self, bound: float) -> None:
         self._bounds = bound, self._bounds[1]
@@ -157,8 +161,11 @@ class AxisLoop:
             if side * (velocity - frame_speed) > fastest:
                 velocity = frame_speed + side * fastest
         if limiter:
-            shape = limiter.follow if limit_jerk else limiter.jump_to
-            velocity = feed_forward + shape(velocity - feed_forward)
+            added = velocity - feed_forward
+            if limit_jerk:
+                velocity = feed_forward + limiter.follow(added, change / period, self._braking)
+            else:
+                limiter.jump_to(added)
         if furthest is None:
             return self._send(effect, velocity, math.copysign(math.inf, velocity))
         heading = 1.0 if velocity > 0 else -1.0

@@ -14,15 +14,18 @@ class JerkLimiter:
         self.jerk, self._period = jerk, period
         self.jump_to(0.0)
 
-    def jump_to(self, speed: float) -> float:
+    def jump_to(self, speed: float) -> None:
         self.speed, self._acceleration = speed, 0.0
-        return speed
 
-    def follow(self, speed: float) -> float:
-        """Call it once in each period."""
+    def follow(self, speed: float, planned: float, most_in_all: float) -> float:
+        """Call it once in each period. Its acceleration adds to that which is `planned`.
+
+        A drive that is asked for more than it has falls behind, and catches up with a jolt.
+        """
         period, lacking = self._period, speed - self.speed
         # The acceleration must be gone again by the time that the speed is reached.
         wanted = min(abs(lacking) / period, fastest_speed(abs(lacking), self.jerk, period / 2))
+        wanted = min(wanted, max(most_in_all - (planned if lacking > 0 else -planned), 0.0))
         change, most = math.copysign(wanted, lacking) - self._acceleration, self.jerk * period
         self._acceleration += most if change > most else -most if change < -most else change
         self.speed += self._acceleration * period

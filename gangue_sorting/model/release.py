@@ -59,7 +59,7 @@ def earliest_releases(
     most = max((config.gripper.opening or 0.0) - (grasp.span or lump.width), 0.0) / 2
 
     def release(to_edge: float, edge: float, outwards: float) -> Release:
-        # If y keeps its acceleration as it turns round, it does so this far short of its move's end.
+        # A y that keeps its acceleration turns round this far short of its move's end.
         ramp = y.ramp_to(y.peak_speed(to_edge + width / 2))
         unreached = y.jerk * ramp**3 / 24 if ramp else 0.0
         peak = y.peak_speed(to_edge + nearest)
@@ -78,7 +78,7 @@ def earliest_releases(
 
 
 def _before_turn(y: ProfileGenerator, peak: float, lead: float) -> tuple[float, float]:
-    """The distance left and the speed, `lead` before an axis that brakes from `peak` turns round."""
+    """The distance left and the speed, `lead` before y, braking from `peak`, turns round."""
     if not (ramp := y.ramp_to(peak)):
         return y.acceleration * lead**2 / 2, y.acceleration * lead
     rate, in_ramp = y.jerk * ramp, max(lead - y.stopping_time(peak) + 1.5 * ramp, 0.0)

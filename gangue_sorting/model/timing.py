@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from gangue_sorting.model.conveyor import chutes_of
 from gangue_sorting.model.geometry import (
+    AxisLimits,
     X,
     Y,
     Z,
@@ -32,6 +33,9 @@ CLEAR_MARGIN = 0.002  # m above the clear height, for z's tracking error
 CREEP = 0.0015  # m above grasp height at which the jaws may already, or still, be closing
 SPEED_HORIZON = 0.7  # s of belt acceleration for which x keeps speed in hand
 RELEASE_SHARE = 0.6  # of the placement tolerance; the rest is for y's tracking error
+JERK_SHARE = 0.8  # of each jerk limit that plans use; feedback has the rest
+# With a jerk limit, of the acceleration at most: a drive that saturates catches up with a jolt.
+UNSATURATED_SHARE = 0.9
 KNOT_ALLOWANCE = 0.1  # s: the rail solver changes its jerk only at knots, so its ramps are longer
 MOST_SLIP = 0.045  # m that a tool may move along the belt below the clear height, on each way
 
@@ -47,6 +51,11 @@ class PickTimes(NamedTuple):
     @property
     def tracking(self) -> float:
         return self.before + self.after
+
+
+def planned_acceleration(config: Config, axis: AxisLimits) -> float:
+    share = config.planning.acceleration_share
+    return axis.acceleration * (min(share, UNSATURATED_SHARE) if axis.jerk < math.inf else share)
 
 
 class Timing:
@@ -67,7 +76,9 @@ class Timing:
         if Y in velocity_only:
             speeds[Y] = min(speeds[Y], (strip_centres(config)[0] - bounds[Y][0]) / coast)
         self.x, self.y, self.z, self.wrist = (
-            ProfileGenerator(speed, speed, share * axis.acceleration, share * axis.jerk)
+            ProfileGenerator(
+                speed, speed, planned_acceleration(config, axis), JERK_SHARE * axis.jerk
+            )
             for speed, axis in zip(speeds, limits, strict=True)
         )
         self._coast, self._z_room = coast, (-bounds[Z][0], bounds[Z][1] - self.height)

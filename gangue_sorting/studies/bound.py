@@ -9,30 +9,40 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from gangue_sorting.model.geometry import AxisLimits, X, Y, Z, axis_limits, nearer_strip
+from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import UNHINDERED, Grasp, Lump, StreamLump
 from gangue_sorting.schema.config import Config
 
+GRASP_TOLERANCE = 0.005  # m above grasp height at which the jaws may be closing
+
+
+def _quickest(limits: AxisLimits, jerk: float | None = None) -> ProfileGenerator:
+    return ProfileGenerator(limits.speed, limits.speed, limits.acceleration, jerk or limits.jerk)
+
 
 def time_at_speed(limits: AxisLimits, distance: float) -> float:
     """The least time to cover `distance` from rest, ending at any speed."""
-    speed, acceleration = limits.speed, limits.acceleration
-    if 2 * acceleration * distance <= speed**2:
-        return math.sqrt(2 * distance / acceleration)
-    return distance / speed + speed / (2 * acceleration)
+    within_speed = _quickest(limits, math.inf).time(2 * distance) / 2
+    ramping = _quickest(limits).times_to_cover(np.array([GRASP_TOLERANCE, distance]))
+    return max(within_speed, float(ramping[1] - ramping[0]))
 
 
 def crossing_time(config: Config, y: float) -> float:
-    """From rest over a lump to rest where it may first be let go, or back."""
+    """From rest over a lump to the turn where it may first be let go, or back."""
     distance = max(0.0, abs(nearer_strip(config, y) - y) - config.placement.tolerance)
-    return 2 * time_at_speed(axis_limits(config)[Y], distance / 2)
+    limits = axis_limits(config)[Y]
+    smooth = _quickest(limits)
+    return max(_quickest(limits, math.inf).time(distance), smooth.time(distance) - smooth.ramp_time)
 
 
 def _solid_crossing(timing: Timing, lump: StreamLump) -> float:
     body = Lump(0, 0.0, lump.y, lump.size, lump.mass, lump.angle, width=lump.width)
     if lump.outline:  # it may reach only half its length from the tool, not its box's corners
         body = replace(body, width=0.0, grasp=Grasp(load_radius=lump.size / 2))
-    return min(timing.y.time(point - lump.y) for point in timing.release_points(body))
+    ways = np.subtract(timing.release_points(body), lump.y)
+    # The way out and the way back share a ramp.
+    return float((timing.y.times(ways) - timing.y.ramp_times(ways) / 2).min())
 
 
 def time_among_coal(config: Config) -> float:

@@ -1,11 +1,16 @@
 import math
 import random
 
+import numpy as np
 import pytest
 
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.control.arm.interruptions import Interruptions
+from gangue_sorting.control.arm.monitors import Monitors
 from gangue_sorting.control.axis import AxisLoop
 from gangue_sorting.control.pid import Pid
 from gangue_sorting.model.geometry import AxisLimits
+from gangue_sorting.model.profile import Profile
 from gangue_sorting.model.profile_generator import ProfileGenerator
 from gangue_sorting.model.signals import AxisReading
 from gangue_sorting.schema.motion import Gains
@@ -98,3 +103,36 @@ def test_the_pid_ignores_a_bad_sample(error, elapsed):
     assert pid.update(0.0, 0.5, 10) == 0.5
     pid.reset()
     assert pid.update(0.0, 0.5, 10) == 0
+
+
+@pytest.mark.parametrize("error", [0.002, -0.02])
+def test_feedback_removes_an_error_within_its_share_of_the_jerk_limit(error):
+    loop = AxisLoop(Gains(), AxisLimits(-9, 9, 2.0, 4.0, 20.0), Drives())
+    motor, still, positions = Motor(error, 0.0, 4.0, 0.008, 1.0), Profile.still(0, 0), []
+    motor.time, motor.enabled = 0.0, True
+    loop.observe(AxisReading(0.0, error))
+    for now in np.arange(1, 100) / 50:
+        velocity = loop.command(now, 0.0, still.at, limit_jerk=True)
+        motor.advance(now)
+        motor.run(velocity)
+        loop.observe(AxisReading(now, motor.position, motor.velocity, command_time=now))
+        positions.append(motor.position)
+    assert np.abs(np.diff(positions[::2], 3)).max() / 0.04**3 < 0.25 * 20
+    assert abs(positions[-1]) < 0.0003 and min(np.array(positions) / error) > -0.1
+
+
+def test_after_a_break_the_drive_keeps_its_bound_and_no_alarm_is_raised_for_the_models_error():
+    config = load_config()
+    loops = [AxisLoop(Gains(), AxisLimits(0, 1, 2.0, 4.0), Drives(), 0.05, (-0.006, 1))] * 4
+    z, interruptions = loops[2], Interruptions(config)
+    z.observe(AxisReading(1.0, 0.1, -1.0))  # 0.125 m to stop in
+    z.command(1.0, 0.005, Profile.still(0, 0).at)
+    assert z.stop_point < -0.03 and z.limit == -0.006
+
+    def alarms():
+        return [alarm.axis for alarm in Monitors(config, 0, interruptions).soft_limits(1.0, loops)]
+
+    assert "z" in alarms()
+    interruptions.on_clock(0.93)
+    interruptions.on_clock(1.0)
+    assert "z" not in alarms()

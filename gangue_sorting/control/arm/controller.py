@@ -44,7 +44,7 @@ from gangue_sorting.model.status import (
     Reaction,
     State,
 )
-from gangue_sorting.model.timing import Timing
+from gangue_sorting.model.timing import Timing, planned_acceleration
 from gangue_sorting.model.values import BeltState
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import Gains
@@ -432,10 +432,11 @@ class ArmController:
 
 def _axis_loops(config: Config, timing: Timing) -> list[AxisLoop]:
     control, limits, bounds = config.control, axis_limits(config), stop_bounds(config)
-    headroom, loops = 1 - config.planning.acceleration_share, []
+    loops = []
     for axis, gains in enumerate((control.x, control.y, control.z, control.yaw)):
         coast_time = timing.coast_time if axis in timing.velocity_only else 0.0
         # The braking rule gives x its room to coast, and the wrist can hit nothing.
         own = bounds[axis] if axis in (Y, Z) or not coast_time else (-math.inf, math.inf)
+        headroom = 1 - planned_acceleration(config, limits[axis]) / limits[axis].acceleration
         loops.append(AxisLoop(gains, limits[axis], config.drives, headroom, own, coast_time))
     return loops

@@ -131,6 +131,9 @@ class Monitors:
         """An axis that a stop left outside may still move back in."""
         for axis, loop, limits, beyond in zip(AXES, loops, self._limits, self._beyond, strict=True):
             stop, outwards = loop.stop_point, loop.stop_point - loop.expected_position
+            if loop.has_position_limit and self._interruptions.lag(now):
+                # The drive may have begun to brake by itself, which the model has yet to learn.
+                stop = loop.expected_position
             if (stop < limits.low - beyond and outwards < -0.001) or (
                 stop > limits.high + beyond and outwards > 0.001
             ):
