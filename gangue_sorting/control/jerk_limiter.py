@@ -33,4 +33,4 @@ class JerkLimiter:
 
     def closing_speed(self, distance: float) -> float:
         """The most with which it may close that distance, and not overshoot."""
-        return float((distance * distance * self.jerk / 4) ** (1 / 3))
+        return float((distance * distance * self.jerk / 16) ** (1 / 3))
