@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
-from scipy.spatial.transform import Rotation
+import scipy  # it loads `spatial` on first use, which most nodes never make
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.text import MEGABYTE, read_text
@@ -46,8 +45,8 @@ def read_mesh(path: Path) -> Numbers:
     if len(vertices) < 4:
         raise InputError(f"{path}: {len(vertices)} vertices, but an OBJ mesh needs at least 4")
     try:
-        corners = np.array(vertices)[ConvexHull(vertices).vertices]
-    except QhullError:
+        corners = np.array(vertices)[scipy.spatial.ConvexHull(vertices).vertices]
+    except scipy.spatial.QhullError:
         raise InputError(f"{path}: the mesh is flat; its vertices enclose no volume") from None
     if len(corners) > MOST_CORNERS:
         raise InputError(
@@ -60,7 +59,7 @@ def read_mesh(path: Path) -> Numbers:
 def outline_of(corners: Numbers) -> Outline:
     """Seen from above, anticlockwise."""
     from_above = corners[:, :2]
-    return tuple(from_above[ConvexHull(from_above).vertices].ravel().tolist())
+    return tuple(from_above[scipy.spatial.ConvexHull(from_above).vertices].ravel().tolist())
 
 
 def with_meshes(table: Table, lumps: Sequence[StreamLump], belt: Belt) -> list[StreamLump]:
@@ -94,7 +93,8 @@ def _laid(lump: StreamLump, corners: Numbers, pose: Numbers, belt: Belt) -> Stre
         raise InputError(f"the mesh is {extents.max():g} m long; check its scale and its unit")
     if extents.min() < THINNEST:
         raise InputError(f"the mesh is only {extents.min():g} m thick; check its scale")
-    corners = Rotation.from_quat(np.roll(pose[3:], -1)).apply(corners) + np.append(0, pose[1:3])
+    turn = scipy.spatial.transform.Rotation.from_quat(np.roll(pose[3:], -1))
+    corners = turn.apply(corners) + np.append(0, pose[1:3])
     cos, sin = math.cos(lump.angle), math.sin(lump.angle)
     axes = np.array([(cos, sin), (-sin, cos)])
     in_box = corners[:, :2] @ axes.T
@@ -131,7 +131,7 @@ def write_mesh(stream: Path, number: int, lump: StreamLump, belt_speed: float) -
         return "," * (len(MESH_COLUMNS) - 1)
     corners = np.reshape(lump.corners, (-1, 3))
     origin = ((corners.min(axis=0) + corners.max(axis=0)) / 2).round(5)
-    hull = ConvexHull(corners)
+    hull = scipy.spatial.ConvexHull(corners)
     first, second, third = corners[hull.simplices].transpose(1, 0, 2)
     outward = (np.cross(second - first, third - first) * hull.equations[:, :3]).sum(axis=1) > 0
     faces = np.where(outward[:, None], hull.simplices, hull.simplices[:, ::-1]) + 1
