@@ -1,6 +1,7 @@
 """Where the files that ship with the package are."""
 
 from pathlib import Path
+from xml.etree import ElementTree
 
 from gangue_sorting.cell.errors import InputError
 
@@ -13,3 +14,8 @@ def share_dir() -> Path:
         if (folder / "package.xml").is_file() and (folder / "config").is_dir():
             return folder
     raise InputError(f"no share/{package.name} folder above {package}: install the package again")
+
+
+def version() -> str:
+    """From package.xml, which every kind of install has."""
+    return ElementTree.parse(share_dir() / "package.xml").findtext("version", "unknown")

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.cell.resources import version
 
 # command: (module with add_arguments(parser) and run(arguments), help)
 COMMANDS = {
@@ -20,6 +21,7 @@ COMMANDS = {
     "reset": ("operate", "clear a fault whose cause has gone"),
     "arm": ("operate", "take an arm out of service, or put it back"),
     "rqt": ("rqt", "open rqt's plots and parameters on a running cell"),
+    "urdf": ("urdf", "write the cell's model as URDF"),
     "check": ("check", "probe every port and drive; moves nothing"),
     "jog": ("jog", "move one axis slowly"),
     "tune": ("tune", "measure one axis and propose PID gains"),
@@ -53,6 +55,7 @@ def _dispatch(words: list[str]) -> int:
     )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     try:
+        parser.add_argument("--version", action="version", version=f"%(prog)s {version()}")
         for name, (module_name, summary) in COMMANDS.items():
             command = commands.add_parser(name, help=summary, description=summary)
             if words[:1] == [name]:

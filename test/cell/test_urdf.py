@@ -10,6 +10,7 @@ import yaml
 
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cell.urdf import joint_names, robot_description
+from gangue_sorting.cli.main import main
 from gangue_sorting.model.geometry import AXES, axis_limits, home_pose, waiting_pose
 from gangue_sorting.schema.config import Config
 
@@ -100,3 +101,18 @@ def test_the_rviz_view_uses_relative_topics_so_that_it_follows_a_namespace():
     displays = {display["Name"]: display for display in view["Visualization Manager"]["Displays"]}
     assert displays["Cell"]["Description Topic"]["Value"] == "robot_description"
     assert displays["Lumps and paths"]["Topic"]["Value"] == "markers"
+
+
+def test_the_command_writes_the_model_with_a_collision_shape_for_each_solid_part(tmp_path, capsys):
+    words = ["urdf", "--config", str(share_dir() / "config" / "solid.yaml"), "--arms", "3"]
+    assert main(words) == main([*words, "--out", str(tmp_path / "cell.urdf")]) == 0
+    text = capsys.readouterr().out
+    assert text == (tmp_path / "cell.urdf").read_text()
+    links = {link.get("name"): link for link in ElementTree.fromstring(text).findall("link")}
+
+    def shapes(link, kind):
+        return [(e.find("origin").attrib, e.find(".//box").attrib) for e in link.findall(kind)]
+
+    assert not shapes(links.pop("camera_view"), "collision")
+    assert len(shapes(links["arm_3_tool"], "collision")) == 3
+    assert all(shapes(link, "collision") == shapes(link, "visual") for link in links.values())

@@ -8,6 +8,8 @@ from package.checkout import ROOT
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from gangue_sorting.cli.main import main
+
 ON_A_PLANT = ("dependencies", "bags", "canopen", "images")
 GROUPS = (*ON_A_PLANT, "requires", "physics", "test")
 # Add a key only once `rosdep resolve KEY --os ubuntu:noble --rosdistro jazzy` has found it.
@@ -65,3 +67,10 @@ def test_rosdep_or_pip_gives_a_colcon_install_all_that_a_plant_needs():
     for wanted in (each for group in ON_A_PLANT for each in declared(group)):
         name = canonicalize_name(wanted.name)
         assert name.startswith("ros-") or wanted in by_pip or ROSDEP_KEYS.get(name) in keys, wanted
+
+
+def test_the_command_names_the_packages_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    (version,) = package_keys("version")
+    assert capsys.readouterr().out == f"gangue-sorting {version}\n"
