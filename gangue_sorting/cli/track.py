@@ -16,8 +16,9 @@ from gangue_sorting.inputs.streams import (
     read_belt_profile,
     write_stream,
 )
+from gangue_sorting.perception.bags import is_bag, read_bag
 from gangue_sorting.perception.offline import Tracked, track_frames
-from gangue_sorting.perception.recordings import read_recording
+from gangue_sorting.perception.recordings import read_recording, recording_of_bag
 from gangue_sorting.runs.folder import SUMMARY
 
 SPEED_DOUBT = 0.03
@@ -29,8 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="the detector's JSON lines, or a CSV of time_s,x_m,y_m and optional further columns",
+        help="a ROS 2 bag, the detector's JSON lines, or a CSV of time_s,x_m,y_m and more",
     )
+    add("--topic", metavar="NAME", help="in a bag that has detections on several")
     add("--out", type=Path, required=True, metavar="STREAM.csv", help="the stream to write")
     add_config_option(parser)
     belt = parser.add_mutually_exclusive_group().add_argument
@@ -44,11 +46,23 @@ def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
     if speed and speed > 10:
         raise InputError(f"--belt-speed {speed:g}: no belt is that fast; give it in m/s")
-    refuse_to_overwrite(arguments.out, [arguments.file, arguments.belt_profile, *arguments.config])
+    inputs = [arguments.file, arguments.belt_profile, *arguments.config]
+    refuse_to_overwrite(arguments.out, [*inputs, *arguments.file.glob("*")])
     profile = [(0.0, speed or config.belt.speed)]
     if arguments.belt_profile:
         profile = read_belt_profile(arguments.belt_profile, config, longest=math.inf)
-    recording = read_recording(arguments.file, config, median(each for _, each in profile))
+    if is_bag(arguments.file):
+        bag = read_bag(arguments.file, config, arguments.topic)
+        own_belt = [] if speed or arguments.belt_profile else bag.belt
+        recording = recording_of_bag(bag, config, median(each for _, each in own_belt or profile))
+        profile = [(time - recording.origin, each) for time, each in own_belt] or profile
+        print(
+            f"Read {bag.topic}" + (", and the belt's speed from belt_state." if own_belt else ".")
+        )
+    elif arguments.topic:
+        raise InputError(f"--topic is for a bag, and {arguments.file} is none")
+    else:
+        recording = read_recording(arguments.file, config, median(each for _, each in profile))
     if arguments.belt_profile and _shares_clock(arguments.belt_profile, profile, recording.origin):
         profile = [(time - recording.origin, speed) for time, speed in profile]
     elif arguments.belt_profile and recording.origin:

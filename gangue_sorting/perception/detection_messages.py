@@ -19,8 +19,8 @@ def from_accepted(message: Any) -> Frame:
 
 def _accepted(message: Any) -> Detection:
     """`vision` has checked it already."""
-    centre = (message.x, message.y) * (len(message.outline_m) // 2)
-    outline = tuple(map(operator.sub, map(float, message.outline_m), centre))
+    corners = _outline_m(message)
+    outline = tuple(map(operator.sub, corners, (message.x, message.y) * (len(corners) // 2)))
     return to_belt(_box(message))._replace(outline=outline)
 
 
@@ -32,8 +32,8 @@ def from_array(message: Any, projection: Projection) -> Frame:
     """Our own DetectionArray, with its stamp. Like the two below, it raises ValueError."""
     if unfit := getattr(message, "unfit", ""):  # an older bag lacks the field
         return Frame(stamp_of(message), unfit=cause_of(unfit))
-    sent, surface, in_pixels = message.surface, None, message.in_pixels
-    if len(sent.heights):
+    sent, surface, in_pixels = getattr(message, "surface", None), None, message.in_pixels
+    if sent and len(sent.heights):
         surface = surface_of(sent.x, sent.y, sent.step, sent.columns, sent.heights, in_pixels)
     if not in_pixels:
         return Frame(stamp_of(message), tuple(map(_in_metres, message.detections)), surface)
@@ -90,7 +90,11 @@ def _corners(numbers: Sequence[float]) -> tuple[Point, ...]:
 
 def _in_metres(message: Any) -> Detection:
     seen = to_belt(_box(message))
-    return with_outline(seen, list(message.outline_m)) if len(message.outline_m) else seen
+    return with_outline(seen, outline) if (outline := _outline_m(message)) else seen
+
+
+def _outline_m(message: Any) -> list[float]:
+    return list(map(float, getattr(message, "outline_m", ())))  # an older bag lacks the field
 
 
 def _given(value: float) -> float:

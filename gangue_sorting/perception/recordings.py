@@ -1,4 +1,4 @@
-"""Recorded detections, as a table or as the detector's JSON lines."""
+"""Recorded detections, as a table, as the detector's JSON lines or in a bag."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -19,6 +19,7 @@ from gangue_sorting.inputs.detection_files import (
 from gangue_sorting.inputs.table_header import Found
 from gangue_sorting.inputs.tables import Numbers, Table
 from gangue_sorting.model.detections import Detection, Frame
+from gangue_sorting.perception.bags import Bag, is_bag, read_bag
 from gangue_sorting.perception.json_file import is_json, read_objects
 from gangue_sorting.perception.json_lines import to_frame
 from gangue_sorting.perception.projection import Projection
@@ -29,10 +30,20 @@ SMALLER_UNITS = ("milliseconds", "microseconds", "nanoseconds")
 
 
 def read_recording(path: Path, config: Config, speed: float | None = None) -> Recording:
-    """Both forms pass the same checks. `speed` is the belt's, where it is not belt.speed."""
+    """Every form passes the same checks. `speed` is the belt's, where it is not belt.speed."""
+    if is_bag(path):
+        return recording_of_bag(read_bag(path, config), config, speed)
     if not is_json(path):
         return read_detections(path, config, speed)
     return recording_of_frames(path, _json_frames(path, Projection(config)), config, speed)
+
+
+def recording_of_bag(bag: Bag, config: Config, speed: float | None) -> Recording:
+    try:
+        return recording_of_frames(bag.path, enumerate(bag.frames, start=1), config, speed)
+    except InputError as error:
+        place = f"{bag.path}, {bag.topic}, message "
+        raise InputError(str(error).replace(f"{bag.path}, line ", place)) from None
 
 
 def _json_frames(path: Path, projection: Projection) -> Iterator[tuple[int, Frame]]:
