@@ -47,7 +47,7 @@ function(install_executable name module destination)
 endfunction()
 
 foreach(node vision belt allocator coordinator arm supervisor fake_hardware view plc detector
-  fake_camera)
+  fake_camera web)
   install_executable(${node} ros.nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 install_executable(gangue-sorting cli.main lib/${PROJECT_NAME})

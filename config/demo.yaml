@@ -5,6 +5,7 @@ arms: {reaction_time: 0.2}  # a stall of the computer of up to 0.1 s stops nothi
 drives: {control_rate: 25}  # half the work
 planning: {commit_time: 0.16, acceleration_share: 0.85}  # room to make up for late commands
 safety: {node_timeout: 1.5, auto_resume: true}  # after a longer one, pause and go on
+web: {port: 8080}  # or a free one, if that is in use
 mock: {operator: true}  # after a fault, reset and go on; the summary counts it
 # Unlike a real drive, a fake one stalls with the computer, and a pty more than a socket.
 # The mock replaces these names with free ports on the loopback address.

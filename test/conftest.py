@@ -2,10 +2,12 @@
 
 import gc
 import os
+import shutil
 import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
+from selenium import webdriver
 
 # Each marker goes to the tests whose ids begin so. A test may also be marked in place.
 MARKED = {
@@ -54,6 +56,30 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 for way_out in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
     os.environ.pop(way_out, None)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    # Named outright, so that Selenium never goes looking for one to download.
+    binary = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
+    )
+    if not (binary and (driver := shutil.which("chromedriver"))):
+        pytest.skip("needs chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = binary
+    for flag in (
+        "--headless=new",
+        "--no-sandbox",
+        "--disable-dev-shm-usage",
+        "--force-prefers-reduced-motion",
+        "--window-size=1300,1000",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+    ):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects

@@ -6,7 +6,7 @@ from typing import Any
 from gangue_sorting.components import topics as t
 from gangue_sorting.schema.config import Config
 
-UNWATCHED = ("view", "detector", "fake_camera")
+UNWATCHED = ("view", "web", "detector", "fake_camera")
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class NodeSpec:
     @property
     def essential(self) -> bool:
         """Whether the cell stops without it."""
-        return self.name != "view"
+        return self.name not in ("view", "web")
 
     @property
     def watched(self) -> bool:
@@ -100,6 +100,9 @@ def cell_nodes(config: Config, mock: bool) -> list[NodeSpec]:
                  (Input(t.CELL, depth=4), *newest_states,
                   *_seldom(5, belt, gangue, *obstacles, *height_map, score, plans, events),
                   *_seldom(5, changes, answers))),
+        *[NodeSpec("web", 0.1, 0.4, 0,
+                   (cell, belt, *newest_states, plans, events, gangue, *obstacles, *left))
+          ] * (config.web.port is not None),
     ]
     # Above the rest, as real devices answer whatever the computer is doing.
     fake = NodeSpec("fake_hardware", period, 0.8, 55,

@@ -1,11 +1,9 @@
 import base64
 import io
-import shutil
 
 import pytest
 from matplotlib.image import imread
 from runs.scripted import JAM, ORIGIN, TRAVEL, Script, swaying_rows
-from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 from sim.bench_run import solid_config
@@ -45,29 +43,6 @@ def folders(tmp_path_factory):
 
     empty = Script(root / "empty")  # never closed, like a killed run
     return simulated.folder, plant.folder, empty.folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    # Named outright, so that Selenium never goes looking for one to download.
-    binary = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
-    )
-    if not (binary and (driver := shutil.which("chromedriver"))):
-        pytest.skip("needs chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    for flag in (
-        "--headless=new",
-        "--no-sandbox",
-        "--disable-dev-shm-usage",
-        "--window-size=1300,1000",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
-    ):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 class Page:

@@ -107,7 +107,8 @@ function drawCell(canvas, cell, scene, words, tallest) {
       pen.fillRect(-1.5 / scale, -span / 2, 3 / scale, span);
       pen.beginPath();
       pen.arc(0, 0, 0.03, 0, 2 * Math.PI);
-      Object.assign(pen, { fillStyle: z < cell.clear ? colour : "#fff", strokeStyle: colour, lineWidth: 2 / scale });
+      const [fillStyle, strokeStyle] = z < cell.clear ? [colour, "#fff"] : ["#fff", colour];
+      Object.assign(pen, { fillStyle, strokeStyle, lineWidth: 2 / scale });
       pen.fill();
       pen.stroke();
     });

@@ -18,6 +18,7 @@ from gangue_sorting.ros.bringup.manifest import Request
 from gangue_sorting.ros.bringup.parameter_files import Setting, read_parameter_file
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES, Gains, chase_complaint
+from gangue_sorting.schema.web import USUAL_PORT
 
 LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
 NO_STREAM = "none"
@@ -115,7 +116,7 @@ def plan_launch(given: Given) -> Launch:
     level, namespace = given["log_level"].lower(), namespace_of(given)
     if level not in LOG_LEVELS:
         raise InputError(f"log_level:={given['log_level']}: use one of {', '.join(LOG_LEVELS)}")
-    request, settings = request_of(given, given["strategy"]), []
+    request, settings = _with_a_mocks_page(request_of(given, given["strategy"])), []
     for shared in given.get("global_params") or ():  # from SetParameter and SetParametersFromFile
         if isinstance(shared, tuple):
             settings.append(Setting("/**", shared[0], shared[1], "SetParameter"))
@@ -127,6 +128,15 @@ def plan_launch(given: Given) -> Launch:
         settings.append(Setting("allocator", "strategy", request.config.planning.strategy, ""))
     parameters = node_parameters(request, namespace, settings)
     return Launch(request, path(given, "out"), namespace, level, parameters)
+
+
+def _with_a_mocks_page(request: Request) -> Request:
+    """Unless its config names `web.port`, if only as null."""
+    web = request.config.web
+    if not request.mock or "port" in web.model_fields_set:
+        return request
+    config = request.config.model_copy(update={"web": web.model_copy(update={"port": USUAL_PORT})})
+    return request.model_copy(update={"config": config})
 
 
 def node_parameters(

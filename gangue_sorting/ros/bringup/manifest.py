@@ -73,4 +73,5 @@ def cell_label(namespace: str) -> str:
 
 
 def fingerprint(config: Config) -> str:
-    return hashlib.sha256(config.model_dump_json().encode()).hexdigest()
+    """Without the page's port, which the launch file may have added."""
+    return hashlib.sha256(config.model_dump_json(exclude={"web": {"port"}}).encode()).hexdigest()

@@ -41,6 +41,7 @@ from gangue_sorting.runs.folder import SUMMARY, create_run_folder
 from gangue_sorting.runs.history_writer import claim_history
 from gangue_sorting.runs.summary import format_summary
 from gangue_sorting.schema.config import Config
+from gangue_sorting.web.start_up import check_web
 
 MOST_RESPAWNS, RESPAWN_WINDOW = 5, 60.0  # of one node, in so many seconds
 BAD_INPUT = 2  # a node's exit code; starting it again would not help
@@ -103,6 +104,7 @@ class Stack:
             for section, keys in (("detector", config.detector), ("plc", config.plc)):
                 if keys.tcp_port:
                     listen(section, keys.tcp_address, keys.tcp_port).close()
+            check_web(config.web, request.mock)
             title = "-".join([*filter(None, self.namespace.split("/")), config.planning.strategy])
             folder = create_run_folder(out, config, title).absolute()
             claim = claim_history(config, request.mock, self.namespace, folder)

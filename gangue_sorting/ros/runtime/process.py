@@ -102,6 +102,7 @@ def _spec(manifest: Manifest, name: str, executable: str) -> NodeSpec:
     if not specs:
         keys = {
             "plc": "plc.tcp_port",
+            "web": "web.port",
             "detector": "images.topic, device or video",
             "fake_camera": "mock.camera.draws_images",
         }
