@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.feasibility import why_infeasible
 from gangue_sorting.cell.key_matching import conform, warn_of_blanks
+from gangue_sorting.cell.strategy_names import why_unknown
 from gangue_sorting.cell.yaml_file import KeyPath, YamlFile, dotted, read_yaml
 from gangue_sorting.schema.config import Config
 
@@ -51,8 +52,13 @@ def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def load_config(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
-    """The defaults, then each file in turn, then `overrides`."""
+def load_config(
+    files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None, to_run: bool = True
+) -> Config:
+    """The defaults, then each file in turn, then `overrides`.
+
+    Unless it is `to_run`, its strategy need not be installed here.
+    """
     sources = [_read(Path(file)) for file in files]
     values: dict[str, Any] = {}
     for source in sources:
@@ -62,6 +68,9 @@ def load_config(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None 
         config = Config.model_validate(merged(values, overrides))
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], sources, overrides)) from None
+    if to_run and (cause := why_unknown(strategy := config.planning.strategy)):
+        where = _nearest_place(("planning", "strategy"), sources, overrides)
+        raise InputError(f"{where}: planning.strategy is {strategy[:60]!r}, but {cause}")
     if cause := why_infeasible(config):
         raise InputError(_explain_rule(cause, (), sources, overrides))
     return config

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from gangue_sorting.cell.loading import load_config
+from gangue_sorting.cell.strategy_names import registered_strategies, why_unknown
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.motion import STRATEGIES
 
 # option: the section and key that it overrides
 OVERRIDES = {
@@ -46,12 +46,31 @@ def add_config_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class _StrategyChoices(tuple[str, ...]):
+    """It lists the registered names, and `_strategy` admits `module:Class` beside them."""
+
+    def __contains__(self, name: object) -> bool:
+        return True
+
+
+def _strategy(name: str) -> str:
+    if cause := why_unknown(name):
+        raise argparse.ArgumentTypeError(f"{name!r}: {cause}")
+    return name
+
+
+def add_strategy_argument(parser: argparse.ArgumentParser, flag: str, **more: Any) -> None:
+    names = _StrategyChoices(registered_strategies())
+    listed = ", ".join(names).replace("%", "%%") + ", or module:Class"
+    parser.add_argument(flag, type=_strategy, choices=names, metavar="NAME", help=listed, **more)
+
+
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     """The options of `up` and `simulate`."""
     add_config_option(parser)
     add = parser.add_argument
     add("--stream", type=Path, metavar="FILE", help="CSV of the lumps on the simulated belt")
-    add("--strategy", choices=STRATEGIES, metavar="NAME", help=", ".join(STRATEGIES))
+    add_strategy_argument(parser, "--strategy")
     add("--belt-speed", type=positive_number, metavar="V", help="m/s")
     add("--belt-profile", type=Path, metavar="FILE", help="CSV of time_s,speed_m_s")
     add("--arms", type=whole_number, metavar="N", help="number of arms, 1 to 8")

@@ -9,16 +9,15 @@ from tqdm import tqdm
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import add_run_options, config_from
-from gangue_sorting.hardware.budget import check_budget, drive_warnings
-from gangue_sorting.hardware.forces import check_forces
 from gangue_sorting.inputs.streams import read_belt_profile, read_stream, sample_stream
-from gangue_sorting.planning.rail_length import rail_warnings
+from gangue_sorting.planning.plugins.isolated import check_strategy
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.runs.summary import format_summary
 from gangue_sorting.sim.fault_injection import parse_injection
 from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.sim.stepped.cell import simulate
+from gangue_sorting.sim.stepped.checks import check_cell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config = config_from(arguments)
-    check_budget(config)
-    for warning in drive_warnings(config) + rail_warnings(config):
+    for warning in check_cell(config):
         print(f"Warning: {warning}", file=sys.stderr)
-    check_forces(config)
+    check_strategy(config)
     stream = read_stream(arguments.stream or sample_stream(config), config)
     profile = read_belt_profile(arguments.belt_profile, config) if arguments.belt_profile else []
     injections = [parse_injection(text, config.arms.count) for text in arguments.fault]

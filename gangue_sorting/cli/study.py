@@ -8,7 +8,13 @@ from pathlib import Path
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cell.resources import share_dir
-from gangue_sorting.cli.options import add_config_option, positive_number, whole_number
+from gangue_sorting.cli.options import (
+    add_config_option,
+    add_strategy_argument,
+    overrides_from,
+    positive_number,
+    whole_number,
+)
 from gangue_sorting.cli.study_feeds import (
     add_feed_options,
     check_feed_options,
@@ -17,31 +23,36 @@ from gangue_sorting.cli.study_feeds import (
     write_made_up_stream,
 )
 from gangue_sorting.inputs.stream_generator import COAL_COVER
+from gangue_sorting.planning.plugins.isolated import check_strategy
 from gangue_sorting.runs.folder import create_run_folder
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.motion import STRATEGIES
 from gangue_sorting.sim.physics.setup import Physics
-from gangue_sorting.studies import stones
+from gangue_sorting.studies import compare, stones
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
-from gangue_sorting.studies.feeds import Feed
+from gangue_sorting.studies.feeds import SECONDS, Feed
 from gangue_sorting.studies.output import soundness, write_text
 from gangue_sorting.studies.paper import CONTENTS, SPEED_SWEEP_CONTENT, PaperStudy
 from gangue_sorting.studies.sizing import Grid, SizingStudy
 from gangue_sorting.studies.trials import check_feeds, run_trials
 
-SECONDS = 120.0  # of each made-up stream, unless told
-
-Study = PaperStudy | SizingStudy | BenchStudy | stones.StoneStudy
+Study = PaperStudy | SizingStudy | BenchStudy | stones.StoneStudy | compare.CompareStudy
+NOISE_ONLY = (
+    "Every seed sorted the same file, so ± covers only the camera's noise and the drives' errors, "
+    "and not how the feed varies. `study compare` covers that."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     studies = parser.add_subparsers(dest="study", metavar="STUDY", required=True)
 
-    def add_study(name: str, summary: str, seeds: int, seconds: float) -> argparse.ArgumentParser:
+    def add_study(
+        name: str, summary: str, seeds: int | None, seconds: float
+    ) -> argparse.ArgumentParser:
         study = studies.add_parser(name, help=summary, description=summary)
         add_config_option(study)
         add = study.add_argument
-        add("--seeds", type=_up_to(1000), default=seeds, metavar="N", help=f"default {seeds}")
+        usual = f"default {seeds or f'{compare.SEEDS}, or 1 with --stream'}"
+        add("--seeds", type=_up_to(1000), default=seeds, metavar="N", help=usual)
         length = f"of each stream (default: {seconds:g} if made up, else all of the file)"
         add("--seconds", type=positive_number, metavar="S", help=length)
         add("--jobs", type=_up_to(1000), metavar="N", help="runs at a time (default: all cores)")
@@ -57,13 +68,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     paper = add_study("paper", "the paper's five comparisons, for every strategy", 5, SECONDS)
     bench = add_study("bench", "every strategy on the bench's fixed streams", 1, SECONDS)
     arms = add_study("arms", "the arms, rail and belt speed that reach a sorting rate", 5, SECONDS)
-    for study, default in ((paper, "lab"), (bench, None), (arms, "mine")):
+    summary = "any strategies on the same streams, each beside the first"
+    compared = add_study("compare", summary, None, SECONDS)
+    add_strategy_argument(compared, "strategies", nargs="+")
+    compared.add_argument("--arms", type=_up_to(8), metavar="N", help="1 to 8")
+    compared.add_argument("--belt-speed", type=positive_number, metavar="V", help="m/s")
+    for study, default in ((paper, "lab"), (bench, None), (arms, "mine"), (compared, "mine")):
         add, own = study.add_argument, "your own stream, in place of the built-in ones"
         add("--stream", type=Path, action="append", default=[], metavar="FILE", help=own)
         add_feed_options(study, default, content=study is not paper)
     add = arms.add_argument
     add("--target", type=percent, default=90.0, metavar="PERCENT", help="wanted rate (default 90)")
-    add("--strategy", choices=STRATEGIES, metavar="NAME", help=", ".join(STRATEGIES))
+    add_strategy_argument(arms, "--strategy")
     for flag, name, kind, values, unit in (
         ("--arms", "counts", _up_to(8), (1, 2, 3, 4), "N"),
         ("--rail-length", "lengths", positive_number, (2.0, 4.0, 6.0), "M"),
@@ -99,6 +115,8 @@ def run(arguments: argparse.Namespace) -> int:
             write_made_up_stream(arguments, config)
             return 0
         study = _plan(arguments, config)
+    for cell in {trial.config.planning.strategy: trial.config for trial in study.trials}.values():
+        check_strategy(cell)
     for warning in check_feeds(study.trials):
         print(warning, file=sys.stderr)
     folder = create_run_folder(arguments.out, config, f"study-{arguments.study}")
@@ -108,19 +126,26 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print(f"Stopped. Any finished runs are in {folder / 'runs.csv'}", file=sys.stderr)
         raise
-    results = f"{study.conclude(rows, folder)}\n\n{soundness(rows)}\n"
+    parts = [study.conclude(rows, folder), soundness(rows)]
+    if any(trial.feed.recorded and trial.seed and not trial.compared for trial in study.trials):
+        parts.insert(1, NOISE_ONLY)
+    results = "\n\n".join(parts) + "\n"
     write_text(folder / "results.md", results)
     print(f"{results}Tables and plots: {folder}")
     if arguments.study == "arms":
         print(f"As one page: {folder / 'arms.html'}")
-    return int(any(row["violations"] or row.get("crashes") for row in rows))
+    return int(
+        any(row.get(key) for row in rows for key in ("violations", "crashes", "strategy_failure"))
+    )
 
 
 def _config(arguments: argparse.Namespace) -> Config:
     bench = [share_dir() / "config" / "bench.yaml"] if arguments.study == "bench" else []
-    overrides = {"belt": {"feed_rate": arguments.feed_rate}} if arguments.feed_rate else {}
-    if strategy := getattr(arguments, "strategy", None):
-        overrides["planning"] = {"strategy": strategy}
+    overrides = overrides_from(arguments)
+    if arguments.feed_rate:
+        overrides.setdefault("belt", {})["feed_rate"] = arguments.feed_rate
+    if arguments.study == "compare":
+        overrides["planning"] = {"strategy": arguments.strategies[0]}
     return load_config([*bench, *arguments.config], overrides)
 
 
@@ -135,6 +160,12 @@ def _plan(arguments: argparse.Namespace, config: Config) -> Study:
         made_up = [made_up_feed(arguments, arguments.content, seconds)] if arguments.kind else []
         cases = [(feed, config.belt.speed, config.arms.count) for feed in own or made_up]
         return BenchStudy(config, cases or bench_cases(config, arguments.seconds), seeds)
+    if arguments.study == "compare":
+        names = arguments.strategies
+        if len(names) < 2 or len(set(names)) < len(names):
+            raise InputError("`study compare` takes two or more strategies, each once")
+        feeds = own or [made_up_feed(arguments, arguments.content, seconds)]
+        return compare.CompareStudy(config, feeds, names, seeds or (1 if own else compare.SEEDS))
     if arguments.study == "paper":
         feeds = own or [made_up_feed(arguments, content, seconds) for content in CONTENTS]
         swept = feeds[0 if own else CONTENTS.index(SPEED_SWEEP_CONTENT)]

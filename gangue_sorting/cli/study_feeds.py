@@ -3,17 +3,16 @@
 import argparse
 import sys
 
+from gangue_sorting.api.arguments import make_feed
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.options import positive_number
 from gangue_sorting.inputs.belt_load import BeltLoad
-from gangue_sorting.inputs.stone_generator import SIEVE, StoneFeed, generate_stones
+from gangue_sorting.inputs.stone_generator import SIEVE, generate_stones
 from gangue_sorting.inputs.stone_stream import mesh_folder, stone_lumps, write_stones
 from gangue_sorting.inputs.stream_generator import COAL_COVER, KINDS, generate_stream
 from gangue_sorting.inputs.streams import describe_stream, write_stream
 from gangue_sorting.schema.config import Config
-from gangue_sorting.studies.feeds import Feed
-
-CONTENT = 9.69  # percent
+from gangue_sorting.studies.feeds import CONTENT, Feed
 
 
 def add_feed_options(parser: argparse.ArgumentParser, kind: str | None, content: bool) -> None:
@@ -50,10 +49,8 @@ def check_feed_options(arguments: argparse.Namespace) -> None:
 
 
 def made_up_feed(arguments: argparse.Namespace, content: float, seconds: float) -> Feed:
-    if arguments.kind != "stones":
-        return Feed.generated(arguments.kind, content, seconds)
-    least, most = arguments.sieve or SIEVE
-    return Feed.of_stones(StoneFeed(content, (least, most), arguments.stacked or 0.0), seconds)
+    stones = {"sieve": arguments.sieve, "stacked": arguments.stacked or 0.0}
+    return make_feed(arguments.kind, content=content, seconds=seconds, **stones)
 
 
 def write_made_up_stream(arguments: argparse.Namespace, config: Config) -> None:

@@ -223,6 +223,9 @@ class PickEvent:
     error: float = math.nan  # m in the plane, as measured when the valve was due to close
 
 
+STRATEGY_FAILURE = "strategy_failure"  # the name of a change whose value says why one was given up
+
+
 @dataclass(frozen=True, slots=True)
 class ParameterChange:
     time: float

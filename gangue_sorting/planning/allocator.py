@@ -10,12 +10,10 @@ from gangue_sorting.model.timing import Timing
 from gangue_sorting.model.values import BeltState, Lump, LumpList, MapStrip
 from gangue_sorting.model.workspace import rail_segments
 from gangue_sorting.planning.graspable import SEARCHES, Graspable
+from gangue_sorting.planning.plugins.switch import StrategySwitch
 from gangue_sorting.planning.scene import Scene
-from gangue_sorting.planning.strategies.planning_state import PlanningState
-from gangue_sorting.planning.strategies.registry import create_strategy
-from gangue_sorting.planning.strategies.strategy import Choice, Strategy
+from gangue_sorting.planning.strategies.strategy import Choice, Runner, Situation
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.motion import STRATEGIES
 
 VERDICT_TIMEOUT = 0.5  # s without a verdict after which a proposal counts as lost
 PUT_OFF = 0.25  # s by which a refused pick must come later to be proposed again
@@ -25,11 +23,13 @@ MOVED = 0.15  # m by which a waiting place must change to be worth a plan of its
 
 
 class Allocator:
-    def __init__(self, config: Config, live: bool, timing: Timing | None = None) -> None:
-        self._config, self._live = config, live
+    def __init__(
+        self, config: Config, live: bool, timing: Timing | None = None, runner: Runner | None = None
+    ) -> None:
+        """`runner` stands for the strategy that the config names."""
+        self._config = config
         self._timing = timing or Timing(config)
-        self._strategies: dict[str, Strategy] = {}
-        self._name: str = config.planning.strategy
+        self.strategy = StrategySwitch(config, self._timing, live, runner)
         self._lumps: tuple[Lump, ...] = ()
         tool = tool_of(config)
         self.scene = Scene(config, self._timing) if tool else None
@@ -48,14 +48,14 @@ class Allocator:
         self.rounds = 0
 
     def warm_up(self) -> None:
-        """Compile now what would otherwise stall a round. Live, any strategy may be set."""
-        for name in STRATEGIES if self._live else (self._name,):
-            self._strategy(name)
+        """Compile now what would otherwise stall a round."""
+        self.strategy.warm_up()
         if self.grasps:
             self.grasps.planner.warm_up()
 
     def set_strategy(self, name: str) -> None:
-        self._name, self._next_round = name, -math.inf
+        self.strategy.select(name)
+        self._next_round = -math.inf
 
     def on_lumps(self, lumps: LumpList) -> None:
         self._tracked, self._changed = lumps.lumps, True
@@ -92,6 +92,7 @@ class Allocator:
             self._changed = True
 
     def step(self, now: float, belt: BeltState, status: CellStatus) -> Proposal | None:
+        self.strategy.poll()
         if self.scene:
             self._changed |= self.scene.forget_past(belt) or belt.doubt > self._doubt
             self._doubt = belt.doubt
@@ -110,9 +111,10 @@ class Allocator:
         )
         if searched or not (plan and wanting) or now < self._next_round:
             return None
-        strategy = self._strategy(self._name)
+        choice = self.strategy.choose(self._situation(now, time, plan, belt, status))
+        if choice is None:
+            return None
         self.rounds += 1
-        choice = strategy.choose(self._planning_state(now, time, plan, belt, status))
         self._next_round = now + choice.next_round_in - 1e-3
         if not choice.picks and not self._moves_free_arm(choice, wanting):
             return None
@@ -131,7 +133,7 @@ class Allocator:
         unanswered = self._asked is not None or plan.number < self._needed_plan
         if unanswered and now < self._asked_at + VERDICT_TIMEOUT:
             return None
-        needs_work_at = self._strategy(self._name).needs_work_at
+        needs_work_at = self.strategy.needs_work_at
         last = {pick.arm: pick for pick in plan.picks}
         out = {block.arm for block in status.kept_free}
         return [
@@ -162,9 +164,9 @@ class Allocator:
         old, new = self._waiting_x, choice.waiting_x
         return not old or any(abs(old[arm] - new[arm]) > MOVED for arm in wanting)
 
-    def _planning_state(
+    def _situation(
         self, now: float, time: float, plan: Plan, belt: BeltState, status: CellStatus
-    ) -> PlanningState:
+    ) -> Situation:
         config = self._config
         opening = self._timing.opening
         taken = {pick.lump.id for pick in plan.picks if pick.release_time + opening > now}
@@ -179,11 +181,4 @@ class Allocator:
             and lump.position < last_position
         ]
         usable = rail_segments(config, status.kept_free)
-        return PlanningState(
-            config, self._timing, time, plan, belt, usable, lumps, self._not_before
-        )
-
-    def _strategy(self, name: str) -> Strategy:
-        if name not in self._strategies:
-            self._strategies[name] = create_strategy(name, self._config, self._timing, self._live)
-        return self._strategies[name]
+        return Situation(time, plan, belt, usable, lumps, self._not_before)

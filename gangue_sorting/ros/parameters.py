@@ -7,12 +7,13 @@ from typing import Any
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter
 
+from gangue_sorting.cell.strategy_names import registered_strategies
 from gangue_sorting.components import topics
 from gangue_sorting.model.geometry import AXES
 from gangue_sorting.model.status import ParameterChange
 from gangue_sorting.ros.bringup.arguments import checked_parameter
 from gangue_sorting.ros.runtime.node import CellNode
-from gangue_sorting.schema.motion import STRATEGIES, Gains
+from gangue_sorting.schema.motion import Gains
 
 
 def offer_gains(node: CellNode, apply: Callable[[int, Gains], None]) -> None:
@@ -37,13 +38,22 @@ def offer_gains(node: CellNode, apply: Callable[[int, Gains], None]) -> None:
     _offer(node, offered, commit)
 
 
-def offer_strategy(node: CellNode, apply: Callable[[str], None]) -> None:
-    choices = f"one of {', '.join(STRATEGIES)}"
+def offer_strategy(
+    node: CellNode, apply: Callable[[str], None], in_force: Callable[[], str]
+) -> None:
+    """The parameter follows `in_force`, which changes by itself when a plug-in fails."""
+
+    def follow() -> None:
+        if (name := in_force()) != node.ros.get_parameter("strategy").value:
+            node.ros.set_parameters([Parameter("strategy", value=name)])
+
+    choices = f"one of {', '.join(registered_strategies())}"
     about = ParameterDescriptor(
         description=f"Who picks what: {choices}. Committed picks are finished first.",
         additional_constraints=choices,
     )
     _offer(node, {"strategy": (node.config.planning.strategy, about)}, lambda _, name: apply(name))
+    node.ros.create_timer(0.5, follow)
 
 
 def _whole_numbers_as_floats(parameters: list[Parameter]) -> list[Parameter]:

@@ -223,7 +223,7 @@ def open_run(folder: Path) -> Run:
         if (folder / names.SUMMARY).exists():
             raise InputError(f"{folder}: its {names.CONFIG} is missing")
         raise InputError(f"{folder}: not a run folder: it has no {names.SUMMARY}")
-    run = Run(folder, load_config([folder / names.CONFIG]), summary or {})
+    run = Run(folder, load_config([folder / names.CONFIG], to_run=False), summary or {})
     return run if summary else replace(run, summary=_recounted(run))
 
 

@@ -15,6 +15,7 @@ from gangue_sorting.inputs.detection_files import detection_line
 from gangue_sorting.inputs.streams import stream_line
 from gangue_sorting.model.plan import Plan
 from gangue_sorting.model.status import (
+    STRATEGY_FAILURE,
     Answer,
     ArmState,
     CellStatus,
@@ -67,6 +68,7 @@ REMEMBERED = (
         "_stops",
         "going_past",
         "_strategy",
+        "_strategy_failure",
         "_early_events",
     ),
 )
@@ -126,6 +128,7 @@ class Recorder:
         on_plant = mode == "plant"
         self._fault_traces = FaultTraces(config, self._disk) if self._disk and on_plant else None
         self._strategy: str = config.planning.strategy
+        self._strategy_failure = ""
         self._logged_until = -math.inf  # DDS gives a new reader the old events too
         if earlier:
             own, self._outcomes.memory = earlier
@@ -164,6 +167,8 @@ class Recorder:
             self.on_parameter(self._early_parameters.popleft())
 
     def on_parameter(self, change: ParameterChange) -> None:
+        if change.name == STRATEGY_FAILURE:
+            self._strategy_failure = change.value
         if not self._begun:
             self._early_parameters.append(change)
             self._strategy = change.value if change.name == "strategy" else self._strategy
@@ -282,6 +287,7 @@ class Recorder:
             # Left out of `simulate`, whose folder is the same every time for a seed.
             "started": None if self._mode == "simulate" else self._started,
             "strategy": self._strategy,
+            **({STRATEGY_FAILURE: self._strategy_failure} if self._strategy_failure else {}),
             "arms": config.arms.count,
             "belt_speed_mean": round(self._travel / belt_time, 4) if moved else None,
             "duration_s": round(duration, 2),

@@ -124,6 +124,7 @@ def format_summary(summary: Mapping[str, Any]) -> str:
     s = summary
     rows = {
         "Run": describe_run(s),
+        "Strategy": s.get("strategy_failure") and f"GIVEN UP: {s['strategy_failure']}",
         "Sorting rate": f"{shown(s['sorting_rate_percent'], '%')} by mass: {s['sorted']} of "
         f"{s['sorted'] + s['missed']} lumps, {s['sorted_mass_kg']:.1f} of "
         f"{s['sorted_mass_kg'] + s['missed_mass_kg']:.1f} kg",

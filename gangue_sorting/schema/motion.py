@@ -13,7 +13,7 @@ StrategyName = Literal[
     "fixed-point",
     "fifo",
 ]
-STRATEGIES: tuple[str, ...] = get_args(StrategyName)
+STRATEGIES: tuple[str, ...] = get_args(StrategyName)  # the built-in ones
 
 
 def chase_complaint(strategy: str, trajectory: str) -> str:
@@ -29,7 +29,16 @@ def chase_complaint(strategy: str, trajectory: str) -> str:
 class Planning(Section):
     """Allocation and coordination."""
 
-    strategy: StrategyName = Field("lookahead", description="Who picks what.")
+    strategy: StrategyName | str = Field(
+        "lookahead",
+        description="Who picks what: also a [plug-in's](strategies.md) name, or `module:Class`.",
+    )
+    strategy_timeout: float = Field(
+        10.0,
+        ge=0.1,
+        le=86400,
+        description="A strategy of your own that takes this long over one round has hung, s.",
+    )
     trajectory: Literal["time-optimal", "chase"] = Field(
         "time-optimal",
         description="`chase` is the paper's: a cascade PID pursues the lump with no feed-forward.",

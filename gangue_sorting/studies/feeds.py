@@ -16,6 +16,8 @@ from gangue_sorting.studies.output import Row
 
 LOAD = BeltLoad._fields
 LOAD_HEADINGS = ("Gangue, t/h", "Coal, t/h", "Content, %", "Cover, %")
+CONTENT = 9.69  # percent, unless told
+SECONDS = 120.0  # of each made-up stream, unless told
 AS_ASKED = 0.1  # a feed within this share of its tonnages is what was asked for
 
 

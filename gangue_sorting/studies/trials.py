@@ -1,6 +1,5 @@
 """One simulated run of a study, and running many on all cores."""
 
-from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +10,16 @@ import numpy as np
 from gangue_sorting.cell.loading import load_config, merged
 from gangue_sorting.inputs.belt_load import BeltLoad
 from gangue_sorting.inputs.streams import gangue_mass
-from gangue_sorting.model.truth import TraceRow
+from gangue_sorting.planning.plugins.guard import StrategyError
 from gangue_sorting.runs.picks import Reason
-from gangue_sorting.runs.recorder import Recorder
-from gangue_sorting.runs.rules import violations
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.physics.setup import Physics
 from gangue_sorting.studies.bound import upper_bound
 from gangue_sorting.studies.feeds import Feed
+from gangue_sorting.studies.judging import JudgingRecorder
 from gangue_sorting.studies.output import Row
 from gangue_sorting.studies.sizing_page import missed_key
+from gangue_sorting.studies.stretches import stretch_columns
 from gangue_sorting.studies.workers import tabulate
 
 FIGURES = (
@@ -37,8 +36,6 @@ FIGURES = (
     "faults",
 )
 SOLID_FIGURES = ("crashes", "spilled", "coal_lost_percent")
-JUDGED_ROWS = 30_000  # of the trace at a time, so that a long stream needs no more memory
-JUDGED_OVERLAP = 20  # samples
 
 
 @dataclass(frozen=True)
@@ -48,31 +45,14 @@ class Trial:
     feed: Feed
     seed: int
     physics: str = ""  # "blocks" or "rocks": MuJoCo judges the grasps
+    compared: bool = (
+        False  # a strategy that fails does not end the study; a file is cut in stretches
+    )
 
 
 def varied(config: Config, **sections: Mapping[str, Any]) -> Config:
     """`config` with some keys changed. Raises InputError if no such cell can exist."""
     return load_config(overrides=merged(config.model_dump(mode="json"), sections))
-
-
-class JudgingRecorder(Recorder):
-    """Keeps no files, and checks the trace against the rules as it comes."""
-
-    def __init__(self, config: Config) -> None:
-        super().__init__(config, None, "simulate")
-        self._broken: dict[str, str] = {}
-        self._values = array("d")
-
-    def trace(self, row: TraceRow) -> None:
-        self._values.extend(row)
-        if len(self._values) >= 8 * JUDGED_ROWS and row[2] == self._config.arms.count:
-            self.broken_rules()
-
-    def broken_rules(self) -> dict[str, str]:
-        """Each rule broken so far, as of the stretch of trace in which it first was."""
-        self._broken = violations(self._config, np.array(self._values)) | self._broken
-        del self._values[: -8 * JUDGED_OVERLAP * self._config.arms.count]
-        return self._broken
 
 
 def run_trial(trial: Trial) -> Row:
@@ -83,7 +63,16 @@ def run_trial(trial: Trial) -> Row:
     stream, recorder = trial.feed.stream(trial.config, trial.seed), JudgingRecorder(trial.config)
     physics = trial.physics and Physics(trial.config, trial.physics == "rocks", trial.seed)
     jaws = physics.make_jaws if physics else None
-    summary = simulate(trial.config, stream, seed=trial.seed, recorder=recorder, make_jaws=jaws)
+    comparison: Row = {"strategy_failure": ""} if trial.compared else {}
+    try:
+        simulate(trial.config, stream, seed=trial.seed, recorder=recorder, make_jaws=jaws)
+    except StrategyError as error:
+        if not trial.compared:
+            raise
+        comparison["strategy_failure"] = str(error)
+    if trial.compared and trial.feed.recorded:
+        comparison |= stretch_columns(stream, recorder.records)
+    summary = recorder.summary()
     load = BeltLoad.of(stream, trial.config.belt, trial.feed.seconds)
     missed = {Reason(name): each["mass_kg"] for name, each in summary["missed_by_reason"].items()}
     whole = gangue_mass(stream)
@@ -97,6 +86,7 @@ def run_trial(trial: Trial) -> Row:
         **{name: summary[name] for name in SOLID_FIGURES if name in summary},
         "violations": "; ".join(recorder.broken_rules()),
         **{missed_key(each): round(100 * missed.get(each, 0) / whole, 3) for each in Reason},
+        **comparison,
         **{name: round(value, 2) for name, value in load._asdict().items()},
     }
 

@@ -13,7 +13,7 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.cli.main import main
 from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
-from gangue_sorting.studies import trials
+from gangue_sorting.studies import judging
 from gangue_sorting.studies.bench import BenchStudy, bench_cases
 
 SOLID = str(share_dir() / "config/solid.yaml")
@@ -58,8 +58,8 @@ def test_the_bench_has_ten_cases_for_each_strategy():
 
 @pytest.mark.parametrize("sample", [None, 48, 49, 50, 51, 299])
 def test_a_broken_rule_is_found_wherever_the_trace_is_cut(monkeypatch, sample):
-    monkeypatch.setattr(trials, "JUDGED_ROWS", 100)
-    recorder = trials.JudgingRecorder(Config())
+    monkeypatch.setattr(judging, "JUDGED_ROWS", 100)
+    recorder = judging.JudgingRecorder(Config())
     for row in swaying_rows(3):
         jolt = 0.01 * (sample is not None and row[2] == 2 and math.isclose(row[0], sample / 100))
         recorder.trace((*row[:4], row[4] + jolt, *row[5:]))

@@ -43,13 +43,15 @@ def task_for(
     zone: Zone = ANYWHERE,
     release_x: float = math.nan,
     chaser: Chaser | None = None,
+    change_strip: bool = False,
 ) -> Task | None:
     """None unless the grasp point falls inside the arm's area."""
     timing, belt, time = state.timing, state.belt, state.time
     first, last = state.window(arm, lump, zone)
     # b also bounds how long an arm may be tied up waiting for a lump to arrive.
     longest_wait = state.config.planning.screening_distance / state.config.belt.speed
-    start = max(state.x_ready(arm, lump), state.tool_ready(arm, lump)[0])
+    tool_ready, previous_strip_y = state.tool_ready(arm, lump, change_strip)
+    start = max(state.x_ready(arm, lump), tool_ready)
     if first > max(start, time + longest_wait + 0.5) or max(start, first) > last:
         return None
     start = max(start, first)
@@ -68,7 +70,7 @@ def task_for(
     pick = state.pick(arm, lump, start, zone if math.isnan(release_x) else (release_x, release_x))
     if pick is None:
         return None
-    pick = replace(pick, release_x=release_x)
+    pick = replace(pick, release_x=release_x, previous_strip_y=previous_strip_y)
     tracking = state.interval(arm, lump, start)
     tracking_end_x = lump.grasp_position + belt.travel_at(start + tracking.duration)
     done = release_time(timing, pick, tracking_end_x, belt.speed) + state.config.gripper.open_time

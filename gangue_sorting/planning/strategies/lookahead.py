@@ -17,12 +17,11 @@ from gangue_sorting.planning.strategies.paper import Hungarian
 from gangue_sorting.planning.strategies.planning_state import PlanningState
 from gangue_sorting.planning.strategies.search import SKIP, Ints, Tables, search, tries
 from gangue_sorting.planning.strategies.search_tables import build_tables, typical_cycle
-from gangue_sorting.planning.strategies.strategy import Choice, waiting_places
+from gangue_sorting.planning.strategies.strategy import EARLY, Choice, waiting_places
 from gangue_sorting.schema.config import Config
 
 MOST_LUMPS = 48  # the heaviest in view; the tables grow with the square
 NARROW = 8  # beam width of the trial that measures how fast the host is just now
-EARLY = 0.07  # s before the last moment at which an arm's next pick is chosen
 IDLE_ROUND_INTERVAL = 0.3  # s between rounds while an arm has no pick and there is no news
 SLACK = 0.12  # s: a pick with more time than this to spare can wait for news
 

@@ -1,17 +1,14 @@
-"""Finds a strategy by its name: `my-way` is the class `MyWay` in `my_way.py` in this folder."""
+"""Finds a strategy's class by its name."""
 
-from importlib import import_module
+import os
+import sys
+from typing import Any
 
-from gangue_sorting.model.timing import Timing
-from gangue_sorting.planning.strategies.strategy import Strategy
-from gangue_sorting.schema.config import Config
-
-IN_PAPER_MODULE = ("hungarian", "fixed-zones", "fixed-point", "fifo")
+from gangue_sorting.cell.strategy_names import entry_point, is_class_path
 
 
-def create_strategy(name: str, config: Config, timing: Timing, live: bool) -> Strategy:
+def strategy_class(name: str) -> Any:
     """Imports only that strategy, so the others need not wait for `lookahead` to compile."""
-    file = "paper" if name in IN_PAPER_MODULE else name.replace("-", "_")
-    kind = getattr(import_module(f"{__package__}.{file}"), name.title().replace("-", ""))
-    strategy: Strategy = kind(config, timing, live)
-    return strategy
+    if is_class_path(name) and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that no file there hides an installed module
+    return entry_point(name).load()

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cell.loading import COMMAND_LINE, load_config
+from gangue_sorting.cell.strategy_names import registered_strategies, why_unknown
 from gangue_sorting.components.table import NodeSpec, cell_nodes
 from gangue_sorting.inputs.streams import sample_stream
 from gangue_sorting.model.geometry import AXES
@@ -17,7 +18,7 @@ from gangue_sorting.ros.bringup.locks import ros_namespace
 from gangue_sorting.ros.bringup.manifest import Request
 from gangue_sorting.ros.bringup.parameter_files import Setting, read_parameter_file
 from gangue_sorting.schema.config import Config
-from gangue_sorting.schema.motion import STRATEGIES, Gains, chase_complaint
+from gangue_sorting.schema.motion import Gains, chase_complaint
 from gangue_sorting.schema.web import USUAL_PORT
 
 LOG_LEVELS = ("debug", "info", "warn", "error", "fatal")
@@ -174,9 +175,10 @@ def _checked(config: Config, node: NodeSpec, setting: Setting) -> dict[str, Any]
 def checked_parameter(config: Config, name: str, value: Any) -> str | float:
     """A strategy or a gain. Raises ValueError for a bad one."""
     if name == "strategy":
-        if value not in STRATEGIES:
-            raise ValueError(f"unknown strategy {value!r}; choose from {', '.join(STRATEGIES)}")
-        if complaint := chase_complaint(value, config.planning.trajectory):
+        # Whoever can set a parameter must not be able to have just any module imported.
+        if value not in (*(names := registered_strategies()), config.planning.strategy):
+            raise ValueError(f"unknown strategy {value!r}; choose from {', '.join(names)}")
+        if complaint := why_unknown(value) or chase_complaint(value, config.planning.trajectory):
             raise ValueError(complaint)
         return str(value)
     key = name.partition(".")[2]

@@ -26,6 +26,7 @@ from gangue_sorting.hardware.preflight import NO_HARDWARE, check_ports
 from gangue_sorting.hardware.wiring import all_devices, can_axes
 from gangue_sorting.model.geometry import axis_limits
 from gangue_sorting.perception.lens_file import lens_of
+from gangue_sorting.planning.plugins.isolated import check_strategy
 from gangue_sorting.planning.rail_length import rail_warnings
 from gangue_sorting.ros.bringup.environment import (
     RANGE,
@@ -92,6 +93,7 @@ class Stack:
             check_budget(config)
             check_forces(config)
             lens_of(config)
+            check_strategy(config)
             if config.reads_images(request.mock) and try_ports:
                 _check_images(request)
             name = cell_name(self.holder.domain, self.namespace)

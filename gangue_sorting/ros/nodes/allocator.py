@@ -11,7 +11,8 @@ from gangue_sorting.ros.runtime.process import run_node
 
 def run(node: CellNode) -> None:
     component = AllocatorComponent(node, live=True)
-    offer_strategy(node, component.allocator.set_strategy)
+    switch = component.allocator.strategy
+    offer_strategy(node, component.allocator.set_strategy, lambda: switch.name)
     log, label = node.ros.get_logger(), node.manifest.label
     with announcing_compilation(lambda text: log.info(f"{label}allocator: {text}")):
         # In a thread, so that Ctrl-C need not wait for the compiler.

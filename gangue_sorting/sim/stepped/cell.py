@@ -27,6 +27,7 @@ from gangue_sorting.model.status import CellStatus, State
 from gangue_sorting.model.truth import Scene
 from gangue_sorting.model.values import StreamLump
 from gangue_sorting.perception.projection import Projection
+from gangue_sorting.planning.strategies.strategy import Runner
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.conveyor import SpeedProfile
@@ -51,10 +52,13 @@ class SteppedCell:
         recorder: Recorder,
         duration: float | None = None,
         autostart: bool = True,
+        runner: Runner | None = None,
     ) -> None:
+        """`runner` stands for the strategy that the config names."""
         check_budget(config)
         self.config, self.recorder, self._scheduler = config, recorder, Scheduler()
         self._graph: Queues = {}
+        self._runner = runner
         self.nodes = {
             spec.name: SteppedNode(config, spec, self._scheduler, self._graph)
             for spec in cell_nodes(config, mock=True)
@@ -85,6 +89,8 @@ class SteppedCell:
         """Kill that node, unless it is dead already, and start a new one in its place."""
         old = self.nodes[name]
         old.end()
+        if name == "allocator":
+            self.allocator.close()
         self.nodes[name] = SteppedNode(self.config, old.spec, self._scheduler, self._graph)
         self._start(name, self.now)
 
@@ -110,7 +116,10 @@ class SteppedCell:
         self.world.advance(self.now)
 
     def run(self, stream_end: float, progress: Callable[[float], None] | None = None) -> None:
-        """Until the supervisor ends the run, or the cell cannot be brought back to sorting."""
+        """Until the supervisor ends the run, or the cell cannot be brought back to sorting.
+
+        Raises StrategyError, as figures that a stand-in had earned would mislead.
+        """
         config, last_sorting = self.config, 0.0
         end = stream_end + 10 * (config.rail.x_max + 1) / config.belt.speed + RECOVERY_TIMEOUT
         slow_homing = config.arms.count * 2 * (config.rail.x_max - config.rail.x_min)
@@ -120,11 +129,15 @@ class SteppedCell:
                 last_sorting = self.now
             if self.now - last_sorting > timeout or self.run_time > end:
                 return
+            failure = self.allocator.allocator.strategy.failure
             self.step(0.1)
+            if failure:  # the record has heard of it by now
+                raise failure
             if progress:
                 progress(max(self.run_time, 0.0))
 
     def close(self) -> dict[str, Any]:
+        self.allocator.close()
         self._fake.close()
         if self._evidence:
             self._evidence.collector.save_until()
@@ -140,7 +153,7 @@ class SteppedCell:
                 operator = MockOperator(self.supervisor.supervisor)
                 self.supervisor.operator = operator if self._options.autostart else None
             case "allocator":
-                self.allocator = component = AllocatorComponent(node, live=False)
+                self.allocator = component = AllocatorComponent(node, False, self._runner)
                 self.allocator.allocator.warm_up()
             case "coordinator":
                 self.coordinator = component = CoordinatorComponent(node)
@@ -206,10 +219,12 @@ def simulate(
     duration: float | None = None,
     progress: Callable[[float], None] | None = None,
     make_jaws: MakeJaws | None = None,
+    runner: Runner | None = None,
 ) -> dict[str, Any]:
     """Sort a stream and return the summary. `progress` hears the seconds simulated so far."""
     scenario = Scenario(stream, belt_profile, list(injections), seed, make_jaws)
-    cell = SteppedCell(config, scenario, recorder or Recorder(config, None, "simulate"), duration)
+    recorder = recorder or Recorder(config, None, "simulate")
+    cell = SteppedCell(config, scenario, recorder, duration, runner=runner)
     try:
         cell.run(max((lump.time for lump in stream), default=0.0), progress)
     finally:
