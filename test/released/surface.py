@@ -10,14 +10,26 @@ from pathlib import Path
 from unittest import mock
 
 import pytest
+from sim.bench_run import Bench, config_with, lump
 
 from gangue_sorting.cli.main import main
 
-FILES = Path(__file__).parent / "files"
+FILES = Path(__file__).parent / "files"  # of the first release, commit 3e9299a
+SECOND_FILES = FILES.with_name("second_files")  # of commit 6cd7843
+RELEASES = (FILES, SECOND_FILES)
 
 
-def listing(name):
-    return json.loads((FILES / f"{name}.json").read_text(encoding="utf-8"))
+def listing(name, release=FILES):
+    return json.loads((release / f"{name}.json").read_text(encoding="utf-8"))
+
+
+def entries(name, section):
+    """Of every release: each entry of that section, as the test parameters `key, released`."""
+    return [
+        pytest.param(key, released, id=f"{release.name}:{key}")
+        for release in RELEASES
+        for key, released in listing(name, release)[section].items()
+    ]
 
 
 def as_json(value):
@@ -127,6 +139,39 @@ def ros_graph(run):
 def _used_by_a_node(ros, topic, namespace):
     ends = ros.get_publishers_info_by_topic(topic) + ros.get_subscriptions_info_by_topic(topic)
     return any(end.node_namespace == namespace and end.node_name != ros.get_name() for end in ends)
+
+
+def plc_registers():
+    """The input registers after each step of a PLC's day, by number, as its program has them."""
+    stream = [lump(1.0), lump(2.0, y=0.6, mass=50.0), lump(3.0, mass=4.0), lump(100.0)]
+    cell, found = Bench(config_with(plc={"tcp_port": 5020}), stream, autostart=False), {}
+
+    def read(step, state, addresses=range(5)):
+        cell.until(lambda: cell.plc.inputs()[0] == state)
+        cell.wait(0.2)
+        found[step] = {address: cell.plc.inputs()[address] for address in addresses}
+
+    def give(step, command, state):
+        assert cell.plc.write(0, 0) and cell.plc.write(0, command)
+        read(step, state)
+
+    cell.wait(2)
+    read("at first", 2)
+    give("start, out of turn", 2, 2)
+    give("reset", 1, 4)
+    give("start", 2, 6)
+    cell.wait(14)
+    read("after three lumps", 6, range(6, 18))
+    life = cell.plc.inputs()[5]
+    cell.wait(1)
+    found["life counter, a second"] = round((cell.plc.inputs()[5] - life) / 5) * 5
+    give("stop", 3, 2)
+    give("abort", 8, 9)
+    give("clear", 9, 2)
+    cell.inject("drive-alarm", arm=1)
+    read("an alarm in arm 2", 9, (0, 1, 2, 9))
+    found["takes"] = {"heartbeat": cell.plc.write(1, 77), "command 10": cell.plc.write(0, 10)}
+    return as_json(found)
 
 
 def run_contents(run):

@@ -1,6 +1,6 @@
-"""Files written for or by release 0.1.0 open whole and keep their meaning.
+"""Files written for or by a release open whole and keep their meaning.
 
-That release made everything in files/, and values.json is what it read from them. Never edit them.
+Each release made everything in its folder, and values.json is what it read there. Never edit them.
 """
 
 import base64
@@ -11,7 +11,7 @@ import shutil
 
 import numpy as np
 import pytest
-from released.surface import FILES, broken, listing, run_contents
+from released.surface import FILES, RELEASES, SECOND_FILES, broken, listing, run_contents
 
 from gangue_sorting.cell.loading import load_config, merged
 from gangue_sorting.cli.main import main
@@ -22,6 +22,8 @@ from gangue_sorting.runs.rules import violations
 READ = listing("values")
 RUN = FILES / "run"
 
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
 
 def command(*words):
     assert main([str(word) for word in words]) == 0
@@ -31,17 +33,20 @@ def outcomes(folder):
     return [pick.outcome for pick in open_run(folder).picks()]
 
 
-@pytest.mark.parametrize("names", READ["configs"])
-def test_a_config_or_overlay_gives_the_same_values(names):
-    config = load_config([FILES / name for name in names.split(",")])
-    expected = merged(READ["defaults"], READ["configs"][names])
-    assert not broken(expected, config.model_dump(mode="json"))
+@each_release
+def test_each_config_or_overlay_gives_the_same_values(release):
+    read = listing("values", release)
+    for names, changes in read["configs"].items():
+        config = load_config([release / name for name in names.split(",")])
+        now = json.loads(config.model_dump_json().replace(f"{release}/", ""))
+        assert not broken(merged(read["defaults"], changes), now, names)
 
 
-@pytest.mark.parametrize("name", READ["profiles"])
-def test_a_copy_of_a_drive_profile_gives_the_same_values(name):
-    profile = load_profile(str(FILES / "drives" / f"my-{name}.yaml"))
-    assert not broken(READ["profiles"][name], profile.model_dump(mode="json"))
+@each_release
+def test_each_copy_of_a_drive_profile_gives_the_same_values(release):
+    for name, values in listing("values", release)["profiles"].items():
+        profile = load_profile(str(release / "drives" / f"my-{name}.yaml"))
+        assert not broken(values, profile.model_dump(mode="json"), name)
 
 
 @pytest.mark.parametrize("name", READ["profiles"])
@@ -53,8 +58,9 @@ def test_a_cell_sorts_with_a_copy_of_a_drive_profile(name, tmp_path):
     assert open_run(tmp_path).summary["faults"] == 0
 
 
-def test_a_run_folder_reads_the_same():
-    assert not broken(READ["run"], run_contents(open_run(RUN)))
+@each_release
+def test_a_run_folder_reads_the_same(release):
+    assert not broken(listing("values", release)["run"], run_contents(open_run(release / "run")))
 
 
 def test_its_trace_is_judged_the_same():
@@ -65,25 +71,31 @@ def test_its_trace_is_judged_the_same():
     assert not broken(READ["violations_of_a_slower_cell"], violations(slower, trace))
 
 
-def test_its_report_shows_the_fault(tmp_path):
-    folder = shutil.copytree(RUN, tmp_path / "run")
+@each_release
+def test_its_report_shows_the_fault(release, tmp_path):
+    folder = shutil.copytree(release / "run", tmp_path / "run")
     command("report", folder)
     page = (folder / "report.html").read_text(encoding="utf-8")
     packed = re.search(r'"data": "(H4sI[^"]+)"', page)[1]
     assert b"the air pressure is low" in gzip.decompress(base64.b64decode(packed))
 
 
-def test_its_shift_replays_into_a_folder_with_the_same_files_columns_and_keys(tmp_path):
-    tracked, out = tmp_path / "tracked.csv", tmp_path / "run"
-    same_cell = ("--config", RUN / "config.yaml", "--belt-profile", RUN / "belt.csv")
-    command("track", RUN / "detections.csv", *same_cell, "--out", tracked)
-    assert len(tracked.read_text().splitlines()) == 1 + 3
-    command("simulate", *same_cell, "--stream", RUN / "stream.csv", "--out", out)
+@pytest.mark.parametrize(
+    ("release", "bodies"), [(FILES, 3), (SECOND_FILES, 4)], ids=["points", "solid"]
+)
+def test_its_shift_replays_into_a_folder_with_the_same_files_columns_and_keys(
+    release, bodies, tmp_path
+):
+    tracked, out, run = tmp_path / "tracked.csv", tmp_path / "run", release / "run"
+    same_cell = ("--config", run / "config.yaml", "--belt-profile", run / "belt.csv")
+    command("track", run / "detections.csv", *same_cell, "--out", tracked)
+    assert len(tracked.read_text().splitlines()) == 1 + bodies
+    command("simulate", *same_cell, "--stream", run / "stream.csv", "--out", out)
     assert outcomes(out)[:2] == ["sorted", "sorted"]
 
-    for old in RUN.glob("*.csv"):
+    for old in run.glob("*.csv"):
         before, now = (
             file.read_text().splitlines()[0].split(",") for file in (old, out / old.name)
         )
         assert now[: len(before)] == before, old.name
-    assert json.loads((out / "summary.json").read_text()).keys() >= READ["run"]["summary"].keys()
+    assert json.loads((out / "summary.json").read_text()).keys() >= open_run(run).summary.keys()
