@@ -11,11 +11,12 @@ from pathlib import Path
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from live_run import COMMAND, WAIT_TIMEOUT, LiveRun
+from planning.plugins import own_strategies
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
-from released.surface import broken, listing, ros_graph
+from released.surface import RELEASES, broken, listing, ros_graph
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
@@ -37,7 +38,10 @@ from gangue_sorting.srv import Operate
 @pytest.fixture(scope="module")
 def run(tmp_path_factory, patient):
     folder = tmp_path_factory.mktemp("operating") / "run"
-    with LiveRun(folder, "--config", patient, "--stream", "none", "--no-autostart") as live:
+    own_strategies.install(folder.parent, broken="no_such_module:Broken")
+    path = {"PYTHONPATH": f"{folder.parent}:{os.environ.get('PYTHONPATH', '')}"}
+    options = ("--config", patient, "--stream", "none", "--no-autostart")
+    with LiveRun(folder, *options, environment=path) as live:
         live.wait_for(lambda: all(arm.newest() for arm in live.arms), "the arms")
         assert live.statuses.newest().state is State.IDLE
         assert not any(arm.newest().enabled for arm in live.arms)
@@ -67,8 +71,9 @@ def set_parameter(run, node, name, value):
     ]
 
 
-def test_the_released_nodes_topics_services_and_parameters_are_there(run):
-    released = listing("surface")
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def test_the_released_nodes_topics_services_and_parameters_are_there(run, release):
+    released = listing("surface", release)
     wait_until(lambda: not broken(released["graph"], ros_graph(run)))  # for discovery
     assert not broken(released["graph"], ros_graph(run))
     for node, names in released["parameters"].items():
@@ -106,6 +111,18 @@ def test_gains_and_strategy_change_live_and_bad_values_are_refused_with_a_reason
     assert set_parameter(run, "allocator", "strategy", "fifo").successful
     result = set_parameter(run, "allocator", "strategy", "greedy")
     assert (result.successful, "hungarian" in result.reason) == (False, True), result.reason
+
+
+def test_a_plug_in_that_fails_is_named_and_the_parameter_shows_who_took_over(run):
+    def strategy():
+        answer = run.client.call(GetParameters, "allocator/get_parameters", names=["strategy"])
+        return answer.values[0].string_value
+
+    assert not set_parameter(run, "allocator", "strategy", "os:abort").successful
+    assert set_parameter(run, "allocator", "strategy", "broken").successful
+    run.wait_for(lambda: strategy() == "hungarian", "the stand-in")
+    run.wait_for(lambda: "strategy broken cannot be loaded" in run.output, "the log")
+    assert not run.statuses.newest().fault
 
 
 def test_the_viewing_topics_agree_with_the_arms(run):
