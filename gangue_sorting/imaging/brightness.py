@@ -36,6 +36,8 @@ class BrightnessDetector:
         grey, longer = cv2.blur(grey, (3, 3)), max(grey.shape)
         sample = grey[::4, ::4].ravel() if belt is None else grey[::4, ::4][belt[::4, ::4] > 0]
         level = float(np.median(sample)) if len(sample) else 0.0
+        if not level:
+            return []  # nothing is darker or lighter than a share of black
         found = []
         for label, share, side in (
             ("coal", self._images.dark, cv2.THRESH_BINARY_INV),

@@ -93,3 +93,56 @@ def test_any_unit_id_is_taken_over_tcp_alone(unit):
 def test_a_legacy_encoding_is_read_and_named(typed, caplog, word, encoding, name):
     assert read_text(typed(f"id\n{word}\n", encoding)) == f"id\n{word}\n"
     assert name in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "plc:\n  heartbeat_timeout:\n",
+            "line 2: plc.heartbeat_timeout has no value, which means: no heartbeat.",
+        ),
+        (
+            "Hardware:\n  cell-io:\n    air_pressure:  # todo\n",
+            "air_pressure has no value, which means: not wired.",
+        ),
+        ("plc: {heartbeat_timeout: null}\nbelt:\n", ""),
+    ],
+)
+def test_a_blank_value_that_switches_something_off_is_named(typed, caplog, text, words):
+    load_config([typed(text)])
+    assert words in caplog.text and bool(words) == bool(caplog.text)
+
+
+def test_so_is_one_in_a_drive_profile(typed, caplog):
+    load_profile(str(typed("base: blv-r\noverloaded:\n")))
+    assert "line 2: overloaded has no value" in caplog.text
+
+
+MERGES = "a0: &a0 {k: 1}\n" + "".join(
+    f"a{n + 1}: &a{n + 1} {{{f'<<: *a{n}, ' * 9}}}\n" for n in range(12)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a = 1" + " " * 150_000 + "2", "line 1: longer than the limit of 50,000 characters"),
+        ("a:\n" + (" " + "[" * 45_000 + "\n") * 4, "line 2: nested too deeply"),
+        (MERGES, "too many values"),
+        # Each of these took minutes while a pattern scanned the line again and again.
+        ("a = 1" + " " * 45_000 + "2", "a setting takes a colon"),
+        ("belt: {speed: " + "1" * 45_000 + "x}", "should be a number"),
+        ("belt: x" + '"' + '\\"' * 22_000, "should be a section"),
+        ("belt: x" + "“" * 15_000 + "，" * 15_000, "should be a section"),
+    ],
+    ids=range(7),
+)
+def test_a_costly_file_is_refused(typed, text, message):
+    with pytest.raises(InputError, match=message):
+        load_config([typed(text)])
+
+
+def test_an_image_that_is_too_large_to_draw_is_refused(typed):
+    with pytest.raises(InputError, match=r"must be at most 4096$"):
+        load_config([typed("mock: {camera: {image_size: [100000, 100000]}}")])

@@ -4,6 +4,7 @@ import pytest
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.perception.projection import Box, Projection, to_belt
+from gangue_sorting.perception.view import unseen_lanes
 
 GRID = [(x, y) for x in np.linspace(0.02, 0.48, 4) for y in np.linspace(0.03, 0.77, 5)]
 
@@ -135,3 +136,39 @@ def test_marks_that_do_not_prove_y_write_nothing(calibrate, capsys, y, cause):
     header = "speed_m_s,tracked_x_m,arm_x_m,tracked_y_m,arm_y_m"
     assert calibrate("--marks", header, [(0.7, 3, 3.01, *y)]) is None
     assert cause in capsys.readouterr().err
+
+
+@pytest.fixture
+def lens_of_twice_the_size(tmp_path):
+    (tmp_path / "lens.yaml").write_text(
+        "image_width: 2560\nimage_height: 2048\ndistortion_coefficients: {data: [0, 0, 0, 0, 0]}\n"
+        "camera_matrix: {data: [3200, 0, 1280.5, 0, 3200, 1024.5, 0, 0, 1]}"
+    )
+    (config := tmp_path / "uses.yaml").write_text("camera: {calibration_file: lens.yaml}")
+    return "--config", str(config)
+
+
+def test_a_lens_is_scaled_to_a_binned_image(calibrate, lens_of_twice_the_size):
+    camera = calibrate(*points(GRID), "--image-size", "1280x1024", *lens_of_twice_the_size).camera
+    assert camera.height == pytest.approx(1.2, abs=0.01)
+    assert (camera.lens.focal_length, camera.lens.centre) == ((1600, 1600), (640, 512))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [(["--image-size", "1280x720"], "1280 by 720"), ([], "--image-size")]
+)
+def test_or_else_it_is_refused(calibrate, lens_of_twice_the_size, capsys, options, cause):
+    assert calibrate(*points(GRID), *options, *lens_of_twice_the_size) is None
+    assert cause in (error := capsys.readouterr().err) and "2560 by 2048" in error
+
+
+def test_a_view_that_misses_a_side_of_the_belt_is_named(calibrate, tmp_path, capsys):
+    (wide := tmp_path / "wide.yaml").write_text("belt: {width: 1.2}")
+    rows = [(1000 * y, 1000 * x, x, y) for x, y in GRID]
+    options = "--points", "u_px,v_px,x_m,y_m", rows, "--image-size", "940x500"
+    assert not unseen_lanes(calibrate(*options)) and "out of view" not in capsys.readouterr().out
+    calibrate(*options, "--config", str(wide))
+    assert "from y = 0.94 to 1.20 m it is out of view" in capsys.readouterr().out
+    assert unseen_lanes(load_config([wide, tmp_path / "overlay.yaml"])) == [
+        pytest.approx((0.94, 1.2))
+    ]

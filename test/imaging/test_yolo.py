@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from onnx import TensorProto, helper, numpy_helper, save
+from onnx import TensorProto, helper, load, numpy_helper, save
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.cli.main import main
@@ -134,3 +134,107 @@ def test_detect_prints_the_detectors_line(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out) == {
         "detections": [{"box_px": [64, 32, 128, 64], "label": "gangue", "score": 0.9}]
     }
+
+
+# RT-DETR sees the image stretched. YOLOX sees it in the top left corner, and this box is in the
+# cell of stride 8 at column 2 and row 1.
+SHARES, BACKGROUND = [0.375, 0.375, 0.25, 0.25], [0.5, 0.5, 0.1, 0.1]
+YOLOX = np.zeros((1, 84, 7))
+YOLOX[0, :, 4:] = 0.01
+YOLOX[0, 10] = 1.0, 0.5, math.log(2), 0.0, 0.95, 0.02, 0.9 / 0.95
+
+
+@pytest.mark.parametrize(
+    ("output", "options"),
+    [
+        (table([*SHARES, 0.9, 1], [*BACKGROUND, 0.02, 1]), {"head": "RTDETRDecoder"}),
+        (table([*SHARES, 0.9, 1], [*BACKGROUND, 0.02, 1]), {"task": "detect", "stride": 32}),
+        (table([*SHARES, 0.01, 0.9], [*BACKGROUND, 0.02, 0.01]), {"task": "detect"}),
+        (table([*SHARES, 0.01, 0.9, 0.1]), {"task": "detect", "names": ["coal", "gangue", "x"]}),
+        (YOLOX, {}),
+    ],
+)
+def test_rt_detr_and_yolox_are_known_by_their_values(tmp_path, caplog, output, options):
+    (box,) = found(tmp_path, [output], **options)
+    assert box[:4] == pytest.approx(IN_IMAGE, abs=1e-3) and box.label == "gangue"
+    assert not caplog.text
+
+
+def test_rt_detrs_own_export_and_one_with_logits_are_read(tmp_path):
+    def export(inputs, **outputs):
+        made = load(model(tmp_path, list(outputs.values()), names=NAMES))
+        for node, result, name in zip(made.graph.node, made.graph.output, outputs, strict=True):
+            node.output[0] = result.name = name
+        made.graph.input.extend(inputs)
+        save(made, path := tmp_path / "detr.onnx")
+        return path
+
+    sizes = helper.make_tensor_value_info("orig_target_sizes", TensorProto.INT64, (1, 2))
+    own = export([sizes], labels=[[1]], boxes=[[[0.25, 0.25, 0.5, 0.5]]], scores=[[0.9]])
+    assert YoloDetector(Config(), own).find(IMAGE, None)[0][:4] == IN_IMAGE
+    logits = export([], logits=[[[-4, 2]]], pred_boxes=[[SHARES]])
+    with pytest.raises(InputError, match=r"set images\.layout to rt-detr"):
+        YoloDetector(Config(), logits)
+    (box,) = YoloDetector(Config(images={"layout": "rt-detr"}), logits).find(IMAGE, None)
+    assert (box[:4], box.label, round(box.score, 2)) == (IN_IMAGE, "gangue", 0.88)
+
+
+def test_yolox_and_rt_detr_get_the_input_that_they_were_trained_on(tmp_path):
+    def fed(output):
+        detector, tensors = YoloDetector(Config(), model(tmp_path, [output], names=NAMES)), []
+        run = detector._model.run
+        detector._model.run = lambda tensor: tensors.append(tensor[0]) or run(tensor)
+        detector.find(IMAGE + np.uint8([255, 51, 0]), None)
+        return tensors[-1][:, [0, 63], 0].T
+
+    assert fed(YOLOX).tolist() == [[255, 51, 0], [114] * 3]
+    assert fed(table([*SHARES, 0.01, 0.9])) == pytest.approx(np.array([[0, 0.2, 1]] * 2))
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        (raw() / np.array([64] * 4 + [1, 1])[:, None], "shares of the image"),
+        (raw() * np.array([1] * 4 + [100, 100])[:, None], "scores run from 0 to 90"),
+        (raw() - np.array([0] * 4 + [5, 5])[:, None], "scores run from -5"),
+        (raw() * np.array([10] * 4 + [1, 1])[:, None], "outside the image"),
+        (raw() * math.nan, "not numbers"),
+        (table([*CORNERS, 1, 0.9]), "classes are not whole numbers"),
+        (table([*CENTRE, 0.9, 1]), "have no size"),
+    ],
+)
+def test_an_output_that_makes_no_sense_is_refused(tmp_path, output, message):
+    with pytest.raises(InputError, match=message):
+        found(tmp_path, [output], task="detect")
+
+
+def test_a_model_that_turns_to_nonsense_later_gives_no_empty_belt(tmp_path):
+    detector = YoloDetector(Config(), model(tmp_path, [raw()], names=NAMES, task="detect"))
+    detector._model.run = lambda tensor: [raw() * math.nan]
+    with pytest.raises(ValueError, match=r"tiny\.onnx: its output makes no sense"):
+        detector.find(IMAGE, None)
+    detector._model.run = lambda tensor: [raw()]
+    assert len(detector.find(IMAGE, None)) == 1
+
+
+def test_with_one_name_short_nothing_is_gangue_until_a_layout_is_chosen(tmp_path, caplog):
+    output = table([*CENTRE, 0.9, 0.1], [50, 40, 8, 8, 0.1, 0.9]).transpose(0, 2, 1)
+
+    def labels(output, names, layout=None):
+        config = Config(detector={"class_names": names}, images={"layout": layout})
+        return [box.label for box in found(tmp_path, [output], config, names=None)]
+
+    assert labels(output * np.array([1] * 5 + [-1])[:, None], ["gangue"]) == ["gangue"]  # an angle
+    assert labels(output, ["gangue"], "yolo-obb") == ["gangue"] and not caplog.text
+    assert labels(output, ["gangue"]) == ["class 0", "class 1"]
+    assert "yolo-obb with 1 class and yolo with 2 classes. Choose with images.layout" in caplog.text
+    with pytest.raises(InputError, match="not the layout yolo for 1 classes"):
+        labels(output, ["gangue"], "yolo")
+
+
+@pytest.mark.parametrize(
+    "size", ["[1e999, 1e999]", "[None, None]", "[-5, 64]", "'x'", "[9000, 9000]"]
+)
+def test_an_absurd_input_size_is_refused(tmp_path, size):
+    with pytest.raises(InputError, match=r"is no image's size|absurdly large"):
+        found(tmp_path, [raw()], shape=(1, 3, "h", "w"), imgsz=size)

@@ -27,23 +27,25 @@ def test_a_mock_run_goes_from_pixels_to_the_chute(tmp_path, one_arm):
     assert (run.summary()["crashes"], run.summary()["faults"]) == (0, 0), run.output
 
 
-def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path, one_arm):
+def test_a_cameras_topics_are_followed_through_a_restart_and_into_blindness(tmp_path, one_arm):
     config = load_config([SOLID, IMAGES], {"mock": {"camera": {"image_size": [200, 150]}}})
-    picture, _ = Painter(config).draw(Scene(0, (0.3, 0.3, 0.2, 0.15, 0.1, 0, 0.7)))
+    painter, scene = Painter(config), Scene(0, (0.3, 0.3, 0.2, 0.15, 0.1, 0, 0.7))
     (own := tmp_path / "own.yaml").write_text(
         "images: {topic: camera/image}\nmock: {camera: {enabled: false}}\n"
+        "detector: {blind_timeout: 1, silence_timeout: 60}\n"
         "camera: {info_topic: camera/info, x_min: 0, x_max: 0.8,\n"
         "  homography: [[0, 0.0055, 0], [0.0055, 0, -0.15], [0, 0, 1]]}"
     )
     with LiveRun(tmp_path / "run", "--config", one_arm, "--config", own, "--stream", "none") as run:
         ros, stamps = run.client.ros, []
-        images = ros.create_publisher(Image, "camera/image", best_effort(1))
+        images = ros.create_publisher(Image, "camera/image", 1)
         annotated = run.listen(Image, "detector/image", best_effort(1))
 
-        def film_until(condition, what):
+        def film_until(condition, what, gain=1):
             def film():
                 stamps.append(ros.get_clock().now().to_msg())
-                images.publish(image_message(picture, stamps[-1]))
+                twelve_bits = painter.draw(scene)[0].astype(np.uint16) * 16 * gain
+                images.publish(image_message(twelve_bits, stamps[-1]))
                 return condition()
 
             return run.wait_for(film, what, poll=0.05)
@@ -53,6 +55,8 @@ def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path
         assert np.ptp(np.reshape(shown.data, (-1, 3)), axis=1).any()
         film_until(lambda: "no calibration has come" in run.output, "the complaint in the log")
         info = ros.create_publisher(CameraInfo, "camera/info", 1)
+        ros.destroy_publisher(images)
+        images = ros.create_publisher(Image, "camera/image", best_effort(1))
 
         def tracked():
             info.publish(CameraInfo(k=[400.0, 0.0, 100.0, 0.0, 400.0, 75.0, 0.0, 0.0, 1.0]))
@@ -61,3 +65,4 @@ def test_a_cameras_topics_keep_their_stamps_and_give_an_annotated_image(tmp_path
             )
 
         film_until(tracked, "the standing lump")
+        film_until(lambda: "camera: the picture is blank" in run.output, "the alarm", gain=0)
