@@ -99,8 +99,22 @@ class YoloDetector:
                 objections.append(f"as {layout.name}, {error}")
         if not readings:
             raise ValueError(f"its output makes no sense: {'; '.join(objections)}")
+        # Fed in the wrong way, a model finds nothing, which makes sense in any layout.
+        telling = [run for _, rows, run in readings if len(rows.scores)]
+        readings = [
+            (layout, rows, run)
+            for layout, rows, run in readings
+            if len(rows.scores) or all(self._makes_sense(layout, other) for other in telling)
+        ]
         self._layouts = [layout for layout, _, _ in readings]
         return readings
+
+    def _makes_sense(self, layout: Layout, run: Pass) -> bool:
+        try:
+            read_rows(layout, run.table, self._size, self._least_score)
+        except ValueError:
+            return False
+        return True
 
     def _run(self, image: Image, family: str) -> Pass:
         """RT-DETR takes the image stretched, and YOLOX in a corner, as BGR from 0 to 255."""

@@ -160,6 +160,13 @@ def test_rt_detr_and_yolox_are_known_by_their_values(tmp_path, caplog, output, o
     assert not caplog.text
 
 
+def test_a_yolox_that_finds_nothing_when_fed_as_v5_is_no_v5(tmp_path, caplog):
+    detector = YoloDetector(Config(), model(tmp_path, [0 * YOLOX], names=NAMES))
+    detector._model.run = lambda tensor: [YOLOX * (tensor.max() > 1)]
+    (box,) = detector.find(IMAGE, None)
+    assert box[:4] == pytest.approx(IN_IMAGE) and not caplog.text
+
+
 def test_rt_detrs_own_export_and_one_with_logits_are_read(tmp_path):
     def export(inputs, **outputs):
         made = load(model(tmp_path, list(outputs.values()), names=NAMES))
