@@ -16,14 +16,19 @@ file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.ms
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
 include(cmake/python_includes.cmake)
 
-# Nearly all of the compile time goes on the same C++ headers, once for each message.
-foreach(support c cpp fastrtps_c fastrtps_cpp)
-  if(TARGET ${PROJECT_NAME}__rosidl_typesupport_${support})
-    set_target_properties(${PROJECT_NAME}__rosidl_typesupport_${support}
+# Nearly all of the compile time goes on the same headers, once for each message.
+foreach(part generator_py typesupport_c typesupport_cpp typesupport_fastrtps_c typesupport_fastrtps_cpp)
+  if(TARGET ${PROJECT_NAME}__rosidl_${part})
+    set_target_properties(${PROJECT_NAME}__rosidl_${part}
       PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-    target_compile_options(${PROJECT_NAME}__rosidl_typesupport_${support} PRIVATE -Wno-redundant-decls)
+    target_compile_options(${PROJECT_NAME}__rosidl_${part} PRIVATE -Wno-redundant-decls)
   endif()
 endforeach()
+# These sources cannot be joined, so they share the standard headers instead.
+if(TARGET ${PROJECT_NAME}__rosidl_typesupport_introspection_cpp)
+  target_precompile_headers(${PROJECT_NAME}__rosidl_typesupport_introspection_cpp
+    PRIVATE <algorithm> <array> <memory> <string> <vector>)
+endif()
 
 # Python sources. The generator has installed a package of this name, so they go in beside it.
 
