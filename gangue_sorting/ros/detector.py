@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from statistics import median
 
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.component import Component
@@ -24,6 +24,8 @@ RECENT = 100  # frames over which it is timed
 SURFACES_PER_VIEW = 16  # at most; more would load `vision` and add little
 COMPLAINT_MEMORY = 5.0  # s
 FIRST_IMAGE_TIME = 10.0  # s
+PREVIEWS_PER_VIEW = 4  # while a lump crosses it
+LONGEST_PREVIEW_PERIOD = 0.25  # s
 NOTICE_PERIOD = 0.2  # s between two unfit frames that stand for no usable image
 
 
@@ -47,12 +49,15 @@ class DetectorComponent(Component):
         topic = MOCK_DETECTIONS if mock else "detections"
         self._detections = advertise(ros, DetectionArray, topic, 4)
         self._pictures = advertise(ros, Image, "detector/image", 1)
+        self._previews = advertise(ros, CompressedImage, "detector/preview", 1)
         self._timings: deque[tuple[float, float, float]] = deque(maxlen=RECENT)
         # The fake camera compiles before its first image, for as long as that takes.
         self._done, self._heard = 0, math.inf if drawn else self.host.clock() + FIRST_IMAGE_TIME
         self._notice_due = -math.inf
         transit = (config.camera.x_max - config.camera.x_min) / config.belt.speed
         self._surface_period, self._surface_due = transit / SURFACES_PER_VIEW, -math.inf
+        self._preview_period = min(transit / PREVIEWS_PER_VIEW, LONGEST_PREVIEW_PERIOD)
+        self._preview_due = -math.inf
         self._complaint, self._said = (-math.inf, ""), ""
 
     @property
@@ -86,6 +91,10 @@ class DetectorComponent(Component):
         if self._pictures.get_subscription_count():
             picture = self._finder.annotated(exposure.image, boxes)
             self._pictures.publish(feeds.image_message(picture, exposure.stamp))
+        if now >= self._preview_due and self._previews.get_subscription_count():
+            self._preview_due = now + self._preview_period
+            picture = feeds.shrunk(self._finder.annotated(exposure.image, boxes))
+            self._previews.publish(feeds.jpeg_message(picture, exposure.stamp))
 
     def _send_notice(self, now: float) -> None:
         """An unfit frame in place of an image's, so that `vision` can name the cause."""

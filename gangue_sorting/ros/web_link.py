@@ -7,7 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import CompressedImage
 
-from gangue_sorting.components.health import WARN
+from gangue_sorting.components.health import OK, WARN
 from gangue_sorting.control.cell.service import Response
 from gangue_sorting.ros.display.diagnostics_tree import STALE_AFTER
 from gangue_sorting.ros.runtime.node import CellNode
@@ -78,6 +78,7 @@ class RosLink:
 
 
 def _is_for_operators(status: Any) -> bool:
-    """An error is shown as an alarm already, and so is each stall that has stopped anything."""
-    part = status.name.partition(": ")[2]
-    return bool(status.level[0] == WARN and part not in ("cell", "loop"))
+    """The state and the alarms are shown already, with each stall that has stopped anything."""
+    node, _, part = status.name.partition(": ")
+    is_an_alarm = status.level[0] > WARN and node.startswith(("arm_", "belt"))
+    return bool(status.level[0] != OK and part not in ("cell", "loop") and not is_an_alarm)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from live_run import LiveRun
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from sim.bench_run import block
 
 from gangue_sorting.cell.loading import load_config
@@ -53,6 +53,9 @@ def test_a_cameras_topics_are_followed_through_a_restart_and_into_blindness(tmp_
         shown = film_until(annotated, "an annotated image")[-1]
         assert shown.header.stamp in stamps and (shown.encoding, shown.width) == ("bgr8", 200)
         assert np.ptp(np.reshape(shown.data, (-1, 3)), axis=1).any()
+        previews = run.listen(CompressedImage, "detector/preview", best_effort(1))
+        preview = film_until(previews, "a preview")[-1]
+        assert preview.header.stamp in stamps and bytes(preview.data).startswith(b"\xff\xd8")
         film_until(lambda: "no calibration has come" in run.output, "the complaint in the log")
         info = ros.create_publisher(CameraInfo, "camera/info", 1)
         ros.destroy_publisher(images)

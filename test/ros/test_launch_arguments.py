@@ -141,3 +141,20 @@ def test_the_perspective_follows_the_namespace_and_the_arms():
     states = {f"/a/arm_{n}/state" for n in (1, 2, 3)}
     assert topics == states | {"/a/gap", "/a/belt_state", "/a/score"}
     assert nodes == {"/a/allocator", "/a/arm_1"}
+
+
+@pytest.mark.parametrize(
+    ("mock", "keys", "port"),
+    [
+        ("true", "{}", 8080),
+        ("true", "{port: null}", None),
+        ("true", "{port: 81}", 81),
+        ("false", "{}", None),
+    ],
+)
+def test_a_mock_launch_has_a_page_unless_its_config_says_otherwise(
+    plan, tmp_path, mock, keys, port
+):
+    (config := tmp_path / "cell.yaml").write_text(f"web: {keys}")
+    launch = plan(use_mock_hardware=mock, config=str(config))
+    assert (launch.request.config.web.port, "web" in launch.parameters) == (port, bool(port))
