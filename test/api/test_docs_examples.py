@@ -20,6 +20,7 @@ def examples(page):
     return [textwrap.dedent(block) for block in blocks if "from gangue_sorting" in block]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_a_pages_examples_run_and_its_strategies_pick(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -26,6 +26,7 @@ def command(strategy):
     return main(["simulate", *files, "--strategy", strategy, "--out", "run"])
 
 
+@pytest.mark.slow
 def test_a_class_needs_no_folder_and_sorts_as_the_command_does_in_a_process_of_its_own(folder):
     run = api.simulate(["cell.yaml"], "stream.csv", own.Heaviest)
     assert sorted(file.name for file in folder.iterdir()) == ["cell.yaml", "stream.csv"]
@@ -34,6 +35,7 @@ def test_a_class_needs_no_folder_and_sorts_as_the_command_does_in_a_process_of_i
     assert open_run(folder / "run").summary == run.summary
 
 
+@pytest.mark.slow
 def test_a_strategy_in_the_working_folder_that_fails_ends_the_run_and_is_named(folder, capsys):
     lines = ["from gangue_sorting.api import Strategy", "class Mine(Strategy):"]
     (folder / "mine.py").write_text(

@@ -1,4 +1,4 @@
-"""A wheel, installed with its declared dependencies alone, far from the checkout."""
+"""A wheel and the example plug-in, with their declared dependencies alone, far from here."""
 
 import json
 import shutil
@@ -60,7 +60,9 @@ def prefix(wheel, tmp_path_factory):
     prefix = tmp_path_factory.mktemp("venv")
     venv.create(prefix, with_pip=True, symlinks=True)
     pip = (prefix / "bin" / "python", "-m", "pip")
-    call(*pip, "install", "--no-compile", "-c", ROOT / "requirements.lock", wheel, cwd=prefix)
+    example = shutil.copytree(ROOT / "examples" / "learned_policy", prefix / "example")
+    lock = ("-c", ROOT / "requirements.lock")
+    call(*pip, "install", "--no-compile", *lock, wheel, example, cwd=prefix)
     yield prefix
     shutil.rmtree(prefix)
 
@@ -82,24 +84,32 @@ def test_the_wheel_holds_every_file_of_the_package_and_its_shipped_folders(wheel
 def options(tmp_path):
     (tmp_path / "stream.csv").write_text(STREAM)
     (tmp_path / "cell.yaml").write_text(CELL)
-    files = ["--config", str(tmp_path / "cell.yaml"), "--stream", str(tmp_path / "stream.csv")]
-    return [*files, "--strategy", "hungarian"]
+    return ["--config", str(tmp_path / "cell.yaml"), "--stream", str(tmp_path / "stream.csv")]
 
 
 def test_the_installed_command_simulates_exactly_as_the_checkout_does(prefix, options, tmp_path):
-    call(prefix / "bin" / "gangue-sorting", "simulate", *options, "--out", "wheel", cwd=tmp_path)
-    assert main(["simulate", *options, "--out", str(tmp_path / "checkout")]) == 0
+    command, by_class = (
+        (prefix / "bin" / "gangue-sorting", "simulate"),
+        "learned_policy.policy:Learned",
+    )
+    assert "fifo, learned," in " ".join(call(*command, "--help", cwd=tmp_path).split())
+    call(*command, *options, "--strategy", "learned", "--out", "wheel", cwd=tmp_path)
+    here = ["simulate", *options, "--strategy", by_class, "--out", str(tmp_path / "checkout")]
+    assert main(here) == 0
     summary = json.loads((tmp_path / "wheel" / "summary.json").read_text())
     assert [summary[key] for key in ("sorted", "missed", "faults")] == [2, 0, 0]
     for name in ("summary.json", "picks.csv"):
-        assert (tmp_path / "wheel" / name).read_text() == (tmp_path / "checkout" / name).read_text()
+        expected = (tmp_path / "checkout" / name).read_text().replace(by_class, "learned")
+        assert (tmp_path / "wheel" / name).read_text() == expected
 
 
 def test_the_installed_command_sorts_live(prefix, options, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # compiling unused strategies only takes time
-    call(prefix / "bin" / "gangue-sorting", "up", "--mock", *options, "--out", "run", cwd=tmp_path)
+    words = ("up", "--mock", *options, "--strategy", "learned", "--out", "run")
+    call(prefix / "bin" / "gangue-sorting", *words, cwd=tmp_path)
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert summary["sorted"] > 0 and summary["faults"] == 0
+    assert (summary["strategy"], summary.get("strategy_failure")) == ("learned", None)
 
 
 def test_the_executables_for_ros2_run_find_the_environments_python(prefix, tmp_path):

@@ -56,6 +56,7 @@ def test_a_files_interval_covers_how_its_feed_varies(tmp_path):
     assert "stretches of the file" in text
 
 
+@pytest.mark.slow
 def test_a_strategy_that_fails_is_left_out_and_the_others_are_compared(
     tmp_path, capsys, monkeypatch
 ):

@@ -1,0 +1,1 @@
+"""A small policy for gangue_sorting, and its training."""
