@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -117,7 +118,8 @@ def unused_folder(wanted: Path) -> Path:
 
 def create_run_folder(out: Path | None, config: Config, name: str = "") -> Path:
     """Claim `out`, which must be new or empty, or else a new folder in runs/. Stores `config`."""
-    title = f"{time.strftime('%Y%m%d-%H%M%S')}-{name or config.planning.strategy}"
+    name = re.sub(r"[^\w.-]", "-", name or config.planning.strategy)  # such as module:Class
+    title = f"{time.strftime('%Y%m%d-%H%M%S')}-{name}"
     folder, text = out or runs_folder(config) / title, dump_config(config)
     try:
         if out is None:

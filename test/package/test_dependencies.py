@@ -11,7 +11,7 @@ from packaging.utils import canonicalize_name
 from gangue_sorting.cli.main import main
 
 ON_A_PLANT = ("dependencies", "bags", "canopen", "images")
-GROUPS = (*ON_A_PLANT, "requires", "physics", "test")
+GROUPS = (*ON_A_PLANT, "requires", "gymnasium", "physics", "test")
 # Add a key only once `rosdep resolve KEY --os ubuntu:noble --rosdistro jazzy` has found it.
 ROSDEP_KEYS = {
     "hypothesis": "python3-hypothesis",
