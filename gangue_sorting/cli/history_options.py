@@ -12,13 +12,15 @@ from gangue_sorting.runs.database import history_path
 from gangue_sorting.runs.history import History
 from gangue_sorting.runs.history_writer import catch_up
 
+USUAL = ("history.sqlite", "history-mock.sqlite")
+
 
 def add_history_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--history",
         type=Path,
         metavar="FILE",
-        help="default: the plant's in record.folder, or else the only one there",
+        help="or its folder (default: in record.folder the plant's, the mock's, or the only one)",
     )
     add_config_option(parser)
 
@@ -34,10 +36,11 @@ def history_from(arguments: argparse.Namespace) -> History:
                 f"{path}: there is no history here. `gangue-sorting up` keeps one; "
                 "name it with --history"
             )
-        if len(found) > 1 and path / "history.sqlite" not in found:
+        usual = [path / name for name in USUAL if path / name in found]
+        if len(found) > 1 and not usual:
             listed = ", ".join(each.name for each in found)
             raise InputError(f"{path}: it holds {listed}; choose one with --history")
-        path = found[0] if len(found) == 1 else path / "history.sqlite"
+        path = (usual or found)[0]
     elif not path.is_file():
         raise InputError(f"{path}: there is no history here; name one with --history")
     own_shifts = config.record.model_fields_set & {"shifts", "time_zone"}

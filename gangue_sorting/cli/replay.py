@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from gangue_sorting.cell.errors import InputError
@@ -24,6 +25,7 @@ from gangue_sorting.runs.shifts import Calendar
 from gangue_sorting.runs.stretch import Piece, Stretch, joined
 from gangue_sorting.schema.config import Config
 
+MOST_ON_BELT = 1000  # lumps
 SLACK = 1.0  # s that may be lacking without a word
 
 
@@ -186,11 +188,15 @@ def _lacks(stretch: Stretch, piece: Piece, source: str, first: Config) -> Iterat
         for gap in gaps_in(run, name):
             start, end = max(gap.start, stretch.start), min(gap.end, stretch.end)
             if start < end:
-                effect = "the speed is guessed" if name == names.BELT else "lumps are missing"
+                effect = "the speed is guessed" if name == names.BELT else "any lumps are missing"
                 yield (
-                    f"{run.folder / name} has been deleted for {_span(run, start, end)}, "
+                    f"nothing is left of {run.folder / name} for {_span(run, start, end)}, "
                     f"so {effect} there"
                 )
+    if stretch.start == 0 and not run.early_tracks():  # earlier releases did not keep them
+        first_picks = islice(run.each_pick(), MOST_ON_BELT)
+        if count := sum(pick.lump.time < -SLACK for pick in first_picks):
+            yield f"{run.folder} lacks {count} lumps that were on the belt before sorting began"
     if not piece.profile:
         yield f"{run.folder} has no record of the belt's speed, so belt.speed is used"
     if problem := run.summary["record_problem"]:

@@ -9,7 +9,13 @@ PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("runs", type=Path, nargs="+", metavar="RUN", help="a run's folder")
+    parser.add_argument(
+        "runs",
+        type=Path,
+        nargs="+",
+        metavar="RUN",
+        help="a run's folder, or one file of its evidence",
+    )
     parser.add_argument(
         "--out",
         type=Path,
@@ -29,7 +35,11 @@ def run(arguments: argparse.Namespace) -> int:
             )
         print(f"Picture: {write_picture(arguments.runs[0], out)}")
     else:
-        from gangue_sorting.report.html import write_report
+        from gangue_sorting.report.html import write_evidence, write_report
+        from gangue_sorting.runs.evidence import FILE_NAME
 
-        print(f"Report: {write_report(arguments.runs, out)}")
+        first, *others = arguments.runs
+        one_piece = not others and FILE_NAME.fullmatch(first.name)
+        page = write_evidence(first, out) if one_piece else write_report(arguments.runs, out)
+        print(f"Report: {page}")
     return 0

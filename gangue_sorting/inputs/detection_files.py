@@ -18,7 +18,6 @@ from gangue_sorting.inputs.streams import (
     SHAPE_COLUMNS,
     SIZE_ALIASES,
     TIME_COLUMN,
-    outline_cell,
     parse_outline,
     refuse_wrong_units_of_mass_and_angle,
 )
@@ -99,7 +98,7 @@ def read_detections(path: Path, config: Config, speed: float | None = None) -> R
     recording = recording_of(table, config, speed)
     for row, cell in enumerate(table.texts.get(OUTLINE_COLUMN.name, ())):
         try:
-            recording.outlines.append(parse_outline(cell))
+            recording.outlines.append(parse_outline(cell, may_be_flat=True))
         except ValueError as error:
             raise table.error(row, str(error)) from None
     return recording
@@ -111,7 +110,9 @@ def detection_line(time: float, seen: Detection, solid: bool) -> str:
     cells += [text_cell(seen.label), number_cell(seen.score, 3)]
     if solid:
         cells += map(number_cell, (seen.length, seen.width, seen.height))
-        cells.append(outline_cell(seen.outline))
+        # In one operation, as there are hundreds a second.
+        corners = " ".join(["%.4f"] * len(seen.outline)) % seen.outline
+        cells.append("'" * corners.startswith("-") + corners)
     return ",".join(cells) + "\n"
 
 

@@ -127,7 +127,7 @@ def _outline(table: Table, row: int) -> Outline:
     return outline
 
 
-def parse_outline(cell: str) -> Outline:
+def parse_outline(cell: str, may_be_flat: bool = False) -> Outline:
     """Raises ValueError."""
     try:
         outline = tuple(map(float, original_text(cell).replace(",", ".").split()))
@@ -135,7 +135,7 @@ def parse_outline(cell: str) -> Outline:
         outline = (math.nan,)
     if outline and (len(outline) < 6 or len(outline) % 2 or not math.isfinite(sum(outline))):
         raise ValueError("outline_m needs x and y of three or more corners, separated by spaces")
-    if outline and not _encloses_area(outline):
+    if outline and not (may_be_flat or _encloses_area(outline)):
         raise ValueError("the corners of outline_m lie on one line")
     return outline
 
@@ -207,11 +207,11 @@ def stream_line(lump: StreamLump, shaped: bool, outlined: bool = True) -> str:
     cells = [text_cell(lump.id), *map(number_cell, values)]
     if shaped:
         cells += [shape_cells(lump), text_cell(lump.tramp or ("coal" if lump.coal else "gangue"))]
-        cells += [outline_cell(lump.outline)] * outlined
+        cells += [_outline_cell(lump.outline)] * outlined
     return ",".join(cells) + "\n"
 
 
-def outline_cell(outline: Outline) -> str:
+def _outline_cell(outline: Outline) -> str:
     rounded = tuple(round(value, 4) for value in outline)
     return text_cell(" ".join(map(number_cell, rounded))) if _encloses_area(rounded) else ""
 

@@ -5,18 +5,23 @@ import gzip
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from pathlib import Path
 
 from plotly.offline import get_plotlyjs
 
 from gangue_sorting.cell.errors import InputError
+from gangue_sorting.report.evidence import evidence_section
 from gangue_sorting.report.page_data import READ_FILES, run_data
-from gangue_sorting.report.static_page import MARK, asset
+from gangue_sorting.report.static_page import MARK, Wording, asset, static_page
+from gangue_sorting.runs.evidence import read_evidence
+from gangue_sorting.runs.folder import CONFIG
 from gangue_sorting.runs.progress import reading_shown
 from gangue_sorting.runs.reader import Run, open_run
+from gangue_sorting.runs.shifts import Calendar
 from gangue_sorting.runs.summary import MODE_NAMES, describe_run, shown
+from gangue_sorting.schema.record import Record
 
 MAX_RUNS = 24
 
@@ -41,6 +46,24 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
         raise InputError(f"a report takes 1 to {MAX_RUNS} run folders, not {len(folders)}")
     runs = [open_run(Path(folder)) for folder in folders]
     out = out or runs[0].folder / ("report.html" if len(runs) == 1 else "comparison.html")
+    return _write(out, lambda: _followed_page(runs))
+
+
+def write_evidence(path: Path, out: Path | None = None) -> Path:
+    """One file of a run's evidence. By default its page goes beside it."""
+    evidence, say = read_evidence(path), Wording("en")
+    stored = path.absolute().parent.with_name(CONFIG)
+    calendar = Calendar(open_run(stored.parent).config.record if stored.exists() else Record())
+    section = evidence_section(evidence, calendar.text(evidence.at) if evidence.at else "", say)
+    return _write(out or path.with_suffix(".html"), lambda: static_page(path.stem, section, say))
+
+
+def _followed_page(runs: Sequence[Run]) -> str:
+    with reading_shown(runs, READ_FILES) as followed:
+        return _page(followed)
+
+
+def _write(out: Path, make_page: Callable[[], str]) -> Path:
     temporary = out.parent / f".{out.name}.{os.getpid()}"
     try:
         if out.exists():
@@ -49,8 +72,7 @@ def write_report(folders: Sequence[Path], out: Path | None = None) -> Path:
                     raise InputError(
                         f"{out}: already exists and is not a report; name another file"
                     )
-        with reading_shown(runs, READ_FILES) as followed:
-            page = _page(followed)
+        page = make_page()
         out.parent.mkdir(parents=True, exist_ok=True)
         try:
             temporary.write_text(page, encoding="utf-8", errors="replace")

@@ -7,7 +7,6 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,6 @@ WRITE_PERIOD = 0.05  # s
 SYNC_PERIOD = 2.0  # s; a power cut loses at most about this much
 LONGEST_LINE = 100_000  # bytes
 CLOSE_TIMEOUT = 5.0  # s
-
-Line = str | Callable[[], str]  # one that is slow to format is left to the writing thread
 
 
 class LogFile:
@@ -40,16 +37,17 @@ class LogFile:
         It starts anew at `max_bytes`, and keeps the older part and `numbered_parts` before that.
         """
         self.path = path
-        self.waiting: deque[Line] = deque()
+        self.waiting: deque[str] = deque()
         self.finished = False  # set after the last line; the file is closed once that is written
         self.overflowed = self.refused = 0  # lines lost; a counter for each thread
         self._header, self._max_bytes, self._retry = f"{header}\n".encode(), max_bytes, retry
         self._descriptor: int | None = None
-        self._size = self._part = 0
+        self._size = 0
+        self.last_part = 0  # the highest number that it has given to one
         self._numbered_parts = numbered_parts
         self._unsynced = False
 
-    def add(self, line: Line) -> None:
+    def add(self, line: str) -> None:
         if len(self.waiting) < BACKLOG:
             self.waiting.append(line)
         else:
@@ -60,8 +58,7 @@ class LogFile:
         while waiting or not self._size:
             lines = [waiting.popleft() for _ in range(min(BATCH, len(waiting)))]
             try:
-                text = "".join(line if isinstance(line, str) else line() for line in lines)
-                self._write(text.encode(errors="replace"))
+                self._write("".join(lines).encode(errors="replace"))
             except OSError:
                 if self._retry:
                     waiting.extendleft(reversed(lines))
@@ -106,10 +103,10 @@ class LogFile:
         self._size, path = 0, self.path
         if self._numbered_parts:
             numbers = part_numbers(path)
-            number = max([self._part, *numbers]) + 1
+            number = max([self.last_part, *numbers]) + 1
             with contextlib.suppress(FileNotFoundError):
                 older_part(path).rename(numbered_part(path, number))
-                self._part = number
+                self.last_part = number
             for surplus in numbers[: max(0, len(numbers) + 1 - self._numbered_parts)]:
                 numbered_part(path, surplus).unlink(missing_ok=True)
         path.replace(older_part(path))
@@ -139,6 +136,7 @@ class Disk:
         self._thread = threading.Thread(target=self._serve, name="record", daemon=True)
         self._live = live
         self._sync_due = 0.0
+        self._parts: dict[str, int] = {}  # so that a reader can tell if one has been deleted
         if live:
             self._thread.start()
 
@@ -192,27 +190,32 @@ class Disk:
     def _flush(self) -> None:
         summary = self.summary  # taken first, so that it never counts a pick that is not on disk
         unwanted = [self._unwanted.popleft() for _ in range(len(self._unwanted))]
+        done = []
         for file in list(self._files):
             finished = file.finished
             try:
                 file.flush()
             except OSError as error:
-                self._on_error(file.path, error)
+                self.on_error(file.path, error)
+            if file.last_part:
+                self._parts[file.path.name] = file.last_part
             if finished:
-                self._sync([file])
+                done.append(file)
                 self._files.remove(file)
                 self._lost_in_closed_files += file.overflowed + file.refused + len(file.waiting)
-                with contextlib.suppress(OSError):
-                    file.close()
         for file in unwanted:
             with contextlib.suppress(OSError):
                 file.path.unlink()
         if summary is not None and (summary is not self._written_summary or self._closing.is_set()):
             self._written_summary = summary
             self._write_summary(summary)
-        if time.monotonic() >= self._sync_due:
+        # Last, as it is slow, and a kill loses nothing that has been written.
+        if done or time.monotonic() >= self._sync_due:
             self._sync_due = time.monotonic() + SYNC_PERIOD
-            self._sync(list(self._files))
+            self._sync([*self._files, *done])
+        for file in done:
+            with contextlib.suppress(OSError):
+                file.close()
 
     def _sync(self, files: list[LogFile]) -> None:
         if self._live:
@@ -220,23 +223,27 @@ class Disk:
                 try:
                     file.sync()
                 except OSError as error:
-                    self._on_error(file.path, error)
+                    self.on_error(file.path, error)
             sync_folder(self.folder)
 
     def _write_summary(self, summary: dict[str, Any]) -> None:
         path = self.folder / SUMMARY
 
         def text() -> str:
-            return json.dumps(summary | {"record_problem": self.problem}, indent=2) + "\n"
+            own = {
+                "record_problem": self.problem,
+                **({"parts": self._parts} if self._parts else {}),
+            }
+            return json.dumps(summary | own, indent=2) + "\n"
 
         try:
             write_whole(path, text().encode(), self._live)
         except OSError as error:
-            self._on_error(path, error)
+            self.on_error(path, error)
             # A full disk has no room for a second copy, but the old summary's block can be reused.
             with contextlib.suppress(OSError), path.open("r+") as file:
                 file.write(text())
                 file.truncate()
 
-    def _on_error(self, path: Path, error: OSError) -> None:
+    def on_error(self, path: Path, error: OSError) -> None:
         self._error = self._error or f"{path}: {error.strerror}"

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from gangue_sorting.cell.errors import InputError
 from gangue_sorting.runs import folder as names
+from gangue_sorting.runs.shifts import LATEST
 
 Kind = Literal["dropped", "empty", "fault"]
 Point = tuple[float, float]
@@ -83,7 +84,7 @@ class Evidence(_Part):
     format_version: Literal[1] = 1
     kind: Kind
     time: float  # on the controller's clock
-    at: float | None = None  # seconds since 1970; None in a simulation
+    at: float | None = Field(None, ge=0, lt=LATEST)  # seconds since 1970; None in a simulation
     arm: int = 0  # from 1; 0 for none
     code: str = ""  # a fault's
     text: str = ""
@@ -109,13 +110,13 @@ def evidence_files(folder: Path, after: str = "") -> list[Path]:
 
 class EvidenceFolder:
     def __init__(self, folder: Path, sync: bool) -> None:
-        self._folder, self._sync = folder / names.EVIDENCE, sync
+        self.folder, self._sync = folder / names.EVIDENCE, sync
         self._number = max((int(path.name[:8]) for path in evidence_files(folder)), default=0)
 
     def write(self, evidence: Evidence) -> None:
         """Raises OSError."""
-        self._folder.mkdir(exist_ok=True)
-        path = self._folder / f"{self._number + 1:08d}-{evidence.kind}.json"
+        self.folder.mkdir(exist_ok=True)
+        path = self.folder / f"{self._number + 1:08d}-{evidence.kind}.json"
         names.write_whole(path, evidence.model_dump_json().encode(), self._sync)
         self._number += 1
 

@@ -51,6 +51,8 @@ class _Attempt:
     pick: Pick
     scene: _Scene
     events: list[PickEvent] = field(default_factory=list)
+    incident: "_Incident | None" = None  # its arm and the record may both report it
+    retried: bool = False  # after an incident
 
     def is_under_way(self, time: float) -> bool:
         held = self.events and self.events[-1].outcome is Outcome.GRASPED
@@ -66,7 +68,6 @@ class _Incident:
     scene: _Scene | None = None
     code: str = ""
     text: str = ""
-    from_record: bool = False  # so the arm may have reported it too
 
 
 class EvidenceCollector:
@@ -128,7 +129,8 @@ class EvidenceCollector:
             if known is None or known.pick.grasp_time != pick.grasp_time:
                 self._attempts.pop(pick.lump.id, None)
                 scene = self._scene(pick.lump.position, pick.lump.size)
-                self._attempts[pick.lump.id] = _Attempt(pick, scene)
+                retried = bool(known and (known.incident or known.retried))
+                self._attempts[pick.lump.id] = _Attempt(pick, scene, retried=retried)
         while len(self._attempts) > REMEMBERED_PICKS:
             del self._attempts[next(iter(self._attempts))]
 
@@ -138,17 +140,18 @@ class EvidenceCollector:
             if not attempt.events:  # more of the belt round it has been seen since it was planned
                 attempt.scene = self._scene(attempt.pick.lump.position, attempt.pick.lump.size)
             attempt.events.append(event)
-        if event.outcome.value in KINDS and event.time > self._started:
-            self._waiting.append(
-                _Incident(KINDS[event.outcome.value], event.time, event.arm, attempt)
-            )
+        if (kind := KINDS.get(event.outcome.value)) and event.time > self._started:
+            self._note(_Incident(kind, event.time, event.arm, attempt))
 
     def on_miss(self, time: float, reason: str, arm: int, track: int | None) -> None:
         """A row of picks.csv. An arm with no grip sensor reports no drop itself."""
         attempt = None if track is None else self._attempts.get(track)
-        if (kind := KINDS.get(reason)) and time > self._started:
-            time = attempt.pick.grasp_time if attempt and kind == "empty" else time
-            self._waiting.append(_Incident(kind, time, arm, attempt, from_record=True))
+        if not (reason in KINDS and time > self._started):
+            return
+        if KINDS[reason] == "dropped" or attempt is None:
+            self._note(_Incident(KINDS[reason], time, arm, attempt))
+        elif not attempt.retried:
+            self._note(_Incident("empty", attempt.pick.grasp_time, arm, attempt))
 
     def on_status(self, status: CellStatus) -> None:
         fault = status.fault
@@ -163,8 +166,17 @@ class EvidenceCollector:
         """Of the incidents up to then."""
         for incident in [each for each in self._waiting if each.time <= time]:
             self._waiting.remove(incident)
-            if not (incident.from_record and _was_reported(incident)):
-                self._save(self._evidence(incident))
+            self._save(self._evidence(incident))
+
+    def _note(self, incident: _Incident) -> None:
+        """One for each pick. If either report says that the lump was dropped, it was."""
+        attempt = incident.attempt
+        if attempt is None or attempt.incident is None:
+            self._waiting.append(incident)
+        if attempt:
+            attempt.incident = attempt.incident or incident
+            if incident.kind == "dropped":
+                attempt.incident.kind = "dropped"
 
     @property
     def _cell_length(self) -> float:
@@ -270,14 +282,6 @@ class EvidenceCollector:
                 if math.isfinite(sum(row)):
                     rows.append([round(value, 4) for value in row])
         return stored.ArmTrace(arm=arm + 1, rows=rows)
-
-
-def _was_reported(incident: _Incident) -> bool:
-    """Jaws that closed on nothing may have said so only as they lifted."""
-    if incident.attempt is None:
-        return False
-    kinds = {KINDS.get(event.outcome.value) for event in incident.attempt.events}
-    return bool(kinds & {incident.kind, "dropped"})
 
 
 def _neighbours(scene: _Scene, lump: Lump | None) -> list[stored.Body]:

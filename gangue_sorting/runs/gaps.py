@@ -29,7 +29,7 @@ class Gap(NamedTuple):
     def __str__(self) -> str:
         since = f" from {self.start:.0f} s" if math.isfinite(self.start) else ""
         until = f" until {self.end:.0f} s" if math.isfinite(self.end) else ""
-        return f"{self.name} has been deleted{since}{until}"
+        return f"nothing is left of {self.name}{since}{until}"
 
 
 def gaps_in(run: Run, name: str) -> list[Gap]:
@@ -43,6 +43,8 @@ def gaps_in(run: Run, name: str) -> list[Gap]:
         for number, before in zip(numbers, [0, *numbers], strict=False)
         if number != before + 1
     }
+    if max(numbers, default=0) < run.summary.get("parts", {}).get(name, 0):
+        follows_gap.add(older_part(path) if older_part(path).exists() else path)
     if numbers and not older_part(path).exists():
         follows_gap.add(path)
     gaps, covered, lacking = [], -math.inf, removed or overwritten

@@ -78,6 +78,7 @@ class _Summary(BaseModel):
     spilled: int = 0
     coal_lost_percent: float | None = None
     physics: str = ""
+    parts: dict[str, int] = {}
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,7 +30,7 @@ from gangue_sorting.runs import folder as names
 from gangue_sorting.runs import journal
 from gangue_sorting.runs.belt_log import BeltHistory, SpeedLog
 from gangue_sorting.runs.clock_log import ClockLog, clock_offset
-from gangue_sorting.runs.disk import Disk, Line, LogFile
+from gangue_sorting.runs.disk import Disk, LogFile
 from gangue_sorting.runs.event_log import EventRow, StopCount, request_row, status_rows
 from gangue_sorting.runs.going_past import GoingPast
 from gangue_sorting.runs.lump_outcomes import LumpOutcomes
@@ -243,7 +243,7 @@ class Recorder:
         time, solid = frame.time - self._origin, self._config.solid
         for seen in frame.detections:
             if math.isfinite(seen.x + seen.y):
-                self._write(names.DETECTIONS, partial(detection_line, time, seen, solid))
+                self._write(names.DETECTIONS, detection_line(time, seen, solid))
 
     def on_arm_state(self, state: ArmState) -> None:
         """Gives tracking.csv in any mode, and on a plant the trace."""
@@ -269,6 +269,11 @@ class Recorder:
         self._tally.add_fate(fate)
         if not fate.lump.coal:
             self._outcomes.on_fate(fate)
+
+    def on_disk_error(self, path: Path, error: OSError) -> None:
+        """Of another writer in its folder."""
+        if self._disk:
+            self._disk.on_error(path, error)
 
     def crash(self) -> None:
         self._crashes += 1
@@ -355,7 +360,7 @@ class Recorder:
         if now >= self._summary_due:
             self._save_summary()
 
-    def _write(self, name: str, line: Line) -> None:
+    def _write(self, name: str, line: str) -> None:
         if file := self._files.get(name):
             file.add(line)
 
@@ -386,7 +391,7 @@ class Recorder:
             if name not in self._files:
                 self._files[name] = self._disk.open(name, names.header(name, self._config))
         if math.isfinite(lump.time):
-            self._write(name, partial(stream_line, lump, self._config.solid))
+            self._write(name, stream_line(lump, self._config.solid))
 
     def _save_summary(self) -> None:
         self._summary_due = self._now + SUMMARY_PERIOD

@@ -124,7 +124,8 @@ class Retention:
 
 
 def _own_files(run: OwnRun) -> Iterator[_File]:
-    kinds: dict[Path, int | None] = dict.fromkeys(evidence_files(run.folder), REPLAY)
+    evidence = [] if (run.folder / names.EVIDENCE).is_symlink() else evidence_files(run.folder)
+    kinds: dict[Path, int | None] = dict.fromkeys(evidence, REPLAY)
     for name in os.listdir(run.folder):
         if (whole := whole_name(name)) in KINDS:
             kinds[run.folder / name] = KINDS[whole] if run.finished or whole != name else None

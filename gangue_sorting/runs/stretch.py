@@ -68,7 +68,7 @@ def _detection(cells: list[str]) -> tuple[float, Detection]:
         finite(cell) if cell else math.nan for cell in (*cells[1:6], *cells[7:11])
     )
     length, width, height = sides or [math.nan] * 3
-    label, outline = original_text(cells[6]), parse_outline(cells[11]) if cells[11:] else ()
+    label, outline = original_text(cells[6]), parse_outline("".join(cells[11:]), may_be_flat=True)
     seen = Detection(x, y, size, mass, angle, label, score, length, width, height, outline)
     return finite(cells[0]), seen
 

@@ -73,6 +73,9 @@ class Record(Section):
 
 
 def _clock_time(value: object) -> str:
+    if isinstance(value, dict) and len(value) == 1:  # how YAML reads `6: 30`, or a full-width colon
+        ((hour, minute),) = value.items()
+        value = f"{hour}:{minute!s:0>2}"
     found = re.fullmatch(
         r"(\d{1,2}):([0-5]\d)(:00)?", unicodedata.normalize("NFKC", str(value)).strip()
     )

@@ -74,6 +74,15 @@ def test_times_since_1970_count_from_the_first_frame_and_bad_rows_are_counted(tr
     assert "Skipped 2: not a number\nSkipped 1: off the belt" in capsys.readouterr().out
 
 
+def test_a_recording_of_the_second_day_keeps_the_profiles_clock(track, tmp_path):
+    (profile := tmp_path / "belt.csv").write_text(
+        "time_s,speed_m_s\n0,0\n100,0\n102,0.7\n9.1e4,0.7"
+    )
+    rows = [(90000 + time, x, y) for time, x, y in sightings([(0.0, 0.2), (2, 0.5)])]
+    found = track(rows, "--belt-profile", str(profile))
+    assert [lump.time for lump in found] == pytest.approx([0, 2], abs=0.003)
+
+
 def test_a_header_alone_gives_an_empty_stream(track):
     assert track([]) == []
 

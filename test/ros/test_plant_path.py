@@ -1,5 +1,6 @@
 """The real plant's launch path, rehearsed over serial ptys against `mock-hardware`."""
 
+import math
 import os
 import signal
 import subprocess
@@ -8,8 +9,12 @@ import pytest
 from live_run import COMMAND, LiveRun, unique_namespace
 from std_srvs.srv import Trigger
 
+from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.model.status import State
+from gangue_sorting.runs.database import history_path
+from gangue_sorting.runs.history import History
+from gangue_sorting.runs.shifts import Period
 
 
 @pytest.fixture
@@ -50,3 +55,9 @@ def test_a_plant_waits_to_be_asked_and_admits_no_second_stack(tmp_path, wiring, 
     assert (run.summary()["mode"], run.summary()["closed"]) == ("rehearsal", True)
     assert run.summary()["faults"] == 1 and not (folder / "restarted").exists()
     assert set(run.trace()[:, 2]) == {1, 2}
+    history = History(history_path(load_config(), "rehearsal", namespace))
+    week = Period("week", 0, math.inf, "")
+    (stop,) = (stop for stop in history.stops(week) if stop.kind == "fault")
+    assert "runs again" in stop.cause and stop.lost_s > 0
+    assert [each.code for each in history.evidence(week)] == [stop.code]
+    assert {"reset", "start"} <= {each.request for each in history.requests(week)}

@@ -2,11 +2,22 @@
 
 import csv
 import math
+from contextlib import closing
 
-from gangue_sorting.model.status import ArmState, AxisState, CellStatus, Fault, PickEvent, State
+from gangue_sorting.cell.loading import load_config
+from gangue_sorting.model.status import (
+    ArmState,
+    AxisState,
+    CellStatus,
+    Fault,
+    Outcome,
+    PickEvent,
+    State,
+)
 from gangue_sorting.model.truth import TrueFate
 from gangue_sorting.model.values import BeltState, Lump, LumpList, StreamLump
 from gangue_sorting.runs.folder import create_run_folder
+from gangue_sorting.runs.history_writer import HistoryWriter
 from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.schema.config import Config
 
@@ -17,10 +28,13 @@ JAM = Fault("following_error", "arm 1", "x fell behind", "Free the axis", ORIGIN
 class Script:
     """Times given to it count from the start of the run."""
 
-    def __init__(self, folder, mode="simulate", config=None, memory=None):
+    def __init__(self, folder, mode="simulate", config=None, memory=None, start=1.8e9):
         self.config = config or Config()
         self.folder = folder and create_run_folder(folder, self.config)
-        self.recorder = Recorder(self.config, self.folder, mode, memory=memory)
+        self.start = start  # the clock at time 0, in seconds since 1970
+        self.recorder = Recorder(
+            self.config, self.folder, mode, memory=memory, clock=lambda: self.start - ORIGIN
+        )
         self.time, self.stops, self.stopped = 0.0, 0, False
         self.recorder.on_belt(BeltState(ORIGIN, TRAVEL, SPEED))
         self.recorder.begin(ORIGIN)
@@ -49,6 +63,16 @@ class Script:
     def event(self, number, outcome, arm=0, error=0.001):
         self.recorder.on_pick_event(PickEvent(ORIGIN + self.time, arm, number, outcome, error))
 
+    def sort(self, number, mass=2.0):
+        """On a plant: a lump that is seen, grasped and placed at once."""
+        self.see(number, self.time, mass=mass)
+        self.event(number, Outcome.GRASPED)
+        self.event(number, Outcome.PLACED)
+
+    def kill(self):
+        """Once all that was waiting has been written."""
+        self.recorder._disk.close()
+
     def fate(self, name, outcome, arrival=0.0, y=0.4, mass=2.0, shift=0.0):
         lump = StreamLump(name, arrival, y, 0.1, mass, 0.0)
         grasp = (0, self.time - 1, 0.002, 0.004) if outcome in ("sorted", "dropped") else ()
@@ -61,6 +85,15 @@ class Script:
     def rows(self, name="picks.csv"):
         with (self.folder / name).open(encoding="utf-8", newline="") as file:
             return list(csv.DictReader(file))
+
+
+def plant_run(root, name, start=1.8e9, config=None, **record):
+    """A plant's script in `root`, known to the history there."""
+    config = config or load_config(overrides={"record": {"time_zone": "UTC", **record}})
+    script = Script(root / name, "plant", config, start=start)
+    with closing(HistoryWriter(root / "history.sqlite")) as writer:
+        writer.register(script.folder, config, "plant")
+    return script
 
 
 def swaying_rows(seconds, arms=2):

@@ -78,6 +78,22 @@ def test_a_full_disk_is_reported_and_picks_wait_for_room(tmp_path, monkeypatch, 
     assert np.concatenate(list(run.numbers("trace.csv")))[-1, 0] == 1.0
 
 
+def test_a_live_record_is_synced_as_it_goes_and_never_by_the_caller(tmp_path, monkeypatch):
+    script, synced, threads = Script(tmp_path, "plant"), {}, set()
+
+    def note(descriptor):
+        threads.add(threading.current_thread())
+        synced[Path(os.readlink(f"/proc/self/fd/{descriptor}")).name] = os.fstat(descriptor).st_size
+
+    monkeypatch.setattr(os, "fsync", note)
+    script.sort(1)
+    wait_for(lambda: "summary.tmp" in synced and open_run(tmp_path).picks())
+    for name in ("picks.csv", "journal.jsonl"):
+        wait_for(lambda name=name: synced.get(name) == (tmp_path / name).stat().st_size)
+    script.close()
+    assert tmp_path.name in synced and threading.current_thread() not in threads
+
+
 def test_with_no_room_for_a_draft_the_summary_is_rewritten_in_place(tmp_path):
     script = Script(tmp_path)
     (tmp_path / "summary.tmp").symlink_to("/dev/full")

@@ -6,6 +6,7 @@ from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.report import downsample as digest
 from gangue_sorting.report.downsample import ACTIVITIES, downsample_trace
+from gangue_sorting.report.page_data import run_data
 from gangue_sorting.runs import reader
 from gangue_sorting.runs.reader import open_run
 
@@ -46,6 +47,22 @@ def test_what_is_not_a_run_is_named(tmp_path, capsys):
     assert main(["report", str(tmp_path)]) == main(["report", str(tmp_path / "gone")]) == 2
     error = capsys.readouterr().err
     assert "not a run folder" in error and "gone: no such folder" in error
+
+
+@pytest.mark.parametrize("left", [None, b"", bytes(700), b'{\n  "format_version": 1,\n  "mo'])
+def test_what_a_power_cut_leaves_still_opens(tmp_path, left):
+    whole = recorded(tmp_path, swaying_rows(1)).summary
+    summary, trace = tmp_path / "summary.json", (tmp_path / "trace.csv").read_bytes()
+    summary.unlink() if left is None else summary.write_bytes(left)
+    (tmp_path / "trace.csv").write_bytes(trace[:4096] + bytes(4096) + trace[8192:] + bytes(99))
+    (tmp_path / "tracking.csv").write_bytes(bytes(4096))
+    (tmp_path / "events.csv").write_bytes(b"time_s,sta")
+    run = open_run(tmp_path)
+    for key in ("mode", "sorted", "sorted_mass_kg", "sorting_rate_percent"):
+        assert run.summary[key] == whole[key]
+    assert "counted from picks.csv" in run.summary["record_problem"]
+    assert sum(map(len, run.numbers("trace.csv"))) == 200 - trace[4096:8192].count(b"\n") - 1
+    assert run_data(run)["lumps"]["id"] == ["a"]
 
 
 def test_a_last_line_cut_short_is_overlooked(tmp_path):

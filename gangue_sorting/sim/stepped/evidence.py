@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.table import cell_nodes
 from gangue_sorting.runs.evidence import Evidence, EvidenceFolder
 from gangue_sorting.runs.evidence_collector import EvidenceCollector
@@ -44,4 +43,4 @@ class SteppedEvidence:
         try:
             self._files.write(evidence)
         except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}") from None
+            self._recorder.on_disk_error(self._files.folder, error)
