@@ -1,5 +1,6 @@
 """`detector`: images in, detections in pixels out. Its inputs are ROS's, so it lives here."""
 
+import array
 import math
 import time
 from collections import deque
@@ -12,6 +13,7 @@ from gangue_sorting.cell.errors import InputError
 from gangue_sorting.components.component import Component
 from gangue_sorting.components.health import OK, WARN, Health
 from gangue_sorting.imaging.checks import check_source, checked_finder
+from gangue_sorting.imaging.preview import preview_jpeg, preview_period
 from gangue_sorting.model.detections import why_unfit
 from gangue_sorting.model.status import State
 from gangue_sorting.msg import DetectionArray
@@ -24,8 +26,6 @@ RECENT = 100  # frames over which it is timed
 SURFACES_PER_VIEW = 16  # at most; more would load `vision` and add little
 COMPLAINT_MEMORY = 5.0  # s
 FIRST_IMAGE_TIME = 10.0  # s
-PREVIEWS_PER_VIEW = 4  # while a lump crosses it
-LONGEST_PREVIEW_PERIOD = 0.25  # s
 NOTICE_PERIOD = 0.2  # s between two unfit frames that stand for no usable image
 
 
@@ -50,14 +50,13 @@ class DetectorComponent(Component):
         self._detections = advertise(ros, DetectionArray, topic, 4)
         self._pictures = advertise(ros, Image, "detector/image", 1)
         self._previews = advertise(ros, CompressedImage, "detector/preview", 1)
+        self._preview_due = -math.inf
         self._timings: deque[tuple[float, float, float]] = deque(maxlen=RECENT)
         # The fake camera compiles before its first image, for as long as that takes.
         self._done, self._heard = 0, math.inf if drawn else self.host.clock() + FIRST_IMAGE_TIME
         self._notice_due = -math.inf
         transit = (config.camera.x_max - config.camera.x_min) / config.belt.speed
         self._surface_period, self._surface_due = transit / SURFACES_PER_VIEW, -math.inf
-        self._preview_period = min(transit / PREVIEWS_PER_VIEW, LONGEST_PREVIEW_PERIOD)
-        self._preview_due = -math.inf
         self._complaint, self._said = (-math.inf, ""), ""
 
     @property
@@ -92,9 +91,11 @@ class DetectorComponent(Component):
             picture = self._finder.annotated(exposure.image, boxes)
             self._pictures.publish(feeds.image_message(picture, exposure.stamp))
         if now >= self._preview_due and self._previews.get_subscription_count():
-            self._preview_due = now + self._preview_period
-            picture = feeds.shrunk(self._finder.annotated(exposure.image, boxes))
-            self._previews.publish(feeds.jpeg_message(picture, exposure.stamp))
+            self._preview_due = now + preview_period(self.config)
+            jpeg = preview_jpeg(self._finder.annotated(exposure.image, boxes))
+            preview = CompressedImage(format="jpeg", data=array.array("B", jpeg))
+            preview.header.stamp = exposure.stamp
+            self._previews.publish(preview)
 
     def _send_notice(self, now: float) -> None:
         """An unfit frame in place of an image's, so that `vision` can name the cause."""

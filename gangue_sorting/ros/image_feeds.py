@@ -23,7 +23,6 @@ LOOK_PERIOD = 0.5  # s between looks for a topic's publisher
 QUEUE = 4
 DEPTH_WAIT = 0.03  # s for which an image waits for its depth
 JPEG_QUALITY = 85
-PREVIEW_SIZE = 640  # pixels along the longer side, at most
 
 
 class Exposure(NamedTuple):
@@ -45,12 +44,6 @@ def jpeg_message(image: Image, stamp: Any) -> Any:
     message = msg.CompressedImage(format="jpeg", data=array.array("B", data.tobytes()))
     message.header.stamp = stamp
     return message
-
-
-def shrunk(image: Image) -> Image:
-    scale = min(PREVIEW_SIZE / max(image.shape[:2]), 1.0)
-    small: Image = cv2.resize(image, None, fx=scale, fy=scale)
-    return small
 
 
 class _Subscription:

@@ -12,15 +12,13 @@ from gangue_sorting.runs.recorder import Recorder
 from gangue_sorting.schema.config import Config
 from gangue_sorting.sim.stepped.host import Queues, Tap
 
-PICTURE_PERIOD = 0.2  # s
-
 
 class SteppedEvidence:
     def __init__(self, config: Config, recorder: Recorder, graph: Queues) -> None:
         assert recorder.folder
         self._recorder, self._files = recorder, EvidenceFolder(recorder.folder, sync=False)
         self.collector = EvidenceCollector(config, self._save)
-        self._picture_due = -math.inf
+        self._config, self._picture_due = config, -math.inf
         recorder.on_record = self._on_record
         view = next(spec for spec in cell_nodes(config, mock=True) if spec.name == "view")
         for source in view.inputs:
@@ -28,11 +26,11 @@ class SteppedEvidence:
                 graph.setdefault(source.topic, []).append(Tap(handler))
 
     def on_image(self, time: float, annotated: Callable[[], Any]) -> None:
-        from gangue_sorting.imaging.opencv import cv2  # it needs the optional extra
+        from gangue_sorting.imaging import preview  # it needs the optional extra
 
         if time >= self._picture_due:
-            self._picture_due = time + PICTURE_PERIOD
-            self.collector.on_picture(time, cv2.imencode(".jpg", annotated())[1].tobytes())
+            self._picture_due = time + preview.preview_period(self._config)
+            self.collector.on_picture(time, preview.preview_jpeg(annotated()))
 
     def _on_record(self, record: LumpRecord) -> None:
         if record.reason:
