@@ -79,4 +79,8 @@ class Coverage:
 
     def _miss(self, low: float, high: float) -> None:
         reach = self._radius + self._rim
-        self._missed.append((low - reach, high + reach))
+        low, high = low - reach, high + reach
+        if self._missed and self._missed[-1][0] < high:  # it goes on
+            last_low, last_high = self._missed.pop()
+            low, high = min(low, last_low), max(high, last_high)
+        self._missed.append((low, high))

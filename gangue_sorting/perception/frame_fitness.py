@@ -29,7 +29,11 @@ class FrameFitness:
         self._frozen = self._surface_frozen = False
         self._vanished_until = -math.inf  # a travel
         self._empty: deque[float] = deque(maxlen=self._frames)  # the latest frames' travels
-        self._returned = -math.inf, 0.0  # when a run of them ended; the travel over its last few
+        # When a run of them ended, the travel over its last few, and the least x that was usual.
+        self._returned = -math.inf, 0.0, 0.0
+        self._last_sighting = -math.inf
+        # A detector may cover less than the view. That shows once something has passed it.
+        self._seen_xs, self._has_passed = (math.inf, -math.inf), False
 
     def judge(
         self,
@@ -48,33 +52,40 @@ class FrameFitness:
             return "frozen"
         if detections or speed < STANDING_SPEED:
             if len(self._empty) == self._frames:
-                self._returned = frame.time, travel - self._empty[0]
-            self._vanished_until = -math.inf
+                self._returned = frame.time, travel - self._empty[0], self._usual_xs[0]
+            xs = [each.x for each in detections]
+            self._seen_xs = min([self._seen_xs[0], *xs]), max([self._seen_xs[1], *xs])
+            self._vanished_until, self._last_sighting = -math.inf, frame.time
             self._empty.clear()
             return ""
         if not self._empty:
-            self._vanished_until = travel + self._doubtful_length(tracks, frame.time, travel, speed)
+            self._vanished_until = travel + self._doubtful_length(tracks, travel, speed)
+            self._has_passed = self._seen_xs[0] <= self._seen_xs[1]
         self._empty.append(travel)
         return "vanished" if travel < self._vanished_until else ""
 
     def came_from_nowhere(self, track: Track) -> bool:
         """Whether the empty frames before its first sighting should have shown it."""
-        (time, _, first), (returned, travel) = track.sightings[0], self._returned
+        (time, _, first), (returned, travel, least_x) = track.sightings[0], self._returned
         camera, extent = self._config.camera, first.extent_x
         tail = first.x - (extent if extent > 0 else self._config.detector.default_size) / 2
-        return 0 <= time - returned < 1.5 / camera.frame_rate and tail - travel > camera.x_min
+        inside = min(tail - camera.x_min, first.x - least_x) > travel
+        return inside and 0 <= time - returned < 1.5 / camera.frame_rate
 
-    def _doubtful_length(
-        self, tracks: Sequence[Track], time: float, travel: float, speed: float
-    ) -> float:
+    @property
+    def _usual_xs(self) -> tuple[float, float]:
+        return self._seen_xs if self._has_passed else (-math.inf, math.inf)
+
+    def _doubtful_length(self, tracks: Sequence[Track], travel: float, speed: float) -> float:
         """Of belt, for which frames that have just turned empty are not believed."""
-        camera = self._config.camera
-        last_x = camera.x_max - self._frames * speed / camera.frame_rate
+        camera, (_, greatest_x) = self._config.camera, self._usual_xs
+        span = self._frames / camera.frame_rate
         missing = sum(
             track.count >= self._config.detector.min_frames
             and not track.part_of
-            and time - track.last_time < self._frames / camera.frame_rate
-            and track.position + travel + track.extent / 2 < last_x
+            and track.last_time > self._last_sighting - span
+            and track.position + travel + span * speed
+            < min(camera.x_max - track.extent / 2, greatest_x)
             for track in tracks
         )
         # One alone may have been taken off, or be hard to see.

@@ -26,7 +26,7 @@ class Lens(Section):
 class Camera(Section):
     """The camera upstream of the rail."""
 
-    x_min: float = Field(0.0, description="Start of the field of view along the belt, m.")
+    x_min: float = Field(0.0, ge=-100, description="Start of the field of view along the belt, m.")
     x_max: float = Field(0.5, description="End of the field of view, m.")
     frame_rate: float = Field(30.0, gt=0, le=1000, description="Frames a second.")
     latency: float = Field(0.08, ge=0, le=5, description="From exposure to delivery, s.")

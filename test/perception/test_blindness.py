@@ -104,6 +104,21 @@ def test_what_goes_before_a_lump_that_appears_inside_the_view_is_walled_off():
     assert top(height_map, -2.36, 0.1) == 0
 
 
+def test_a_detector_that_covers_less_than_the_view_is_doubted_only_once():
+    def middle(frame):
+        return Frame(frame.time, tuple(each for each in frame.detections if 0.2 < each.x < 0.4))
+
+    frames = map(middle, film([(-0.3, 0.4), (-1.8, 0.4), (-3.3, 0.4)], 7))
+    _, height_map, _ = watch((frame.time, frame) for frame in frames)
+    assert top(height_map, -0.6, 0.1) == CLEAR
+    assert {top(height_map, position, 0.1) for position in np.arange(-3.9, -1.3, 0.1)} == {0}
+
+
+def test_a_slow_detector_that_turns_empty_is_noticed_too():
+    frames = list(failing(film(CROWD, 3, 0.3), "empty", 2, 4))[::6]
+    assert "vanished" in watch(frames, speed=0.3, mapped=False)[0].unfit_frames.summary()[0]
+
+
 def test_depth_that_repeats_shows_a_freeze_of_an_empty_belt():
     rng = np.random.default_rng(0)
     frames = (
