@@ -22,6 +22,8 @@ from gangue_sorting.schema.config import Config
 
 LEAST_LOADING_TIME = 120.0  # s; a large library takes long to import
 OFF_WINDOW = 1.0  # s outside its arm's reach at which a pick is more than a poor estimate
+OFF_RAIL = 1.0  # m, likewise
+PICK_NUMBERS = ("grasp_time", "strip_y", "release_x", "previous_strip_y", "chute_delay")
 
 
 class StrategyError(InputError):
@@ -139,8 +141,10 @@ def _checked(choice: object, state: PlanningState, situation: Situation) -> Choi
     waiting_x, zones = (tuple(map(float, each)) for each in (choice.waiting_x, choice.zones))
     if len(waiting_x) not in (0, count) or len(zones) not in (0, 2 * count):
         raise _Nonsense(f"waiting_x or zones does not fit {count} arms")
-    if not (all(map(math.isfinite, waiting_x + zones)) and choice.next_round_in >= 0):
-        raise _Nonsense("waiting_x, zones or next_round_in is not a usable number")
+    if not all(_is_on_rail(x, state) for x in waiting_x + zones):
+        raise _Nonsense("waiting_x or zones is not on the rail")
+    if not choice.next_round_in >= 0:
+        raise _Nonsense(f"next_round_in is {choice.next_round_in}")
     picks = tuple(_checked_pick(pick, state, situation) for pick in choice.picks)
     if len({pick.lump.id for pick in picks}) < len(picks):
         raise _Nonsense("one lump is in two picks")
@@ -156,18 +160,24 @@ def _checked_pick(pick: object, state: PlanningState, situation: Situation) -> P
     lump = next((each for each in situation.lumps if each == pick.lump), None)
     if lump is None or not lump.settled:
         raise _Nonsense(f"{reprlib.repr(pick.lump)} is not a lump that may be picked")
-    arm, numbers = int(pick.arm), ("release_x", "previous_strip_y", "chute_delay")
-    others: dict[str, Any] = {name: float(getattr(pick, name)) for name in numbers}
-    plain = Pick(arm, lump, float(pick.grasp_time), float(pick.strip_y), **others)
+    numbers: dict[str, Any] = {name: float(getattr(pick, name)) for name in PICK_NUMBERS}
+    plain = Pick(arm := int(pick.arm), lump, **numbers)
     first, last = state.window(arm, lump)
     start = state.timing.tracking_span(plain)[0]
     if not max(first, state.time) - OFF_WINDOW <= start <= last + OFF_WINDOW:
         raise _Nonsense(f"lump {lump.id} is out of arm {arm + 1}'s reach at {pick.grasp_time:g} s")
     if plain.strip_y not in state.timing.release_points(lump):
         raise _Nonsense(f"no lump is let go at y = {plain.strip_y:g} m")
-    if not 0 <= plain.chute_delay < math.inf or math.isinf(plain.release_x):
-        raise _Nonsense("chute_delay or release_x is not a usable number")
+    if not (math.isnan(plain.release_x) or _is_on_rail(plain.release_x, state)):
+        raise _Nonsense(f"release_x is {plain.release_x:g}, which is not on the rail")
+    if not 0 <= plain.chute_delay < math.inf:
+        raise _Nonsense(f"chute_delay is {plain.chute_delay:g}")
     return plain
+
+
+def _is_on_rail(x: float, state: PlanningState) -> bool:
+    rail = state.config.rail
+    return rail.x_min - rail.overtravel - OFF_RAIL <= x <= rail.x_max + rail.overtravel + OFF_RAIL
 
 
 @contextmanager

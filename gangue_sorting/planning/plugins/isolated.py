@@ -18,7 +18,7 @@ from gangue_sorting.schema.config import Config
 from gangue_sorting.schema.motion import STRATEGIES
 
 GRACE = 1.0  # s in which the worker may itself say where it hangs
-STALE = 0.5  # s after which no pick of a late answer can be in time
+LATE = 0.2  # s past planning.allocation_time after which an answer's picks cannot be fitted
 REMEMBERED_PICKS = 64
 
 
@@ -30,11 +30,14 @@ class _Request(NamedTuple):
 
 
 class IsolatedRunner:
-    """Stepped, each call waits for its answer. Live, it waits for `planning.allocation_time`."""
+    """Stepped, each call waits for its answer. Live, one that is slow is left to a later cycle."""
 
     def __init__(self, config: Config, timing: Timing, live: bool) -> None:
         self._name, self._limit = config.planning.strategy, config.planning.strategy_timeout
-        self._patience = config.planning.allocation_time if live else math.inf
+        budget = config.planning.allocation_time
+        self._patience = min(budget, config.safety.node_timeout / 4) if live else math.inf
+        self._too_late = budget + LATE if live else math.inf
+        self._lost_time = 0.0  # on answers that came too late, since the last picks that did not
         self._link, theirs = Pipe()
         with theirs:
             self._process = subprocess.Popen(
@@ -60,7 +63,9 @@ class IsolatedRunner:
         if self._answer is None:
             self._ask("choose", situation)
         answer, self._answer = self._answer, None
-        return answer[1] if answer and _still_holds(*answer, situation) else None
+        if answer and situation.time - answer[0].time < self._too_late:
+            return answer[1] if _still_holds(*answer, situation) else None
+        return None
 
     def poll(self, patience: float = 0.0) -> None:
         """Take in the answer, if it comes in that time. Raises StrategyError."""
@@ -82,7 +87,7 @@ class IsolatedRunner:
         self._request, self.loaded = None, True
         if request.method == "choose":
             self._answer = request.argument, result
-            self.round_time = time.monotonic() - request.sent
+            self._judge_speed(time.monotonic() - request.sent, result)
         elif request.method:
             self._needs[_key(request.argument)] = result
             if len(self._needs) > REMEMBERED_PICKS:
@@ -95,6 +100,19 @@ class IsolatedRunner:
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._link.close()
         return self._process.wait()
+
+    def _judge_speed(self, seconds: float, choice: Choice) -> None:
+        """A strategy that is always too late would leave all the gangue on the belt."""
+        self.round_time = seconds
+        if seconds >= self._too_late:
+            self._lost_time += seconds
+        elif choice.picks:
+            self._lost_time = 0.0
+        if self._lost_time > self._limit:
+            raise StrategyError(
+                f"strategy {self._name} is too slow: its answers came too late for "
+                f"{self._lost_time:.0f} s, the last in {seconds:.2f} s (planning.allocation_time)"
+            )
 
     def _ask(self, method: str, argument: object) -> None:
         """Nothing is asked while an answer is outstanding."""
@@ -126,8 +144,7 @@ def _still_holds(then: Situation, choice: Choice, now: Situation) -> bool:
     """Whether an answer, which may be late, is to what the cell would ask now."""
     grasps = {lump.id: lump.grasp for lump in now.lumps if lump.settled}
     return (
-        now.time - then.time < STALE
-        and now.plan.epoch == then.plan.epoch
+        now.plan.epoch == then.plan.epoch
         and now.rail_segments == then.rail_segments
         and all(grasps.get(pick.lump.id) == pick.lump.grasp for pick in choice.picks)
     )

@@ -2,6 +2,7 @@ import math
 import random
 import re
 from dataclasses import asdict, replace
+from types import SimpleNamespace
 
 import pytest
 from package.checkout import ROOT
@@ -114,6 +115,7 @@ def test_the_public_hungarian_picks_as_the_built_in_one_does_and_obeys_its_benef
         (own.tampering(grasp_time=99.0), "out of arm 1's reach"),
         (own.tampering(strip_y=0.4), "no lump is let go at y = 0.4"),
         (own.tampering(chute_delay=-1), "chute_delay"),
+        (own.tampering(release_x=1e9), "release_x is 1e.09, which is not on the rail"),
     ],
 )
 def test_a_strategy_that_fails_is_named_with_the_cause(strategy, said):
@@ -159,14 +161,30 @@ def test_live_the_allocator_outlasts_what_python_cannot_catch_and_hungarian_take
     assert (allocator.strategy.name, proposal.picks[0].lump) == ("hungarian", HEAVY)
 
 
-def test_live_a_slow_strategy_holds_nothing_up_and_its_stale_answer_is_dropped(live, tmp_path):
+def test_live_a_slow_strategy_holds_nothing_up_and_is_given_up_if_it_is_always_late(
+    live, tmp_path, monkeypatch
+):
+    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
+    monkeypatch.setattr("gangue_sorting.planning.plugins.isolated.time", clock)
     allocator, step = live("Slow", strategy_timeout=600)
     assert [step(), step()] == [None, None]
-    allocator.on_lumps(LumpList(0.0, (LIGHT,)))
+    allocator.on_lumps(LumpList(0.0, (LIGHT,)))  # so its answer will be stale
     (tmp_path / "go").touch()
     while not (proposal := step()):
         pass
     assert ([pick.lump for pick in proposal.picks], allocator.strategy.failure) == ([LIGHT], None)
+
+    switch, cell = allocator.strategy, ParkedCell([3.0])
+    for answers in (1, 2):
+        assert switch.failure is None
+        (tmp_path / "go").unlink()
+        assert switch.choose(situation(cell, [LIGHT], time=answers)) is None
+        clock.now += 400
+        (tmp_path / "go").touch()
+        switch.poll(100)
+        if answers == 1:
+            assert switch.choose(situation(cell, [LIGHT], time=1.5)) is None
+    assert "is too slow: its answers came too late for 800 s" in str(switch.failure)
 
 
 @pytest.fixture
