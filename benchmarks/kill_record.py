@@ -51,7 +51,7 @@ def main() -> int:
     parser.add_argument("--out", type=Path)
     arguments = parser.parse_args()
     out = create_run_folder(arguments.out, load_config(), "kill-record").absolute()
-    (own := out / "record.yaml").write_text("record: {folder: .}\n")
+    (own := out / "record.yaml").write_text("record: {folder: .}\nweb: {port: null}\n")
     files = [share_dir() / "config" / "solid.yaml", share_dir() / "config" / "demo.yaml", own]
     namespace, rng = unique_namespace(), random.Random(arguments.seed)
     words: list[object] = [word for file in files for word in ("--config", file)]

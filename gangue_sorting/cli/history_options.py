@@ -27,7 +27,7 @@ def add_history_options(parser: argparse.ArgumentParser) -> None:
 
 def history_from(arguments: argparse.Namespace) -> History:
     """Brought up to date, as a kill can leave it seconds behind the run folders."""
-    config = load_config(arguments.config)
+    config = load_config(arguments.config, to_run=False)
     path = arguments.history or history_path(config, "plant", "/").parent
     if path.is_dir():
         found = sorted(path.glob("history*.sqlite"))

@@ -13,6 +13,7 @@ OUTAGE = "outage"  # the code of a stop in which the recorder itself was not run
 OUTAGE_CAUSE = "the program stopped without notice, as in a power cut or a kill"
 SILENCE = 2.5 * TICK_PERIOD  # s without an entry, from which that is so
 LONGEST_OUTAGE = 86400.0  # s; after that the cell counts as switched off
+DAMAGED = (KeyError, TypeError, ValueError, sqlite3.ProgrammingError, sqlite3.InterfaceError)
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Accounts:
 
     def add(self, entries: Iterable[Entry], cursor: Cursor) -> None:
         for entry in entries:
-            with suppress(KeyError, TypeError):  # one damaged entry must not hold up the rest
+            with suppress(*DAMAGED):  # one such entry must not hold up the rest for ever
                 self._add(entry)
         self._progress.part, self._progress.offset = cursor
         self._database.executemany(

@@ -183,6 +183,18 @@ def test_setting_the_clock_neither_adds_nor_loses_time(tmp_path, step):
     assert (clock.at(50), clock.at(150)) == (start + 50, start + step + 150)
 
 
+def test_damaged_entries_of_a_journal_hold_up_no_others(tmp_path):
+    script = plant_run(tmp_path, "run")
+    script.sort(1)
+    script.sort(2)
+    script.close()
+    lines = (script.folder / "journal.jsonl").read_bytes().splitlines(keepends=True)
+    lines[-2:-2] = [bytes(4096) + b"\n", b'{"type":"alarm","at":1,"t":1}\n', b"[]\n"]
+    (script.folder / "journal.jsonl").write_bytes(b"".join(lines) + b'{"type":"lu')
+    history = history_of(tmp_path)
+    assert history.figures(history.calendar.period("day", 1.8e9)).sorted_lumps == 2
+
+
 def test_a_stop_costs_its_homing_but_not_the_wait_for_a_start(tmp_path):
     script = plant_run(tmp_path, "run", start := utc("2026-06-01 09:00"))
     story = [(State.PAUSED, AIR), (State.FAULT, JAM), (State.IDLE,), (State.HOMING,)]

@@ -5,6 +5,7 @@ from runs.scripted import Script, swaying_rows
 from gangue_sorting.cell.loading import load_config
 from gangue_sorting.cli.main import main
 from gangue_sorting.report import downsample as digest
+from gangue_sorting.report import drawn_lumps
 from gangue_sorting.report.downsample import ACTIVITIES, downsample_trace
 from gangue_sorting.report.page_data import run_data
 from gangue_sorting.runs import reader
@@ -97,3 +98,17 @@ def test_an_arms_time_is_split_by_what_it_does(tmp_path):
     )
     expected = {"grasping": 1, "carrying": 2, "travelling": 3, "standing": 4}
     assert seconds == pytest.approx(expected, abs=0.02)
+
+
+def test_a_long_runs_report_draws_its_last_lumps_but_counts_them_all(tmp_path, monkeypatch):
+    monkeypatch.setattr(drawn_lumps, "MOST_PICKS", 5)
+    script = Script(tmp_path, "plant", load_config(overrides={"record": {"time_zone": "UTC"}}))
+    for number in range(20):
+        script.see(number, arrival=number, mass=25.0 - number)
+        script.run_to(number + 1, step=0.5, arms=True)
+    script.run_to(40, step=0.5)
+    script.close()
+    data = run_data(open_run(tmp_path))
+    assert (data["lumps"]["id"], data["drawnFrom"]) == ([*map(str, range(15, 20))], 15)
+    assert (data["misses"][0]["mass"], data["misses"][0]["clock"]) == (25, "2027-01-15 08:00:00")
+    assert sum(data["mass"]["missed"]) * data["mass"]["width"] / 60 == sum(range(6, 26))

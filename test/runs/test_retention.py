@@ -10,6 +10,7 @@ from gangue_sorting.runs import retention
 from gangue_sorting.runs.gaps import gaps_in
 from gangue_sorting.runs.history import History
 from gangue_sorting.runs.history_writer import HistoryWriter
+from gangue_sorting.runs.housekeeping import Housekeeping
 from gangue_sorting.runs.reader import open_run
 
 LUMPS = 150
@@ -87,3 +88,21 @@ def test_a_nearly_full_disk_takes_only_detail_and_no_unread_journal(tmp_path, ce
     retention.Retention(cell, 1e12).enforce(caught_up=False)
     assert [size(tmp_path, pattern) for pattern in ("journal*", "picks*", "stream*")] == kept
     assert list(tmp_path.rglob("detections*")) == [tmp_path / "new" / "detections.csv"]
+
+
+def test_a_live_cell_keeps_its_history_and_its_cap_by_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(retention, "RESERVE", 0)
+    for name in ("first", "second"):
+        script = plant_run(tmp_path, name, disk_gigabytes=0.001)
+        for number in range(30):
+            script.sort(number)
+            script.run_to(number + 1, step=1.0)
+            script.recorder.on_frame(Frame(ORIGIN + number, (Detection(0.1, 0.2, 0.1),) * 500))
+        script.close()
+    assert size(tmp_path) > 1e6
+    keeping = Housekeeping(script.config, script.folder, tmp_path / "history.sqlite", capped=True)
+    keeping.close()
+    keeping._thread.join()
+    assert size(tmp_path) < 1e6 and not keeping.problem
+    history = History(tmp_path / "history.sqlite")
+    assert history.figures(history.calendar.period("day", 1.8e9)).sorted_lumps == 60
