@@ -3,6 +3,7 @@
 import base64
 import hmac
 import math
+import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from ipaddress import ip_address
@@ -57,7 +58,7 @@ class Doorkeeper:
     """Commands carry a name and the password, as in HTTP's Basic scheme."""
 
     def __init__(self, web: Web, password: str | None, clock: Callable[[], float]) -> None:
-        self._password, self._clock = (password or "").encode(), clock
+        self._password, self._clock = _as_typed(password or ""), clock
         self.access: Access = "password" if password else "open" if web.is_local else "watch_only"
         self._forgiven_at: dict[str, float] = {}  # each wrong guess puts it off by a period
 
@@ -90,6 +91,11 @@ def _credentials(authorization: str) -> tuple[str, bytes]:
     scheme, _, encoded = authorization.partition(" ")
     with suppress(ValueError):
         if scheme.lower() == "basic":
-            name, _, password = base64.b64decode(encoded).partition(b":")
-            return name.decode(errors="replace"), password.strip()
+            name, _, password = base64.b64decode(encoded).decode(errors="replace").partition(":")
+            return name, _as_typed(password)
     return "", b""
+
+
+def _as_typed(password: str) -> bytes:
+    """Full-width letters and no-break spaces look like plain ones, so they count as those."""
+    return unicodedata.normalize("NFKC", password).strip().encode()

@@ -38,6 +38,7 @@ def test_an_operator_works_a_shift_from_the_page(browser, tmp_path, patient, str
 
 
 def work_a_shift(run, page):
+    page.stop_its_clock()
     page.wait_for_text("#headline", "Nothing moves until you start")
     assert page.find("#mock").is_displayed()
     page.give("#start")

@@ -7,12 +7,23 @@ from selenium.common.exceptions import (
 from selenium.webdriver.support.wait import WebDriverWait
 
 RACES = (ElementNotInteractableException, StaleElementReferenceException)
+ENDLESS_PATIENCE = """
+const [now, setShortTimeout] = [performance.now(), setTimeout];
+performance.now = () => now;
+window.setTimeout = (act, ms, ...rest) => ms < 1500 && setShortTimeout(act, ms, ...rest);
+"""
 
 
 class OperatorPage:
     def __init__(self, browser, address):
         self.browser = browser
         browser.get(address)
+
+    def stop_its_clock(self):
+        """A busy computer would now and then pass for a lost link, which withdraws a question."""
+        self.browser.execute_script(ENDLESS_PATIENCE)
+        before = self.texts("#clock")
+        self.wait(lambda: self.texts("#clock") not in (before, [""]))
 
     def wait(self, condition):
         return WebDriverWait(self.browser, 120, 0.2, RACES).until(lambda _: condition())
@@ -36,12 +47,13 @@ class OperatorPage:
         return self.find("#confirmation").get_property("open")
 
     def press(self, selector):
-        """Until it asks. A busy computer may drop the link, and the buttons are then off."""
+        """Until the button can act, and so asks."""
         self.wait(lambda: self.is_asking() or self.find(selector).click())
 
     def give(self, selector):
         """Press and confirm."""
-        self.wait(lambda: self.press(selector) or self.find("#confirm").click() or True)
+        self.press(selector)
+        self.find("#confirm").click()
 
     def document(self):
         """The text of the report or the evidence that is open."""

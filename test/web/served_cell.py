@@ -10,6 +10,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from control.scripted_cell import ScriptedCell
+from package.checkout import ROOT
 from sim.bench_run import config_with
 
 from gangue_sorting.components.table import cell_nodes
@@ -20,7 +21,7 @@ from gangue_sorting.web.server import PageServer
 from gangue_sorting.web.start_up import open_port
 
 STACK = 7
-JPEG = b"\xff\xd8 a picture"
+JPEG = (ROOT / "examples" / "belt.jpg").read_bytes()
 
 
 class Reply(NamedTuple):
@@ -67,7 +68,9 @@ class ServedCell:
 
     def __init__(self, folder, cell=None, port=None, record=None, **web):
         self.cell, self.lock = cell or ScriptedCell(auto_resume=False), threading.Lock()
-        host = Host(self.cell, web={"port": port, **web}, record=record or {})
+        host = Host(
+            self.cell, web={"port": port, **web}, record=record or {}, images={"topic": "image"}
+        )
         self.component = WebComponent(host)
         self.history = History(folder / "history.sqlite", host.config.record)
         self.commands, self.amiss = [], []

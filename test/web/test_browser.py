@@ -19,6 +19,7 @@ def leave_the_page(browser):
 
 def test_start_asks_first_and_a_reset_acknowledges_only_what_it_listed(browser, served):
     page = OperatorPage(browser, served.address)
+    page.stop_its_clock()
     page.wait_for_text("#reset", "There is no alarm")
     page.press("#start")
     page.find("#cancel").click()
@@ -59,17 +60,24 @@ def test_a_frozen_or_ended_server_leaves_no_state_and_the_page_comes_back(
     served.raise_alarm("grip")
     page = OperatorPage(browser, served.address)
     page.wait_for_state("fault")
+    page.wait(
+        lambda: (
+            page.find("#picture").is_displayed()
+            and page.find("#picture").get_property("naturalWidth")
+        )
+    )
     with served.lock:  # its socket stays open, as when a cable is pulled
         page.wait_for_state("lost")
         shown = page.find("main").text
         assert not any(word in shown for word in ("Fault", "jaws", "Arm 1", "m/s", "Removed"))
-        assert not page.find("#belt").is_displayed()
+        assert not page.find("#belt").is_displayed() and not page.find("#picture").is_displayed()
         assert "No link" in page.find("#start").text
     page.wait_for_state("fault")
     served.close()
     page.wait_for_state("lost")
 
     served = serve(port=served.port, password_file=password_file)
+    page.stop_its_clock()
     page.wait_for_state("idle")
     page.wait(lambda: page.find("#password").is_displayed() or page.find("#start").click())
     page.find("#name").send_keys("李伟")

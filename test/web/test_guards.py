@@ -131,6 +131,7 @@ def test_guessing_is_slowed_for_that_address_alone():
 
     assert [tried("guess") for _ in range(7)] == [401] * 5 + [429] * 2
     assert (tried(PASSWORD), tried(PASSWORD, "192.0.2.2")) == (429, 200)
+    assert tried("矸石\xa0ｏｐｅｎ sesame", "192.0.2.2") == 200
     now[0] += GUESS_PERIOD
     assert (tried(PASSWORD), tried("guess"), tried("guess")) == (200, 401, 429)
 

@@ -72,7 +72,7 @@ function drawCell(canvas, cell, scene, words, tallest) {
   for (const y of [-cell.guard, cell.width]) box(GUARD_COLOUR, left, right, y, y + cell.guard);
   for (let x = left + (((scene.travel % 0.5) + 0.5) % 0.5); x < right; x += 0.5) box(cell.solid ? "#586170" : "#3a424f", x, x + 0.012, 0, cell.width);
   box("#8ec1f233", ...cell.camera, 0, cell.width);
-  label(words.camera, px((cell.camera[0] + cell.camera[1]) / 2), py(cell.width) - 6);
+  label(words.camera, Math.max(px((cell.camera[0] + cell.camera[1]) / 2), 24), py(cell.width) - 6);
   const tick = Math.ceil(60 / scale);
   for (let x = Math.ceil(left); x < right; x += tick) label(`${x + 0} m`, Math.max(px(x), 12), height - 4);
 

@@ -145,7 +145,8 @@ onPress(byId("start"), start);
 onPress(byId("stop"), () => send(say("stop"), "api/stop"));
 onPress(byId("reset"), reset);
 byId("cancel").onclick = byId("confirmation").oncancel = closeQuestion;
-byId("confirm").onclick = () => {
+byId("confirm").onclick = ({ detail: taps }) => {
+  if (taps > 1) return; // the second half of a double tap on whatever lay under this button
   const act = question?.act;
   closeQuestion();
   act?.();
