@@ -75,7 +75,9 @@ def main() -> int:
         verdict = "as in picks.csv" if agrees else f"but picks.csv has {dict(picks)}"
         print(f"Killed after {seconds:4.1f} s: {sound}; sorted and missed {counts}, {verdict}")
     print(f"{failures} of {arguments.kills} failed. The runs are in {out}")
-    return int(failures > 0)
+    if not picks:
+        print("No run got as far as a lump, so no figures were compared: raise --longest")
+    return int(failures > 0 or not picks)
 
 
 if __name__ == "__main__":
