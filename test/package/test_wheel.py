@@ -1,15 +1,20 @@
 """A wheel and the example plug-in, with their declared dependencies alone, far from here."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 import venv
 import zipfile
 from importlib import metadata
+from importlib.util import cache_from_source
+from pathlib import Path
 
 import pytest
 from package.checkout import ROOT, bare_environment
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from gangue_sorting.cli.main import main
 
@@ -55,14 +60,48 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
+def needed(requirements, extras, found):
+    """Adds to `found` each package that they lead to, with each of its extras that is asked for."""
+    for wanted in map(Requirement, requirements or ()):
+        if wanted.marker and not any(wanted.marker.evaluate({"extra": each}) for each in extras):
+            continue
+        name = canonicalize_name(wanted.name)
+        new = {"", *wanted.extras} - found.setdefault(name, set())
+        found[name] |= new
+        if new:
+            needed(metadata.requires(name), new, found)
+    return found
+
+
+def lend(package, prefix):
+    """Installs it with its bytecode, by links to this environment's files."""
+    own = Path(sys.prefix)
+    for file in metadata.files(package):
+        source = Path(os.path.normpath(file.locate()))
+        compiled = [Path(cache_from_source(source))] * (source.suffix == ".py")
+        for each in filter(Path.is_file, [source, *compiled]):
+            if (target := prefix / each.relative_to(own)).exists():
+                continue
+            target.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                os.link(each, target)
+            except OSError:  # another file system
+                shutil.copy2(each, target)
+
+
 @pytest.fixture(scope="module")
 def prefix(wheel, tmp_path_factory):
+    """pip resolves as ever, but finds in place what it would take a minute to fetch and unpack."""
     prefix = tmp_path_factory.mktemp("venv")
-    venv.create(prefix, with_pip=True, symlinks=True)
-    pip = (prefix / "bin" / "python", "-m", "pip")
+    venv.create(prefix, symlinks=True)
+    (built,) = metadata.distributions(path=[str(wheel)])
+    for package in needed(built.requires, {""}, {}):
+        lend(package, prefix)
+    pip = (sys.executable, "-m", "pip", "--python", prefix / "bin" / "python")
     example = shutil.copytree(ROOT / "examples" / "learned_policy", prefix / "example")
     lock = ("-c", ROOT / "requirements.lock")
     call(*pip, "install", "--no-compile", *lock, wheel, example, cwd=prefix)
+    assert not [*prefix.glob("lib/*/site-packages/pytest")]
     yield prefix
     shutil.rmtree(prefix)
 

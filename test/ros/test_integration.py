@@ -7,14 +7,15 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from live_run import COMMAND, LiveRun, free_port, unique_namespace
 
 from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.components import topics
-from gangue_sorting.control.faults import NUMBERS
 from gangue_sorting.model.status import State
 from gangue_sorting.msg import ArmState
 from gangue_sorting.ros.bringup.locks import cell_name, holder_of, is_held, node_name, ros_domain
@@ -62,35 +63,6 @@ def test_each_node_is_respawned_and_the_record_goes_on(tmp_path, patient, stream
     assert re.search(r"arm_\d: lump \d+ placed", run.output)
 
 
-def test_mbpoll_takes_the_cell_through_its_states(tmp_path, one_arm):
-    port = free_port()
-
-    def mbpoll(table, *words):
-        command = ["mbpoll", "-1", "-0", "-p", str(port), "-t", table, "-r", "0", *words]
-        done = subprocess.run(command, capture_output=True, text=True)
-        return [int(value) for value in re.findall(r"^\[\d+]:\s+(\d+)", done.stdout, re.M)]
-
-    def reach(state, command=None):
-        if command:
-            mbpoll("4", "127.0.0.1", str(command))
-        run.wait_for(lambda: mbpoll("3", "127.0.0.1") == [state], f"state {state}", poll=0.1)
-
-    options = ["--config", one_arm, *overlay(tmp_path, f"plc: {{tcp_port: {port}}}")]
-    with LiveRun(tmp_path / "run", *options, "--stream", "none") as run:
-        reach(6)
-        assert mbpoll("4", "-r", "100", "127.0.0.1") == [6]
-        for command, state in ((4, 11), (5, 6), (6, 5), (7, 6), (3, 2), (1, 4), (2, 6)):
-            reach(state, command)
-        os.kill(run.pids["vision"], signal.SIGSTOP)
-        reach(9)
-        assert mbpoll("3", "-c", "4", "127.0.0.1") == [9, NUMBERS["node-silent"], 0, 1]
-        os.kill(run.pids["vision"], signal.SIGCONT)
-        run.wait_for(lambda: run.statuses.newest().fault.code == "host-stall", "vision's return")
-        for command, state in ((9, 2), (1, 4), (2, 6), (8, 9)):
-            reach(state, command)
-        assert "PLC's start: sorting" in run.output
-
-
 def alone(executable, namespace, *parameters, name=None):
     words = ["-r", f"__ns:={namespace}", *(["-r", f"__node:={name}"] if name else [])]
     words += [word for each in parameters for word in ("-p", each)]
@@ -120,8 +92,10 @@ def test_vision_runs_alone_with_no_hardware_and_leaves_nothing(tmp_path, patient
             (alone("view", namespace, "use_sim_time:=true"), "use_sim_time is not supported"),
             (alone("arm", namespace, name="arm_7"), "arm_1 or arm_2"),
         ]
-        for command, reason in refusals:
-            done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+        attempt = partial(subprocess.run, capture_output=True, text=True, cwd=tmp_path)
+        with ThreadPoolExecutor(2) as pool:
+            ends = list(pool.map(attempt, (command for command, _ in refusals)))
+        for done, (_, reason) in zip(ends, refusals, strict=True):
             assert (done.returncode, reason in done.stderr) == (2, True), done.stderr
     assert vision.returncode == 0
     assert wait_until(lambda: not is_held(name) and not [*tmp_path.glob("runs/*")], 30)

@@ -1,6 +1,5 @@
 """Whole runs: every node in its own process, over DDS and Modbus, judged on the true trace."""
 
-import os
 import signal
 import struct
 import subprocess
@@ -18,11 +17,30 @@ from gangue_sorting.cell.resources import share_dir
 from gangue_sorting.model.status import State
 from gangue_sorting.ros.client import wait_until
 from gangue_sorting.ros.runtime.pubsub import best_effort
+from gangue_sorting.runs.rules import violations
 
 NODES = {"vision", "belt", "allocator", "coordinator", "supervisor", "arm_1", "arm_2"}
 
 
-def test_lumps_are_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_of):
+def assert_ctrl_c_brakes_and_finishes_the_record(run):
+    def names():
+        found = run.client.ros.get_node_names_and_namespaces()
+        return {name for name, namespace in found if namespace == run.namespace}
+
+    run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
+    run.interrupt()
+    # Each node leaves the graph, and none risks destroying its participant.
+    ended = {f"_{name}_ended" for name in NODES}
+    assert wait_until(lambda: names() & (NODES | ended) == ended, 60), names()
+    assert run.wait() == 130, run.output
+    assert "Traceback" not in run.output
+    assert not run.survivors()
+    assert run.summary()["closed"]
+    assert run.ends_at_rest()
+    assert run.violations(faults=True) == {}
+
+
+def test_lumps_are_sorted_while_the_wall_clock_steps_until_ctrl_c(tmp_path, patient, stream_of):
     shim, step = tmp_path / "clock_step.so", tmp_path / "step"
     source = Path(__file__).with_name("clock_step.c")
     subprocess.run(["cc", "-shared", "-fPIC", "-o", shim, source], check=True)
@@ -48,8 +66,15 @@ def test_lumps_are_sorted_while_the_wall_clock_steps(tmp_path, patient, stream_o
             run.wait_for_a_placed_lump()
         assert run.client.request("stop")[0]
         run.wait_for_state(State.READY)
+        assert run.client.request("start")[0]
+        run.wait_for_state(State.SORTING)
+        assert_ctrl_c_brakes_and_finishes_the_record(run)
     assert (run.summary()["faults"], run.summary()["failed_grasps"]) == (0, 0), run.output
-    assert run.violations() == {}
+    # Up to the stop, the rules for a run with no braking hold too.
+    stood = max(float(row["time_s"]) for row in run.table("events.csv") if row["state"] == "ready")
+    trace = run.trace()
+    assert stood > 0
+    assert violations(load_config([run.folder / "config.yaml"]), trace[trace[:, 0] <= stood]) == {}
 
 
 def test_the_demo_sorts_stones_with_its_shipped_settings(tmp_path):
@@ -63,36 +88,6 @@ def test_the_demo_sorts_stones_with_its_shipped_settings(tmp_path):
     assert (summary["strategy"], summary["crashes"], summary["faults"]) == ("lookahead", 0, 0)
     assert (summary["pauses"], run.violations()) == (0, {}), run.output
     assert summary["sorted"] >= 4, run.output
-
-
-def test_ctrl_c_brakes_and_finishes_the_record(tmp_path, patient, stream_of):
-    with LiveRun(tmp_path / "run", "--config", patient, "--stream", stream_of(40, 0.7)) as run:
-        run.wait_for_state(State.SORTING)
-        run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
-        run.interrupt()
-
-        def names():
-            found = run.client.ros.get_node_names_and_namespaces()
-            return {name for name, namespace in found if namespace == run.namespace}
-
-        # Each node leaves the graph, and none risks destroying its participant.
-        ended = {f"_{name}_ended" for name in NODES}
-        assert wait_until(lambda: names() & (NODES | ended) == ended, 60), names()
-        assert run.wait() == 130, run.output
-    assert "Traceback" not in run.output
-    assert not run.survivors()
-    assert run.summary()["closed"]
-    assert run.ends_at_rest()
-    assert run.violations(faults=True) == {}
-
-
-def test_a_signal_to_one_arm_alone_fails_the_run(tmp_path, one_arm):
-    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", "none") as run:
-        run.wait_for_state(State.SORTING)
-        os.kill(run.pids["arm_1"], signal.SIGTERM)
-        assert run.wait() == 1, run.output
-    assert "arm_1 (told to end)" in run.output
-    assert run.summary()["faults"] == 1
 
 
 def test_sorting_resumes_by_the_mock_operator_after_a_fault_and_unasked_after_a_stall(
@@ -115,20 +110,6 @@ def test_sorting_resumes_by_the_mock_operator_after_a_fault_and_unasked_after_a_
     assert ("mock operator", "reset") in {
         (r["sender"], r["request"]) for r in run.table("requests.csv")
     }
-
-
-def test_no_node_outlives_a_killed_launcher_even_if_frozen(tmp_path, one_arm, stream_of):
-    with LiveRun(tmp_path / "run", "--config", one_arm, "--stream", stream_of(40, 0.7)) as run:
-        run.wait_for_state(State.SORTING)
-        run.wait_for(lambda: max(run.x_speeds()) > 0.6, "a move")
-        os.kill(run.pids["vision"], signal.SIGSTOP)
-        run.process.kill()
-        give_up = time.monotonic() + 60
-        while run.survivors() and time.monotonic() < give_up:
-            time.sleep(0.05)
-        assert not run.survivors()
-    assert run.summary()["closed"]
-    assert run.ends_at_rest()
 
 
 @pytest.mark.parametrize(

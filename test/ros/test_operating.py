@@ -1,6 +1,7 @@
 """One idle mock cell with an empty belt, worked as an operator and the ROS tools would."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from live_run import COMMAND, WAIT_TIMEOUT, LiveRun
+from live_run import COMMAND, WAIT_TIMEOUT, LiveRun, free_port
 from planning.plugins import own_strategies
 from rcl_interfaces.srv import DescribeParameters, GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
@@ -24,6 +25,7 @@ from visualization_msgs.msg import MarkerArray
 
 import gangue_sorting.msg as messages
 from gangue_sorting.components import topics
+from gangue_sorting.control.faults import NUMBERS
 from gangue_sorting.model.detections import Detection, Frame
 from gangue_sorting.model.plan import ArmPlan, Plan
 from gangue_sorting.model.profile import Profile
@@ -196,15 +198,45 @@ def test_a_bag_of_this_very_cell_is_ignored(run):
         ros.destroy_publisher(player)
 
 
-def test_a_second_cell_runs_beside_it_under_another_namespace(run, tmp_path, one_arm):
-    before = run.statuses.newest()
-    options = ("--config", one_arm, "--stream", "none", "--no-autostart")
-    with LiveRun(tmp_path / "beside", *options) as beside:
+def test_mbpoll_takes_a_second_cell_through_its_states_beside_this_one(run, tmp_path, one_arm):
+    port, before = free_port(), run.statuses.newest()
+    (tmp_path / "plc.yaml").write_text(f"plc: {{tcp_port: {port}}}")
+    options = ("--config", one_arm, "--config", tmp_path / "plc.yaml", "--stream", "none")
+    with LiveRun(tmp_path / "beside", *options, "--no-autostart") as beside:
         assert beside.client.call(Trigger, "home").success
         beside.wait_for_state(State.READY)
+        assert beside.client.call(Trigger, "start").success
+        work_as_a_plc(beside, port)
     assert beside.process.returncode == 130, beside.output
     after = run.wait_for(lambda: (now := run.statuses.newest()) is not before and now, "a status")
     assert (after.state, after.epoch) == (before.state, before.epoch)
+
+
+def work_as_a_plc(run, port):
+    def mbpoll(table, *words):
+        command = ["mbpoll", "-1", "-0", "-p", str(port), "-t", table, "-r", "0", *words]
+        done = subprocess.run(command, capture_output=True, text=True)
+        return [int(value) for value in re.findall(r"^\[\d+]:\s+(\d+)", done.stdout, re.M)]
+
+    def reach(state, command=None):
+        if command:
+            mbpoll("4", "127.0.0.1", str(command))
+        run.wait_for(lambda: mbpoll("3", "127.0.0.1") == [state], f"state {state}", poll=0.1)
+
+    reach(6)
+    assert mbpoll("4", "-r", "100", "127.0.0.1") == [6]
+    for command, state in ((4, 11), (5, 6), (6, 5), (7, 6), (3, 2), (1, 4), (2, 6)):
+        reach(state, command)
+    os.kill(run.pids["vision"], signal.SIGSTOP)
+    reach(9)
+    assert mbpoll("3", "-c", "4", "127.0.0.1") == [9, NUMBERS["node-silent"], 0, 1]
+    os.kill(run.pids["vision"], signal.SIGCONT)
+    run.wait_for(lambda: run.statuses.newest().fault.code == "host-stall", "vision's return")
+    for command, state in ((9, 2), (1, 4), (2, 6), (8, 9)):
+        reach(state, command)
+    assert "PLC's start: sorting" in run.output
+    for command, state in ((9, 2), (1, 4)):  # or the run would end in a fault
+        reach(state, command)
 
 
 def test_status_names_a_dead_view_and_a_new_one_joins(run):

@@ -1,11 +1,15 @@
 """Live mock runs that see their lumps only through a detector's source."""
 
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 from detector_sources import feed
 from live_run import LiveRun
+
+from gangue_sorting.model.status import State
 
 LUMPS = 3
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -36,7 +40,7 @@ def test_upstream_2d_boxes_feed_the_arms(tmp_path, one_arm):
     assert_fed(feed("vision-msgs-2d", tmp_path, LUMPS, [one_arm])[0])
 
 
-def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, one_arm):
+def test_a_recorded_file_plays_to_silence_and_a_signal_to_one_arm_fails_the_run(tmp_path, one_arm):
     (replay := tmp_path / "replay.yaml").write_text(
         f"detector: {{replay_file: '{EXAMPLES / 'detections.csv'}', silence_timeout: 1}}\n"
         "camera: {x_min: 0, x_max: 0.5}\n"
@@ -49,5 +53,10 @@ def test_a_recorded_file_is_played_and_its_end_is_reported_as_silence(tmp_path, 
             return detector.get("lumps") == "2" and "silent" in detector["message"]
 
         run.wait_for(ended, "two lumps, then silence")
+        assert run.statuses.newest().state is State.SORTING, run.output
+        os.kill(run.pids["arm_1"], signal.SIGTERM)
+        assert run.wait() == 1, run.output
+    assert "arm_1 (told to end)" in run.output
+    assert run.summary()["faults"] == 1
     found = [float(row["y_m"]) for row in run.table("stream.csv")]
     assert found == pytest.approx([0.25, 0.5], abs=0.003)
