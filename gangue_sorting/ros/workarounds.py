@@ -12,11 +12,12 @@ they meet that now and then.
 import faulthandler
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.logging import get_logging_directory
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -51,6 +52,15 @@ class Reader:
             if (taken := self.subscription.handle.take_message(self._kind, raw)) is None:
                 return
             yield taken
+
+
+def log_file_arguments() -> list[str]:
+    """rclpy 7.1 refuses to start if it cannot write a log file, as for a user with no home."""
+    with suppress(OSError, RuntimeError):
+        (folder := get_logging_directory()).mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            return []
+    return ["--ros-args", "--disable-external-lib-logs"]
 
 
 def keep_participant(ros: Node) -> Node:

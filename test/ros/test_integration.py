@@ -75,11 +75,15 @@ def started(held, command, **options):
     return process
 
 
-def test_vision_runs_alone_with_no_hardware_and_leaves_nothing(tmp_path, patient, capsys):
+def test_vision_runs_alone_with_no_hardware_or_log_folder_and_leaves_nothing(
+    tmp_path, patient, capsys
+):
     namespace = unique_namespace()
     name = cell_name(ros_domain(), namespace)
     with ExitStack() as held:
-        vision = started(held, alone("vision", namespace, f"config:={patient}"), cwd=tmp_path)
+        command = alone("vision", namespace, f"config:={patient}")
+        no_log_folder = os.environ | {"ROS_LOG_DIR": f"{patient}/log"}  # as with no home
+        vision = started(held, command, cwd=tmp_path, env=no_log_folder)
         assert wait_until(lambda: holder_of(name), 60)
         with connect(holder_of(name)) as client:
             assert wait_until(client.watch(topics.GANGUE).newest, 60)

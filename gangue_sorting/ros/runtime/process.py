@@ -25,7 +25,7 @@ from gangue_sorting.ros.bringup.locks import Lock, node_name
 from gangue_sorting.ros.bringup.manifest import MANIFEST_VARIABLE, Manifest
 from gangue_sorting.ros.bringup.parameter_files import Setting, parse_ros_arguments
 from gangue_sorting.ros.runtime.node import CellNode
-from gangue_sorting.ros.workarounds import keep_participant
+from gangue_sorting.ros.workarounds import keep_participant, log_file_arguments
 from gangue_sorting.schema.config import Config
 
 USAGE = """\
@@ -74,7 +74,9 @@ def run_node(
     os.environ.update(manifest.environment)
     lifetime = Lifetime(manifest.holder.process, manifest.holder.manifest)
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        rclpy.init(
+            args=[*sys.argv, *log_file_arguments()], signal_handler_options=SignalHandlerOptions.NO
+        )
     except Exception as error:  # rclpy has several kinds, for an argument that it cannot read
         _leave(2, f"{name}: {str(error).partition(', at ')[0]}; see --help", sys.stderr)
     # As checked above: ROS itself would take `12` for a whole number, and refuse it.
