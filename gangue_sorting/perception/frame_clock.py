@@ -16,6 +16,10 @@ SUSPECT = 0.04  # s of disagreement with camera.latency that is worth a warning
 LEAST_JUMP = 0.02  # s; a smaller change of a frame's age is jitter
 DRIFT = 0.0005  # s/s; a clock drifts less, and a queue grows faster
 COARSE_MEMORY = 5.0  # s for which stamps stay distrusted after two frames shared one
+SLOW = (
+    "frames arrive {age:.2f} s after their exposure. Use a quicker model or computer, "
+    "or raise camera.latency"
+)
 
 _Held = tuple[float, float, Frame]  # stamp, arrival, what was seen
 
@@ -29,8 +33,9 @@ class FrameClock:
     detector is falling behind, or its clock has jumped.
     """
 
-    def __init__(self, config: Config) -> None:
-        self.warning = ""
+    def __init__(self, config: Config, own_clock: bool = False) -> None:
+        """With `own_clock` this computer made the stamps, so an old frame is only a late one."""
+        self.warning, self._own_clock = "", own_clock
         self.age = math.nan  # s from exposure to arrival, by the stamps
         camera = config.camera
         self._latency, self._stamp_delay = camera.latency, camera.stamp_delay
@@ -65,6 +70,11 @@ class FrameClock:
         if arrival < self._blind_until or (detections and key in self._recent):
             return []
         self._recent.append(key)
+        if self._own_clock:
+            self.age = arrival - stamp - wall_zero
+            late = self.age > self._latency + self._tolerance
+            self.warning = SLOW.format(age=self.age) if late else ""
+            return [replace(frame, time=stamp + wall_zero)]
         (earlier, arrived), self._previous = self._previous, (stamp, arrival)
         if stamp == earlier and arrival - arrived > 0.6 * self._period:
             self._coarse_until = arrival + COARSE_MEMORY

@@ -30,6 +30,9 @@ class Services:
     def _operate(self, request: Any, response: Any) -> Any:
         sender = "".join(filter(str.isprintable, request.sender[:LONGEST_SENDER]))
         sender = f"operator {sender}".strip()  # so that nobody passes for the PLC
+        if request.action != "stop" and 0 < request.expires < self._node.clock():
+            response.success, response.message = False, "the request was held up; give it again"
+            return response
         return self._answer(
             response, request.action, request.arm, request.stack, sender, request.shown
         )

@@ -146,10 +146,18 @@ class Sources:
             self._player = now, any(name.startswith(PLAYER_NODE) for name in names)
         return self._player[1] or self._node.hears_another_stack(now)
 
+    def _stamps_here(self, source: str) -> bool:
+        """Whether those frames are from the node `detector`, on images that this stack stamps."""
+        images = self._config.images
+        if self._node.manifest.mock:
+            drawn = self._config.mock.camera.draws_images
+            return source == vision_messages.MOCK_DETECTIONS and drawn
+        return source == "detections" and bool(images.device or images.video)
+
     def _take(self, arrival: Arrival) -> None:
         name = arrival.source
         if name not in self._clocks:
-            self._clocks[name] = FrameClock(self._config)
+            self._clocks[name] = FrameClock(self._config, self._stamps_here(name))
         self._heard[name] = arrival.time
         self._counts[f"{name} frames"] += 1
         zero = vision_messages.wall_zero()

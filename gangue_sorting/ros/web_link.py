@@ -14,7 +14,7 @@ from gangue_sorting.ros.runtime.node import CellNode
 from gangue_sorting.ros.runtime.pubsub import best_effort
 from gangue_sorting.ros.workarounds import Reader
 from gangue_sorting.srv import Operate
-from gangue_sorting.web.commands import Command
+from gangue_sorting.web.commands import ANSWER_TIMEOUT, Command
 from gangue_sorting.web.guards import Refusal
 
 PICTURE_LIFETIME = 2.0  # s
@@ -44,6 +44,7 @@ class RosLink:
             arm=command.arm,
             sender=command.sender,
             shown=command.details.shown,
+            expires=self._node.clock() + ANSWER_TIMEOUT,
         )
         future = self._operate.call_async(request)
         try:

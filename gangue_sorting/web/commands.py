@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -52,10 +53,17 @@ class Commands:
         self._stops: dict[str, asyncio.Task[Response]] = {}  # those under way, by address
 
     async def stop(self, sender: str, address: str) -> Response:
-        """It is never refused here. An address's stops share the one that is under way."""
+        """It is never refused here, and is sent again until the supervisor has answered.
+
+        An address's stops share the one that is under way.
+        """
         if address not in self._stops:
             self._stops[address] = asyncio.create_task(self._stop(sender, address))
-        return await asyncio.shield(self._stops[address])
+        try:
+            return await asyncio.wait_for(asyncio.shield(self._stops[address]), 2 * ANSWER_TIMEOUT)
+        except asyncio.TimeoutError:
+            cause = "the supervisor has not answered yet; the stop is sent again until it does"
+            raise Refusal(504, "no_answer", cause) from None
 
     async def give(self, command: Command) -> Response:
         if self._stops or self._waiting >= MOST_WAITING:
@@ -68,7 +76,9 @@ class Commands:
 
     async def _stop(self, sender: str, address: str) -> Response:
         try:
-            return await self._in_turn(Command("stop", 0, sender))
+            while True:
+                with suppress(Refusal):
+                    return await self._in_turn(Command("stop", 0, sender))
         finally:
             del self._stops[address]
 

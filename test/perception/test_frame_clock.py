@@ -82,3 +82,11 @@ def test_a_frame_without_a_stamp_is_placed_by_its_arrival():
     errors, _ = run(lambda time: 0.0)
     assert len(errors) == 150
     assert max(errors) < 1e-9
+
+
+def test_a_slow_detector_of_our_own_is_not_taken_for_a_wrong_clock():
+    clock = FrameClock(Config(), own_clock=True)
+    for exposure in (100 + n / 10 for n in range(20)):
+        (placed,) = clock.place(Frame(exposure + 1e9), exposure + 0.48, -1e9)
+        assert placed.time == pytest.approx(exposure, abs=1e-5)
+    assert "0.48 s after their exposure" in clock.warning

@@ -60,6 +60,16 @@ def test_a_silent_supervisor_has_no_state_and_is_sent_only_a_stop(served):
     assert [command.action for command in served.commands] == ["stop"]
 
 
+def test_a_stop_that_gets_no_answer_is_sent_again_until_it_does(served, monkeypatch):
+    monkeypatch.setattr("gangue_sorting.web.commands.ANSWER_TIMEOUT", 0.05)
+    served.answering = False
+    assert served.ask("POST", "/api/stop").status == 504
+    wait_until(lambda: len(served.commands) >= 3)
+    served.answering = True
+    wait_until(lambda: served.ask("POST", "/api/reset").status != 429)
+    assert {command.action for command in served.commands[:3]} == {"stop"}
+
+
 def test_a_command_that_was_held_up_starts_nothing_but_still_stops(served):
     now = served.status()["time"]
     for body in ({"time": now - 6}, {"stack": STACK + 1}):
