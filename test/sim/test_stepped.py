@@ -120,7 +120,7 @@ def test_the_true_motion_keeps_the_jerk_limit(make, arms, planning):
     bench.sort_all()
     assert len(bench.sorted_by) >= 4 and bench.broken_rules() == {}
     # It uses the limit too, and the rule would notice.
-    broken = violations(make(arms={"max_jerk": 10.0}), bench.seen.rows)
+    broken = violations(make(arms={"max_jerk": 8.0}), bench.seen.rows)
     assert {"arm 1 x jerk", "arm 1 y jerk", "arm 1 z jerk"} <= set(broken)
 
 
