@@ -75,7 +75,7 @@ def test_the_paper_takes_each_lump_to_the_nearer_strip():
         assert np.abs(y[change < 0] - strips)[clearly_one_side].max() < 0.02
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 7])  # with one arm more than the seed
+@pytest.mark.parametrize("seed", range(8))
 def test_gap_and_braking_hold_on_random_cells_and_streams(seed):
     rng = random.Random(seed)
     count, speed = 1 + seed % 8, rng.uniform(1.5, 3.0)
