@@ -46,6 +46,10 @@ class ProfileGenerator:
         """How long the acceleration builds up, on the way from rest to that speed."""
         return min(self.ramp_time, math.sqrt(abs(speed) / self.jerk))
 
+    def ramp_in_move(self, distance: float) -> float:
+        """The first and last phase of a move from rest. `ramp_times` gives it for many."""
+        return self.ramp_to(self.peak_speed(distance))
+
     def stopping_time(self, speed: float) -> float:
         """From a steady speed; and the time to reach it from rest."""
         ramp = self.ramp_to(speed)
@@ -95,7 +99,7 @@ class ProfileGenerator:
         distance = target - before.final
         if len(before.times) < 2 or before.velocities[-2] * distance >= 0:
             return before.end
-        return max(before.times[-2], before.end - self.ramp_to(self.peak_speed(distance)))
+        return max(before.times[-2], before.end - self.ramp_in_move(distance))
 
     def move(
         self,

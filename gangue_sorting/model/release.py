@@ -60,7 +60,7 @@ def earliest_releases(
 
     def release(to_edge: float, edge: float, outwards: float) -> Release:
         # A y that keeps its acceleration turns round this far short of its move's end.
-        ramp = y.ramp_to(y.peak_speed(to_edge + width / 2))
+        ramp = y.ramp_in_move(to_edge + width / 2)
         unreached = y.jerk * ramp**3 / 24 if ramp else 0.0
         peak = y.peak_speed(to_edge + nearest)
         lead = min(best_lead, y.stopping_time(peak) - y.ramp_to(peak) / 2)

@@ -163,7 +163,7 @@ class Timing:
 
         Less than 0 by the ramp that the way back may share with the way out.
         """
-        ramp = self.y.ramp_to(self.y.peak_speed(release.y - lump.grasp_y))
+        ramp = self.y.ramp_in_move(release.y - lump.grasp_y)
         return max(-ramp, self.opening - release.lead - self.open_late)
 
     def _stroke(self, grasp_z: float) -> tuple[Profile, Profile]:

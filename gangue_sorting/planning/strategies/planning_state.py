@@ -121,7 +121,7 @@ class PlanningState:
         if change_strip and last and (tracking_end := timing.tracking_span(last)[1]) >= self.time:
             for way in self._last_unloadings[arm]:
                 other = timing.releases(last.lump)[way.strip_y > 0]
-                shared = across.ramp_to(across.peak_speed(lump.grasp_y - other.y))
+                shared = across.ramp_in_move(lump.grasp_y - other.y)
                 there = tracking_end + way.time + max(timing.dwell(last.lump, other), -shared)
                 if (ready := there + across.time(lump.grasp_y - other.y)) < y_ready - 0.01:
                     y_ready, strip = ready, other.y
